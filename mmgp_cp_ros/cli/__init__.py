@@ -1,0 +1,1 @@
+"""The `mmgp-cp` command: arguments, progress and output."""

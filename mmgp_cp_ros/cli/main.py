@@ -1,0 +1,62 @@
+"""Entry point of `mmgp-cp`.
+
+Each command is a module with `add_arguments(parser)` and `run(args) -> int`. Only the chosen one is
+imported, and it imports numpy and the rest inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from mmgp_cp_ros import __version__
+from mmgp_cp_ros.errors import InputError
+
+COMMANDS = {
+    "devices": "list the audio inputs",
+    "record": "record a calibration dataset",
+    "simulate": "make a dataset in a simulated room",
+    "fit": "calibrate a model on a dataset",
+    "info": "describe a model",
+    "locate": "locate the talker in recordings or bags",
+    "evaluate": "measure a model on a dataset that it has not seen",
+    "bag": "turn a recording into a rosbag2",
+    "watch": "show a running localizer's room map in the terminal",
+    "demo": "run the nodes and a planner in a simulated room",
+    "reproduce": "run the paper's experiment",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mmgp-cp", description="Where a talker is, and how far to trust that.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            module = import_module(f"mmgp_cp_ros.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(arguments[0] if arguments else None).parse_args(arguments)
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"mmgp-cp {args.command}: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print(f"mmgp-cp {args.command}: not enough memory for this input", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"mmgp-cp {args.command}: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,18 @@
+"""The defaults that the command line, the nodes and the API share. Imports nothing, so `--help` is quick."""
+
+METHODS = ("adaptive", "paper")
+METHOD = "adaptive"
+
+SAMPLE_RATE = 16000  # Hz; audio at a higher rate is resampled to this
+FFT_SIZE = 1024  # samples
+OVERLAP = 0.75
+BAND = (150.0, 1500.0)  # Hz
+WINDOW = 2.0  # s of audio behind one estimate
+HOP = 0.25  # s between estimates
+
+CONFIDENCE = 0.9
+MAX_WIDTH = 1.0  # m
+FRAME_ID = "map"
+
+AUDIO_TOPIC = "audio"
+FRAME_DURATION = 0.025  # s of audio in one published frame; divides HOP, so no window waits for a frame

@@ -1,0 +1,21 @@
+"""The largest inputs that are accepted. Each is well above real use and bounds time and memory."""
+
+MAX_CHANNELS = 128
+MAX_PAIRS = 64
+MIN_SAMPLE_RATE = 8000  # Hz
+MAX_SAMPLE_RATE = 384000  # Hz
+MAX_FFT_SIZE = 8192  # samples
+MIN_WINDOW = 0.25  # s
+MAX_WINDOW = 30.0  # s
+MIN_HOP = 0.02  # s
+MAX_HOP = 60.0  # s
+
+MAX_POSITIONS = 5000  # distinct labelled positions in one model
+MAX_RECORDINGS = 50000  # rows in one dataset
+MAX_COORDINATE = 1e7  # m from the origin; admits UTM maps
+
+MAX_TABLE_BYTES = 16 << 20
+MAX_YAML_BYTES = 1 << 20
+MAX_YAML_DEPTH = 16
+MAX_MODEL_BYTES = 512 << 20
+MAX_FRAME_VALUES = 4 << 20  # samples x channels in one audio message

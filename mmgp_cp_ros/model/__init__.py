@@ -1,0 +1,1 @@
+"""Kernel, Gaussian process, conformal intervals, decision and model file."""
