@@ -16,3 +16,7 @@ FRAME_ID = "map"
 
 AUDIO_TOPIC = "audio"
 FRAME_DURATION = 0.025  # s of audio in one published frame; divides HOP, so no window waits for a frame
+
+CAPTURE_BACKLOG = 1.0  # s of live audio kept for a slow reader; older audio is dropped
+BAG_STORAGES = ("sqlite3", "mcap")
+BAG_STORAGE = "sqlite3"  # the one that Humble reads with no extra plugin

@@ -19,3 +19,6 @@ MAX_YAML_BYTES = 1 << 20
 MAX_YAML_DEPTH = 16
 MAX_MODEL_BYTES = 512 << 20
 MAX_FRAME_VALUES = 4 << 20  # samples x channels in one audio message
+MAX_YAML_VALUES = 100000  # in one file, with aliases expanded
+MAX_TABLE_LINES = 200000  # empty ones included
+MAX_LOADED_VALUES = 128 << 20  # samples x channels held in memory at once; streamed recordings have no limit

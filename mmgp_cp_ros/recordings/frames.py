@@ -1,0 +1,66 @@
+"""A run of samples with its place in time: what files, bags, devices and topics all deliver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.errors import InputError
+
+Samples = NDArray[np.float32]
+
+NS_PER_SECOND = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The content of one AudioFrame message."""
+
+    samples: Samples  # (n, channels); full scale is -1 to 1
+    sample_rate: int  # Hz
+    first_sample: int  # running index of samples[0]; a jump shows lost audio
+    stamp_ns: int  # time of samples[0]
+
+    @property
+    def channel_count(self) -> int:
+        return int(self.samples.shape[1])
+
+    @property
+    def end_stamp_ns(self) -> int:
+        return self.stamp_ns + samples_to_ns(len(self.samples), self.sample_rate)
+
+
+def samples_to_ns(count: int, sample_rate: int) -> int:
+    return count * NS_PER_SECOND // sample_rate
+
+
+def ns_to_samples(duration_ns: int, sample_rate: int) -> int:
+    return (duration_ns * sample_rate + NS_PER_SECOND // 2) // NS_PER_SECOND
+
+
+def check_channel_count(channel_count: int) -> None:
+    if not 1 <= channel_count <= limits.MAX_CHANNELS:
+        raise InputError(f"the channel count is {channel_count}; it must be from 1 to {limits.MAX_CHANNELS}")
+
+
+def check_sample_rate(sample_rate: int) -> None:
+    if not limits.MIN_SAMPLE_RATE <= sample_rate <= limits.MAX_SAMPLE_RATE:
+        raise InputError(
+            f"the sample rate is {sample_rate} Hz; it must be from {limits.MIN_SAMPLE_RATE} to {limits.MAX_SAMPLE_RATE}"
+        )
+
+
+def check_payload(value_count: int, channel_count: int) -> None:
+    check_channel_count(channel_count)
+    if value_count > limits.MAX_FRAME_VALUES:
+        raise InputError(f"the payload holds {value_count} values; the limit is {limits.MAX_FRAME_VALUES}")
+    if value_count % channel_count:
+        raise InputError(f"the payload length, {value_count} values, is not a multiple of {channel_count} channels")
+
+
+def unpack(data: ArrayLike, channel_count: int) -> Samples:
+    """Reshape an interleaved payload to (n, channels), without a copy if it is float32 already."""
+    values = np.asarray(data, dtype=np.float32)
+    check_payload(values.size, channel_count)
+    return values.reshape(-1, channel_count)

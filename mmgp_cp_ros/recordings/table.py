@@ -1,0 +1,131 @@
+"""positions.csv: its rows in metres, and new rows in whatever form it already has."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.recordings.table_layout import Layout, data_rows, find_layout
+from mmgp_cp_ros.recordings.table_numbers import UNITS, decimal_marks, from_metres, is_blank, to_metres
+from mmgp_cp_ros.recordings.text_file import TextFile, decode_text, quoted
+
+Position = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str  # the cell, untouched
+    position: Position | None  # m
+    line: int
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    source: TextFile
+    layout: Layout
+    decimal_mark: str
+    rows: tuple[Row, ...]
+
+
+def parse_table(source: TextFile, path: Path) -> Table:
+    layout = find_layout(source.text, path)
+    used: list[tuple[int, str, list[str], str]] = []
+    for line, cells in data_rows(source.text, layout, path):
+        name, coordinates = cells[layout.file_column], [cells[column] for column in layout.axis_columns]
+        if name.strip() or not all(map(is_blank, coordinates)):
+            used.append((line, name, coordinates, "" if layout.unit_column is None else cells[layout.unit_column]))
+        if len(used) > limits.MAX_RECORDINGS:
+            raise InputError(f"{path} lists more than the limit of {limits.MAX_RECORDINGS} recordings")
+    marks = decimal_marks(cell for _, _, coordinates, _ in used for cell in coordinates)
+    rows = []
+    for line, name, coordinates, unit in used:
+        try:
+            if not name.strip():
+                raise InputError("there is a position but no file name")
+            rows.append(Row(name, _position(coordinates, unit.strip().lower(), layout, marks), line))
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+    _check_heights(rows, path)
+    uses_commas = marks == {","} or (not marks and layout.delimiter == ";")
+    if not marks and any("." in cell for _, _, coordinates, _ in used for cell in coordinates):
+        uses_commas = False
+    return Table(path, source, layout, "," if uses_commas else ".", tuple(rows))
+
+
+def empty_table(path: Path, has_z: bool) -> Table:
+    return parse_table(decode_text(b"file,x,y,z\n" if has_z else b"file,x,y\n", path), path)
+
+
+def with_rows(table: Table, rows: Iterable[tuple[str, Sequence[float] | None]]) -> Table:
+    """Append `rows` in the table's own encoding, columns, units and decimal mark. Its bytes so far do not change."""
+    data, encoding = table.source.data, table.source.encoding
+    data = data.removesuffix("\x1a".encode(encoding))
+    newline = next((end for end in ("\r\n", "\r") if end.encode(encoding) in data), "\n")
+    lines = [_line(table, name, position) + newline for name, position in rows]
+    if not table.source.text.endswith("\n"):
+        lines.insert(0, newline)
+    if encoding == "utf-8" and data.isascii() and not "".join(lines).isascii():
+        data = "\ufeff".encode() + data  # without the mark, Excel reads UTF-8 as its own code page
+    data += "".join(lines).encode(encoding, "surrogateescape")
+    if len(data) > limits.MAX_TABLE_BYTES:
+        raise InputError(f"{table.path} would pass the limit of {limits.MAX_TABLE_BYTES >> 20} MB")
+    return parse_table(decode_text(data, table.path), table.path)
+
+
+def _line(table: Table, name: str, position: Sequence[float] | None) -> str:
+    layout = table.layout
+    cells = [""] * len(layout.header)
+    # A spreadsheet would run =, +, - and @ as formulas, and turn digits into numbers or dates. ./ keeps them text.
+    cells[layout.file_column] = name if name[:1].isalpha() or name.startswith(("/", "./", "../")) else f"./{name}"
+    if position is not None:
+        if len(position) > len(layout.axis_columns):
+            raise InputError(f"{table.path} has no z column; add one, or give only x and y")
+        if not all(abs(value) <= limits.MAX_COORDINATE for value in position):
+            raise InputError(f"the position of {name} must be finite and within {limits.MAX_COORDINATE:g} m")
+        for value, column, unit in zip(position, layout.axis_columns, layout.units, strict=False):
+            cells[column] = from_metres(value, unit, table.decimal_mark)
+        if layout.unit_column is not None and not any(layout.units):
+            cells[layout.unit_column] = "m"
+    # A spreadsheet in another locale splits at ; or a tab, which would start a new cell inside the name.
+    quoting = csv.QUOTE_ALL if re.search(r"[;\t\r\n]", name) else csv.QUOTE_MINIMAL
+    line = io.StringIO()
+    csv.writer(line, delimiter=layout.delimiter, quoting=quoting, lineterminator="").writerow(cells)
+    return line.getvalue()
+
+
+def _position(cells: list[str], row_unit: str, layout: Layout, marks: frozenset[str]) -> Position | None:
+    filled = [not is_blank(cell) for cell in cells]
+    if not any(filled):
+        return None
+    if row_unit and row_unit not in UNITS:
+        raise InputError(f"the unit {quoted(row_unit)} is unknown; use m, cm, mm, in or ft")
+    position = []
+    for axis, cell, unit, present in zip("xyz", cells, layout.units, filled, strict=False):
+        if unit and row_unit and UNITS[unit] != UNITS[row_unit]:
+            raise InputError(f"the row is in {row_unit}, but the {axis} column is in {unit}; use one unit")
+        if present:
+            try:
+                position.append(to_metres(cell, unit or row_unit or None, marks, layout.delimiter))
+            except InputError as error:
+                raise InputError(f"{axis} = {error}") from None
+    if not all(filled[:2]):
+        given = filled.index(True)
+        raise InputError(
+            f"{'xyz'[given]} is {quoted(cells[given])} but {'xy'[filled.index(False)]} is empty; "
+            "give both x and y, or no coordinate for an unlabelled recording"
+        )
+    return tuple(position)
+
+
+def _check_heights(rows: list[Row], path: Path) -> None:
+    first_lines = {len(row.position): row.line for row in reversed(rows) if row.position}
+    if len(first_lines) > 1:
+        raise InputError(
+            f"{path}, line {first_lines[2]}: z is empty, but line {first_lines[3]} has one; "
+            "give z for every position or for none"
+        )
