@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.20)
+project(mmgp_cp_ros)
+
+option(FOR_WHEEL "Leave the Python modules and the mmgp-cp command to pip (setup.py sets this)" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+include(cmake/drop_missing_includes.cmake)
+drop_missing_includes(builtin_interfaces geometry_msgs std_msgs)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AudioFrame.msg
+  msg/AxisInterval.msg
+  msg/RtfFeatures.msg
+  msg/SourceEstimate.msg
+  DEPENDENCIES geometry_msgs std_msgs
+)
+
+function(install_executable name destination module arguments)
+  configure_file(cmake/executable.in executables/${name} @ONLY)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/executables/${name} DESTINATION ${destination})
+endfunction()
+
+if(FOR_WHEEL)
+  # A wheel does not know its prefix, and pip rewrites the interpreter only for scripts in bin/.
+  set(interpreter [[$(dirname -- "$0")/../../bin/python3]])
+else()
+  set(interpreter ${Python3_EXECUTABLE})
+  install_executable(mmgp-cp bin cli.main "")
+
+  # rosidl has claimed this Python package, so ament_python_install_package cannot be called for it. The modules
+  # join the generated ones instead, and the real __init__.py takes the place of rosidl's empty one.
+  configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
+  install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+endif()
+
+foreach(node audio_capture rtf_features localizer)
+  install_executable(${node} lib/${PROJECT_NAME} nodes.start "\"${node}\"")
+endforeach()
+
+install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# The install is editable, so only what goes into the compiled messages and the executables calls for a new one.
+BUILD_INPUTS := setup.py CMakeLists.txt package.xml $(wildcard cmake/* msg/*)
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	$(BIN)/mmgp-cp demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/installed-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/pip install --editable .
+	touch $@
+
+.venv/installed-test: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/pip install --editable '.[test]'
+	touch $@ .venv/installed
+
+# The published figures were measured with this torch. Where it does not exist, the extra takes any.
+.venv/installed-bench: $(BUILD_INPUTS) | $(BIN)/python
+	-$(BIN)/pip install torch==2.13.0
+	$(BIN)/pip install --editable '.[bench]'
+	touch $@ .venv/installed

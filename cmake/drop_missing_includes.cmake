@@ -1,0 +1,18 @@
+# The message packages on PyPI list include folders of the machine that built them, and CMake refuses an
+# imported target with a folder that does not exist. On a regular ROS installation this changes nothing.
+function(drop_missing_includes)
+  foreach(package ${ARGN})
+    set(target ${package}::${package}__rosidl_generator_py)
+    if(NOT TARGET ${target})
+      continue()
+    endif()
+    get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+    set(present "")
+    foreach(folder ${folders})
+      if(EXISTS "${folder}")
+        list(APPEND present "${folder}")
+      endif()
+    endforeach()
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${present}")
+  endforeach()
+endfunction()
