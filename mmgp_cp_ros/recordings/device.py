@@ -94,7 +94,7 @@ class DeviceInput:
         check_channel_count(self.channel_count)
         if self.channel_count > self._device.channel_count:
             raise InputError(
-                f"{self.channel_count} channels are wanted, but {self.name!r} has {self._device.channel_count} available"
+                f"{self.channel_count} channels wanted, but {self.name!r} has {self._device.channel_count} available"
             )
         self.sample_rate = self._choose_rate(sample_rate)
         self.overflows = 0

@@ -32,7 +32,7 @@ def decode(data: bytes | bytearray | memoryview, sample_format: str, channels: i
 
 
 def _parse(sample_format: str) -> tuple[str, int, int, bool]:
-    """Return the kind (S, U or F), the significant bits, the bytes that a sample takes, and whether it is big-endian."""
+    """Return the kind (S, U or F), the significant bits, the bytes per sample, and whether it is big-endian."""
     match = _FORMAT.fullmatch(sample_format.strip().upper())
     if match:
         kind, bits = match["kind"], int(match["bits"])
