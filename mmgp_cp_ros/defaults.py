@@ -20,3 +20,8 @@ FRAME_DURATION = 0.025  # s of audio in one published frame; divides HOP, so no 
 CAPTURE_BACKLOG = 1.0  # s of live audio kept for a slow reader; older audio is dropped
 BAG_STORAGES = ("sqlite3", "mcap")
 BAG_STORAGE = "sqlite3"  # the one that Humble reads with no extra plugin
+
+TAKE_SECONDS = 4.0  # s that `record` keeps at each position
+TAKE_DELAY = 0.5  # s between the key press and the take, which keeps the key's click out of it
+WALK_SECONDS = 60.0
+POSITION_COUNT = 60  # positions that `record` proposes

@@ -22,3 +22,5 @@ MAX_FRAME_VALUES = 4 << 20  # samples x channels in one audio message
 MAX_YAML_VALUES = 100000  # in one file, with aliases expanded
 MAX_TABLE_LINES = 200000  # empty ones included
 MAX_LOADED_VALUES = 128 << 20  # samples x channels held in memory at once; streamed recordings have no limit
+MAX_TAKE_SECONDS = 60.0  # one labelled take of `record`
+MAX_WALK_SECONDS = 3600.0
