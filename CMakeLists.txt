@@ -21,7 +21,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 )
 
 function(install_executable name destination module arguments)
-  configure_file(cmake/executable.in executables/${name} @ONLY)
+  configure_file(cmake/executable.in executables/${name} @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/executables/${name} DESTINATION ${destination})
 endfunction()
 
