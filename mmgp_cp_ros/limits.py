@@ -24,3 +24,4 @@ MAX_TABLE_LINES = 200000  # empty ones included
 MAX_LOADED_VALUES = 128 << 20  # samples x channels held in memory at once; streamed recordings have no limit
 MAX_TAKE_SECONDS = 60.0  # one labelled take of `record`
 MAX_WALK_SECONDS = 3600.0
+MAX_TABLE_ROW = 16384  # characters

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -67,15 +68,14 @@ def read_frames(
 
 def read_audio(path: str | Path) -> tuple[Samples, int]:
     """Load a short, unbroken recording whole: (n, channels) samples and the rate in Hz."""
-    frames: list[Frame] = []
-    values = 0
-    for frame in read_frames(path, duration=1.0):
-        if frames and not _continues(frames[-1], frame):
-            raise InputError(f"{path} has a gap or a change of format at sample {frame.first_sample}")
-        values += frame.samples.size
+    # Headers can be wrong or silent about the length, so it is counted before any memory is spent.
+    for values in accumulate(frame.samples.size for frame in read_frames(path, duration=1.0)):
         if values > limits.MAX_LOADED_VALUES:
             raise InputError(f"{path} is too long to load whole: the limit is {limits.MAX_LOADED_VALUES} values")
-        frames.append(frame)
+    frames = list(read_frames(path, duration=1.0))
+    for previous, frame in pairwise(frames):
+        if not _continues(previous, frame):
+            raise InputError(f"{path} has a gap or a change of format at sample {frame.first_sample}")
     return np.concatenate([frame.samples for frame in frames]), frames[0].sample_rate
 
 

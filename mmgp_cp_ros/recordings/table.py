@@ -10,7 +10,7 @@ from pathlib import Path
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.table_layout import Layout, data_rows, find_layout
-from mmgp_cp_ros.recordings.table_numbers import UNITS, decimal_marks, from_metres, is_blank, to_metres
+from mmgp_cp_ros.recordings.table_numbers import UNITS, decimal_marks, from_metres, is_blank, to_metres, unit_of
 from mmgp_cp_ros.recordings.text_file import TextFile, decode_text, quoted
 
 Position = tuple[float, ...]
@@ -104,10 +104,13 @@ def _position(cells: list[str], row_unit: str, layout: Layout, marks: frozenset[
         return None
     if row_unit and row_unit not in UNITS:
         raise InputError(f"the unit {quoted(row_unit)} is unknown; use m, cm, mm, in or ft")
+    other_unit = next((unit for unit in map(unit_of, cells) if unit and UNITS[unit] != 1), None)
     position = []
     for axis, cell, unit, present in zip("xyz", cells, layout.units, filled, strict=False):
         if unit and row_unit and UNITS[unit] != UNITS[row_unit]:
             raise InputError(f"the row is in {row_unit}, but the {axis} column is in {unit}; use one unit")
+        if present and other_unit and not (unit or row_unit or unit_of(cell)):
+            raise InputError(f"{axis} = {quoted(cell)} has no unit, but its row uses {other_unit}; give each its unit")
         if present:
             try:
                 position.append(to_metres(cell, unit or row_unit or None, marks, layout.delimiter))

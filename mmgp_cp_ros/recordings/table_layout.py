@@ -1,7 +1,6 @@
 """Find a positions table's delimiter, header and columns, and split it into rows."""
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -40,11 +39,14 @@ class Layout:
 def find_layout(text: str, path: Path) -> Layout:
     if text.count("\n") > limits.MAX_TABLE_LINES:
         raise InputError(f"{path} has more than the limit of {limits.MAX_TABLE_LINES} lines")
+    if long_line := re.search(f"^.{{{limits.MAX_TABLE_ROW + 1}}}", text, re.M):
+        number = text.count("\n", 0, long_line.start()) + 1
+        raise InputError(f"{path}, line {number} is longer than the limit of {limits.MAX_TABLE_ROW} characters")
     lines = text[:_HEADER_CHARACTERS].split("\n")[:_HEADER_LINES]
     nearest: list[str] = []
     for number, line in enumerate(lines, start=1):
         for delimiter in _DELIMITERS:
-            cells = next(_reader(line, delimiter), [])
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             names = [_plain(cell) for cell in cells]
             axes = [_axis(name) for name in names]
             file_columns = _file_columns(names)
@@ -59,28 +61,35 @@ def find_layout(text: str, path: Path) -> Layout:
 
 
 def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line number and cells of each row under the header, padded to the header's length."""
-    body = "\n".join(text.split("\n")[layout.header_line :])
-    reader = _reader(f"{body}\n{_END}", layout.delimiter)
+    """Yield the line number and cells of each row under the header, padded to hold every column that is used."""
+    lines = [*text.split("\n"), _END]
     header = [_plain(name) for name in layout.header]
-    line = layout.header_line + 1
+    named = max(column for column, name in enumerate(layout.header) if name.strip()) + 1
+    used = max(layout.file_column, *layout.axis_columns, layout.unit_column or 0) + 1
+    line = layout.header_line + 1  # where the row that is being read starts
+
+    def bounded_lines() -> Iterator[str]:
+        length = 0
+        for number in range(layout.header_line + 1, len(lines) + 1):
+            length = len(lines[number - 1]) + (length if number > line else 0)
+            if length > limits.MAX_TABLE_ROW:
+                raise csv.Error(f"the row is longer than the limit of {limits.MAX_TABLE_ROW} characters")
+            yield lines[number - 1] + "\n"
+
+    reader = csv.reader(bounded_lines(), delimiter=layout.delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if cells == [_END]:
                 return
-            if cells and cells[-1].endswith(_END):
+            if cells and _END in cells[-1]:
                 raise InputError(f'{path}, line {line}: a quote (") opens here and never closes')
             is_comment = bool(cells) and re.match(r"#(\s|$)", cells[0]) is not None
             if "".join(cells).strip() and not is_comment and not _repeats(cells, header):
-                _check_length(cells, layout, f"{path}, line {line}")
-                yield line, cells + [""] * (len(header) - len(cells))
+                _check_length(cells, named, layout, f"{path}, line {line}")
+                yield line, cells + [""] * (used - len(cells))
             line = layout.header_line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f'{path}, line {line}: {error}; is a quote (") left open?') from None
-
-
-def _reader(text: str, delimiter: str) -> "csv._reader":
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
 def _plain(cell: str) -> str:
@@ -138,9 +147,8 @@ def _repeats(cells: list[str], header: list[str]) -> bool:
     return len(cells) == len(header) and all(_plain(cell) == name for cell, name in zip(cells, header, strict=True))
 
 
-def _check_length(cells: list[str], layout: Layout, where: str) -> None:
+def _check_length(cells: list[str], named: int, layout: Layout, where: str) -> None:
     """Unquoted decimal commas, or a delimiter in a name, would shift the coordinates into other columns."""
-    named = max(column for column, name in enumerate(layout.header) if name.strip()) + 1
     for column, cell in enumerate(islice(cells, named, None), start=named):
         split_number = layout.delimiter == "," and cell.strip().isdigit()
         if split_number or (cell.strip() and column >= len(layout.header)):

@@ -33,6 +33,11 @@ def is_blank(cell: str) -> bool:
     return _normal(cell) in _BLANKS
 
 
+def unit_of(cell: str) -> str | None:
+    match = _VALUE.fullmatch(_normal(cell))
+    return match["unit"] if match and match["unit"] in UNITS else None
+
+
 def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """Return the marks that `cells` use in a way that can only be decimal: 1,67 counts, and 1,670 does not."""
     marks: set[str] = set()

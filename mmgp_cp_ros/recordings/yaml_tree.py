@@ -7,6 +7,7 @@ string) never apply, and no tag constructs anything.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ class Node:
 
 
 def read_tree(path: Path) -> Node:
-    text = re.sub("[\udc80-\udcff]", UNDECODED, read_text(path, limits.MAX_YAML_BYTES).text).replace("\xa0", " ")
+    text = re.sub("[\xa0\udca0]", " ", read_text(path, limits.MAX_YAML_BYTES).text)  # no-break spaces
+    text = re.sub("[\udc80-\udcff]", UNDECODED, text)
     try:
         events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         return _Builder(path, events).document()
@@ -73,9 +75,13 @@ class _Builder:
             node = Node(None if is_null else event.value, line)
         else:
             self._admit(1, level + 1, line)
-            children = []
+            children, scalars = [], []
             while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
                 children.append(self._node(child, level + 1))
+                if isinstance(child, yaml.ScalarEvent):
+                    scalars.append((child.value, child.start_mark.index, child.end_mark.index))
+            if isinstance(event, yaml.SequenceStartEvent) and event.flow_style:
+                self._check_commas(scalars, line)
             value = children if isinstance(event, yaml.SequenceStartEvent) else self._mapping(children)
             node = Node(value, line, self._count - count_before, 1 + max((c.depth for c in children), default=0))
         if event.anchor:
@@ -99,6 +105,15 @@ class _Builder:
                 for name, value in source.value.items():
                     own.setdefault(name, value)
         return own
+
+    def _check_commas(self, scalars: list[tuple[str, int, int]], line: int) -> None:
+        """Refuse `[1,5, 2]`: where only some commas have a space after them, the others may be decimal commas."""
+        neighbours = list(pairwise(scalars))
+        tight = [f"{left[0]},{right[0]}" for left, right in neighbours if right[1] - left[2] == 1]
+        if len(tight) < len(neighbours) and not any("." in text for text, *_ in scalars):
+            for text in filter(re.compile("-?[0-9]+,[0-9]+").fullmatch, tight):
+                advice = "use a decimal point, or a space after each comma"
+                raise self._error(line, f"{quoted(text)} may be one number or two; {advice}")
 
     def _admit(self, size: int, depth: int, line: int) -> None:
         self._count += size
