@@ -96,13 +96,13 @@ class DeviceInput:
             raise InputError(
                 f"{self.channel_count} channels wanted, but {self.name!r} has {self._device.channel_count} available"
             )
+        self._ended = threading.Event()
         self.sample_rate = self._choose_rate(sample_rate)
         self.overflows = 0
         self._clock = clock
         self._sample_clock = SampleClock(self.sample_rate)
         self._frames: queue.Queue[Frame] = queue.Queue(max(1, round(backlog / defaults.FRAME_DURATION)))
         self._stream: Any = None
-        self._ended = threading.Event()
         self._patience = _START_TIMEOUT
         self._checked = time.monotonic()
 
@@ -110,13 +110,7 @@ class DeviceInput:
         sounddevice = _sounddevice()
         self._ended.clear()
         try:
-            self._stream = sounddevice.RawInputStream(
-                **self._settings(self.sample_rate),
-                blocksize=round(defaults.FRAME_DURATION * self.sample_rate),
-                latency="high",
-                callback=self._receive,
-                finished_callback=self._ended.set,
-            )
+            self._stream = self._open(self.sample_rate)
             _open_streams.add(self._stream)
             self._stream.start()
         except sounddevice.PortAudioError as error:
@@ -165,25 +159,34 @@ class DeviceInput:
         self.overflows += overflowed
         self._frames.put_nowait(Frame(samples, self.sample_rate, first_sample, stamp_ns))
 
-    def _settings(self, rate: int) -> dict[str, Any]:
-        """PortAudio converts to float32 from whichever sample format the hardware has."""
-        return {"device": self._device.index, "channels": self.channel_count, "samplerate": rate, "dtype": "float32"}
+    def _open(self, rate: int) -> Any:
+        return _sounddevice().RawInputStream(
+            device=self._device.index,
+            channels=self.channel_count,
+            samplerate=rate,
+            dtype="float32",  # PortAudio converts from whichever format the hardware has
+            blocksize=round(defaults.FRAME_DURATION * rate),
+            latency="high",
+            callback=self._receive,
+            finished_callback=self._ended.set,
+        )
 
     def _choose_rate(self, wanted: int | None) -> int:
+        """Try each rate for real: PortAudio's own check allocates the largest buffer that the device allows."""
         if wanted is not None:
             check_sample_rate(wanted)
         own = [self._device.sample_rate] if self._device.sample_rate <= limits.MAX_SAMPLE_RATE else []
         rates = list(dict.fromkeys([defaults.SAMPLE_RATE, *_OTHER_RATES, *own])) if wanted is None else [wanted]
-        sounddevice = _sounddevice()
         for rate in rates:
             try:
-                sounddevice.check_input_settings(**self._settings(rate))
+                self._open(rate).close()
                 return rate
-            except sounddevice.PortAudioError as error:
-                cause = error.args[0]
+            except _sounddevice().PortAudioError as error:
+                cause = str(error.args[0]).rpartition(": ")[2]
+        at_rate = f"{wanted} Hz" if wanted else "any usual rate"
         raise InputError(
-            f"{self.name!r} does not offer {self.channel_count} channels at {wanted or 'any usual rate in'} Hz "
-            f"({cause}); it has {self._device.channel_count} available and prefers {self._device.sample_rate} Hz"
+            f"{self.name!r} does not offer {self.channel_count} channels at {at_rate} ({cause}); "
+            f"it has {self._device.channel_count} available and prefers {self._device.sample_rate} Hz"
         )
 
 

@@ -28,7 +28,7 @@ def decode(data: bytes | bytearray | memoryview, sample_format: str, channels: i
     words[:, 4 - bits // 8 :] = low_byte_first[:, : bits // 8]
     if kind == "U":
         words[:, 3] ^= 0x80
-    return (words.view("<i4") / 2.0**31).astype(np.float32).reshape(-1, channels)
+    return np.asarray(words.view("<i4") / 2.0**31, dtype=np.float32).reshape(-1, channels)
 
 
 def _parse(sample_format: str) -> tuple[str, int, int, bool]:

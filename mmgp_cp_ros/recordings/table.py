@@ -92,9 +92,12 @@ def _line(table: Table, name: str, position: Sequence[float] | None) -> str:
         if layout.unit_column is not None and not any(layout.units):
             cells[layout.unit_column] = "m"
     # A spreadsheet in another locale splits at ; or a tab, which would start a new cell inside the name.
-    quoting = csv.QUOTE_ALL if re.search(r"[;\t\r\n]", name) else csv.QUOTE_MINIMAL
+    splits = re.search(r"[;\t\r\n]", name)
     line = io.StringIO()
-    csv.writer(line, delimiter=layout.delimiter, quoting=quoting, lineterminator="").writerow(cells)
+    writer = csv.writer(
+        line, delimiter=layout.delimiter, quoting=csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL, lineterminator=""
+    )
+    writer.writerow(cells)
     return line.getvalue()
 
 

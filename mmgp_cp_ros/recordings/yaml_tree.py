@@ -78,7 +78,7 @@ class _Builder:
             children, scalars = [], []
             while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
                 children.append(self._node(child, level + 1))
-                if isinstance(child, yaml.ScalarEvent):
+                if isinstance(child, yaml.ScalarEvent) and child.start_mark and child.end_mark:
                     scalars.append((child.value, child.start_mark.index, child.end_mark.index))
             if isinstance(event, yaml.SequenceStartEvent) and event.flow_style:
                 self._check_commas(scalars, line)
