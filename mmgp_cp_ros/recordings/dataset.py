@@ -108,7 +108,8 @@ class _Finder:
         if len(cell) > 4096:
             return []
         tidy = [name.replace("\u200b", "").strip().replace("\\", "/") for name in readings(cell)]
-        for names in ([cell], tidy):
+        # Where the locale is not UTF-8, the disk's names usually still are.
+        for names in ([cell], tidy, [os.fsdecode(name.encode()) for name in tidy]):
             if exact := [self.folder / name for name in dict.fromkeys(names) if os.path.exists(self.folder / name)]:
                 return exact
         unquoted = [name.strip("'\"\u201c\u201d") for name in tidy]

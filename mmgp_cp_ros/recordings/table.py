@@ -45,6 +45,8 @@ def parse_table(source: TextFile, path: Path) -> Table:
     rows = []
     for line, name, coordinates, unit in used:
         try:
+            if (first := coordinates[0].strip(" ()[]").lower()) in UNITS:
+                raise InputError(f"this is a row of units; remove it, and write them in the header, as in x ({first})")
             if not name.strip():
                 raise InputError("there is a position but no file name")
             rows.append(Row(name, _position(coordinates, unit.strip().lower(), layout, marks), line))
@@ -122,7 +124,7 @@ def _position(cells: list[str], row_unit: str, layout: Layout, marks: frozenset[
     if not all(filled[:2]):
         given = filled.index(True)
         raise InputError(
-            f"{'xyz'[given]} is {quoted(cells[given])} but {'xy'[filled.index(False)]} is empty; "
+            f"{'xyz'[given]} is {quoted(cells[given])} but {'xy'[filled.index(False)]} has no value; "
             "give both x and y, or no coordinate for an unlabelled recording"
         )
     return tuple(position)

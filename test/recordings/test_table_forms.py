@@ -2,6 +2,8 @@
 
 import csv
 import os
+import subprocess
+import sys
 import unicodedata
 
 import pytest
@@ -51,8 +53,8 @@ FORMS = {
 }
 
 MISTAKES = {
-    "one coordinate": ("file,x,y\n\na.wav,1.5,\n", r"line 3: x is '1.5' but y is empty; give both"),
-    "only z": ("file,x,y,z\na.wav,,,1\n", r"line 2: z is '1' but x is empty"),
+    "one coordinate": ("file,x,y\n\na.wav,1.5,\n", r"line 3: x is '1.5' but y has no value; give both"),
+    "only z": ("file,x,y,z\na.wav,,,1\n", r"line 2: z is '1' but x has no value"),
     "some z": ("file,x,y,z\na.wav,1,2,3\nwalk.wav,1,2,\n", r"line 3: z is empty, but line 2 has one"),
     "missing file": ("file,x,y\na.wav,1,2\nwakl.wav,1,2\n", r"line 3: the file 'wakl.wav' is not in .*'walk.wav'"),
     "line after a long cell": ('file,x,y,n\na.wav,1,2,"1\n2"\nzz,1,2,\n', r"line 4: the file 'zz'"),
@@ -72,6 +74,7 @@ MISTAKES = {
     "unit on one header": ("file,x_cm,y\na.wav,100,200\n", r"line 1: 'y' has no unit"),
     "unit on one cell": ("file,x,y\na.wav,100,200 cm\n", r"line 2: x = '100' has no unit"),
     "unit in the title": ("Positions in cm\nfile,x,y\na.wav,100,200\n", r"line 1: the title says 'cm'"),
+    "row of units": ("file,x,y\n,[cm],[cm]\na.wav,1,2\n", r"line 2: this is a row of units.* x \(cm\)"),
     "unknown unit": ("file,x (px),y (px)\na.wav,1,2\n", r"needs a header row .* 'x \(px\)'"),
     "unknown unit of z": ("file,x,y,z (px)\na.wav,1,2,3\n", r"line 1: 'z \(px\)' has an unknown unit"),
     "two x columns": ("file,x,X (m),y\na.wav,1,2,3\n", r"line 1: both 'x' and 'X \(m\)'"),
@@ -138,6 +141,13 @@ def test_a_name_that_fits_two_files_is_not_guessed(tmp_path):
 def test_a_name_from_macos_finds_its_file(tmp_path):
     table = unicodedata.normalize("NFD", "file,x,y\nküche.wav,1,2\n")
     assert rows(save(tmp_path, table, ["küche.wav"])) == [("küche.wav", (1.0, 2.0))]
+
+
+def test_a_name_is_found_in_an_ascii_locale(tmp_path):
+    save(tmp_path, "file,x,y\nküche.wav,1,2\n", ["küche.wav"])
+    code = "from mmgp_cp_ros.recordings.dataset import read_dataset; print(read_dataset('.').entries[0].position)"
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=ascii_only) == b"(1.0, 2.0)\n"
 
 
 def test_a_link_to_a_listed_file_is_the_same_recording(tmp_path):
