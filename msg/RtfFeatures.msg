@@ -47,7 +47,10 @@ float32[] rtf_imag
 # Pairs x frequencies: magnitude-squared coherence of the two microphones, 0 to 1.
 float32[] coherence
 
-# Pairs x onset bins: real part of the mean cross-spectrum phase of the sound's onsets, magnitude 0 to 1.
+# Pairs x frequencies: mean power of the pair's first microphone [full scale squared, unnormalised FFT].
+float32[] power
+
+# Pairs x onset bins: real part of the phase-only cross-spectrum, averaged over the sound's onsets [no unit].
 # The feature settings fix the bins. Empty for the paper's method.
 float32[] onset_real
 
