@@ -1,9 +1,11 @@
 """Inputs past the limits are refused, and long ones streamed, in a process with a cap on memory and CPU time."""
 
 import os
+import re
 import struct
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,3 +123,12 @@ def test_a_payload_past_a_limit_is_refused():
         unpack(np.zeros(limits.MAX_FRAME_VALUES + 2, dtype=np.float32), 2)
     with pytest.raises(InputError, match="channel count is 129"):
         unpack(np.zeros(129, dtype=np.float32), 129)
+
+
+def test_the_docs_give_every_limit_with_its_value():
+    rows = (Path(__file__).parents[2] / "docs" / "files.md").read_text().splitlines()
+    for name in filter(str.isupper, vars(limits)):
+        stated = [row.split("|")[2] for row in rows if f"`{name}`" in row]
+        assert len(stated) == 1, f"docs/files.md needs one row for {name}"
+        numbers = re.findall(r"([0-9.]+) ?(Mi)?", stated[0])
+        assert getattr(limits, name) in [float(number) * (2**20 if mebi else 1) for number, mebi in numbers], name

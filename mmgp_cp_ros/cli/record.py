@@ -1,0 +1,116 @@
+"""`mmgp-cp record`: record a calibration dataset, one position at a time."""
+
+import argparse
+import secrets
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from mmgp_cp_ros.nodes.listen import TopicSource
+    from mmgp_cp_ros.recordings.plan import Plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("dataset", metavar="DATASET", type=Path, help="a new folder, or a dataset to continue")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--device", help="an input's name or index, from `mmgp-cp devices`")
+    source.add_argument(
+        "--topic",
+        nargs="+",
+        action="extend",
+        help=f"AudioFrame topics; their channels are joined in this order (default: {defaults.AUDIO_TOPIC})",
+    )
+    parser.add_argument(
+        "--channels", metavar="N", type=int, help="channels to record (default: as in the dataset, or else all)"
+    )
+    parser.add_argument(
+        "--config", metavar="FILE", type=Path, help="fit's config; only its pairs' channels are checked"
+    )
+    parser.add_argument(
+        "--region", metavar="M", type=float, nargs="+", help="propose positions in XMIN XMAX YMIN YMAX [ZMIN ZMAX]"
+    )
+    parser.add_argument(
+        "--count", metavar="N", type=int, help=f"positions to reach in all (default: {defaults.POSITION_COUNT})"
+    )
+    parser.add_argument("--seed", metavar="N", type=int, help="make the proposed positions repeatable")
+    parser.add_argument(
+        "--seconds", type=float, default=defaults.TAKE_SECONDS, help="length of a take (default: %(default)g)"
+    )
+    parser.add_argument(
+        "--delay",
+        metavar="SECONDS",
+        type=float,
+        default=defaults.TAKE_DELAY,
+        help="time to get into place after pressing Enter (default: %(default)g)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from mmgp_cp_ros.cli.console import warn
+    from mmgp_cp_ros.cli.record_session import Session
+    from mmgp_cp_ros.cli.record_takes import DeviceSource, Recorder, Source
+    from mmgp_cp_ros.recordings.audio import audio_info
+    from mmgp_cp_ros.recordings.dataset_writer import DatasetWriter
+
+    if not limits.MIN_WINDOW <= args.seconds <= limits.MAX_TAKE_SECONDS:
+        raise InputError(f"--seconds must be from {limits.MIN_WINDOW:g} to {limits.MAX_TAKE_SECONDS:g}")
+    if not 0 <= args.delay <= limits.MAX_TAKE_SECONDS:
+        raise InputError(f"--delay must be from 0 to {limits.MAX_TAKE_SECONDS:g} seconds")
+    if args.seconds < defaults.WINDOW:
+        warn(f"takes of {args.seconds:g} s are shorter than fit's default window of {defaults.WINDOW:g} s")
+    pairs = None
+    if args.config:
+        from mmgp_cp_ros.config import read_config
+
+        pairs = read_config(args.config).pairs
+
+    with ExitStack() as stack:
+        writer = stack.enter_context(DatasetWriter(args.dataset))
+        plan = _plan(args, writer.plan)
+        dataset = writer.dataset()
+        for warning in dataset.warnings:
+            warn(warning)
+        channels = audio_info(dataset.entries[0].path).channel_count if dataset.entries else args.channels
+        if args.channels not in (None, channels):
+            raise InputError(f"--channels is {args.channels}, but the dataset's recordings have {channels}")
+        if plan:
+            writer.check_position(tuple(low for low, _ in plan.region))
+            writer.set_plan(plan)
+        source: Source
+        if args.device is not None:
+            source = DeviceSource(args.device, channels, pairs)
+        else:
+            source = stack.enter_context(_topic_source(args.topic or [defaults.AUDIO_TOPIC]))
+        return Session(writer, Recorder(source, channels, pairs, args.delay), args.seconds).run()
+
+
+def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
+    """Continue the stored plan, unless the arguments ask for another."""
+    from mmgp_cp_ros.recordings.plan import Plan
+
+    if args.region and len(args.region) not in (4, 6):
+        raise InputError(f"--region takes XMIN XMAX YMIN YMAX [ZMIN ZMAX], not {len(args.region)} numbers")
+    region = tuple(zip(args.region[0::2], args.region[1::2], strict=True)) if args.region else None
+    if stored and region in (None, stored.region) and args.seed in (None, stored.seed):
+        return stored if args.count is None else replace(stored, count=args.count)
+    if region is None:
+        if args.count is not None or args.seed is not None:
+            raise InputError("--count and --seed apply to proposed positions, so they need --region")
+        return None
+    count = defaults.POSITION_COUNT if args.count is None else args.count
+    return Plan(region, count, secrets.randbits(32) if args.seed is None else args.seed)
+
+
+def _topic_source(topics: list[str]) -> "TopicSource":
+    try:
+        from mmgp_cp_ros.nodes.listen import TopicSource
+    except ImportError as error:
+        raise InputError(
+            f"recording from a topic needs ROS 2 and this package's messages ({error}); or give --device"
+        ) from error
+    return TopicSource(topics)

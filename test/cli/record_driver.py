@@ -1,0 +1,72 @@
+"""Runs `mmgp-cp record` as a process, with its answers piped in."""
+
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+
+from mmgp_cp_ros.recordings.dataset import read_dataset
+
+COMMAND = [sys.executable, "-B", "-m", "mmgp_cp_ros", "record", "room", "--seconds", "1", "--delay", "0"]
+
+
+def syllables(channels, seconds=6.0, rate=16000, seed=0):
+    """Bursts of noise, four a second, over a floor 40 dB below."""
+    times = np.arange(round(seconds * rate))[:, None] / rate
+    envelope = np.where(times * 4 % 1 < 0.5, 0.1, 0.001)
+    return (envelope * np.random.default_rng(seed).standard_normal((len(times), channels))).astype(np.float32)
+
+
+def record(folder, env, answers, *arguments, **options):
+    result = subprocess.run(
+        [*COMMAND, *arguments],
+        input=answers,
+        cwd=folder,
+        env={**os.environ, **env},
+        capture_output=True,
+        text=True,
+        timeout=90,
+        check=False,
+        **options,
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+@contextmanager
+def start(folder, env, *arguments, **streams):
+    streams = streams or {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(
+        [*COMMAND, *arguments], cwd=folder, env={**os.environ, **env}, text=True, **streams
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def answer(process, text, until):
+    """Send a line, and return the output up to the first line that holds `until`."""
+    process.stdin.write(f"{text}\n")
+    process.stdin.flush()
+    output = ""
+    for line in process.stdout:
+        output += line
+        if until in line:
+            return output
+    raise AssertionError(f"no {until!r} in:\n{output}")
+
+
+def rows(folder):
+    return [(entry.name, entry.position) for entry in read_dataset(folder / "room").entries]
+
+
+def offset_in(samples, source):
+    """Assert that `samples` is one unbroken run of `source`, holes aside, and return where it starts."""
+    first = int(np.flatnonzero(np.isfinite(samples).all(axis=1))[0])
+    start = int(np.abs(source - samples[first]).sum(axis=1).argmin()) - first
+    expected = np.where(np.isfinite(samples), source[start : start + len(samples)], np.nan)
+    np.testing.assert_allclose(samples, expected, atol=1e-7)
+    return start
