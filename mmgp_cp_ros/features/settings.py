@@ -1,0 +1,132 @@
+"""Everything that decides what a feature vector means. A model carries one of these."""
+
+import hashlib
+import json
+import operator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.errors import InputError
+
+Pair = tuple[int, int]
+
+ONSET_FRAME = 0.016  # s; short enough to part the direct sound from most echoes, long enough for a 1 m pair
+ONSET_BAND = (200.0, 7500.0)  # Hz
+MIN_FRAMES = 8  # STFT frames in a window
+MIN_BINS = 4
+MAX_WINDOW_VALUES = 64 << 20  # channels x frames x FFT size
+
+
+def adjacent_pairs(channel_count: int) -> tuple[Pair, ...]:
+    """(0, 1), (2, 3), ..."""
+    if channel_count < 2:
+        raise InputError("the audio has one channel; a microphone pair needs two")
+    if channel_count % 2:
+        raise InputError(f"{channel_count} channels do not pair up; list `pairs` in a file given with --config")
+    return tuple((first, first + 1) for first in range(0, channel_count, 2))
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    channel_count: int
+    pairs: tuple[Pair, ...]  # channel indices; the RTF is the second over the first
+    method: str = defaults.METHOD
+    sample_rate: int = defaults.SAMPLE_RATE  # Hz
+    band: tuple[float, float] = defaults.BAND  # Hz
+    fft_size: int = defaults.FFT_SIZE
+    overlap: float = defaults.OVERLAP
+    window: float = defaults.WINDOW  # s
+
+    def __post_init__(self) -> None:
+        # Equal settings must have equal fingerprints, whether they were typed as 2 or as 2.0.
+        object.__setattr__(self, "pairs", tuple((int(first), int(second)) for first, second in self.pairs))
+        object.__setattr__(self, "band", tuple(map(float, self.band)))
+        object.__setattr__(self, "overlap", float(self.overlap))
+        object.__setattr__(self, "window", float(self.window))
+        for name in "channel_count", "sample_rate", "fft_size":
+            object.__setattr__(self, name, operator.index(getattr(self, name)))
+        if self.method not in defaults.METHODS:
+            raise InputError(f"method must be one of {', '.join(defaults.METHODS)}, not {self.method!r}")
+        _check_range("the channel count", self.channel_count, 2, limits.MAX_CHANNELS)
+        _check_range("the number of pairs", len(self.pairs), 1, limits.MAX_PAIRS)
+        _check_range("sample_rate", self.sample_rate, limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE, " Hz")
+        _check_range("fft_size", self.fft_size, 64, limits.MAX_FFT_SIZE)
+        _check_range("overlap", self.overlap, 0, 0.9)
+        _check_range("window", self.window, limits.MIN_WINDOW, limits.MAX_WINDOW, " seconds")
+        self._check_pairs()
+        self._check_spectrum()
+
+    def _check_pairs(self) -> None:
+        for pair in self.pairs:
+            if pair[0] == pair[1] or not all(0 <= channel < self.channel_count for channel in pair):
+                raise InputError(f"pair {list(pair)} must be two different channels from 0 to {self.channel_count - 1}")
+        if len(set(map(frozenset, self.pairs))) < len(self.pairs):
+            raise InputError("pairs lists the same two channels twice")
+
+    def _check_spectrum(self) -> None:
+        if len(self.band) != 2 or not 0 < self.band[0] < self.band[1] <= self.sample_rate / 2:
+            raise InputError(f"band must be [low, high] in Hz, above 0 and up to {self.sample_rate / 2:g}")
+        if len(self.frequencies) < MIN_BINS:
+            raise InputError(f"band holds fewer than {MIN_BINS} FFT bins; widen it or raise fft_size")
+        if self.frame_count < MIN_FRAMES:
+            raise InputError(f"a window of {self.window:g} s holds fewer than {MIN_FRAMES} STFT frames; lengthen it")
+        if 2 * len(self.pairs) * self.frame_count * self.fft_size > MAX_WINDOW_VALUES:
+            raise InputError("a window is too large to hold; lower window, overlap, sample_rate or the number of pairs")
+
+    @property
+    def window_samples(self) -> int:
+        return round(self.window * self.sample_rate)
+
+    @property
+    def frame_step(self) -> int:
+        """Samples between STFT frames."""
+        return round(self.fft_size * (1 - self.overlap))
+
+    @cached_property
+    def frame_count(self) -> int:
+        """STFT frames in a window."""
+        return (self.window_samples - self.fft_size) // self.frame_step + 1
+
+    @cached_property
+    def bins(self) -> slice:
+        return self._bins_within(self.band, self.fft_size)
+
+    @cached_property
+    def frequencies(self) -> NDArray[np.float64]:
+        """Centres of the RTF bins, in Hz."""
+        return np.arange(self.bins.start, self.bins.stop) * (self.sample_rate / self.fft_size)
+
+    @cached_property
+    def onset_fft_size(self) -> int:
+        return 4 * round(ONSET_FRAME * self.sample_rate / 4)
+
+    @cached_property
+    def onset_band(self) -> slice:
+        """Bins of the short FFT that the onset spectrum holds. The paper's method has none."""
+        if self.method == "paper":
+            return slice(0, 0)
+        return self._bins_within((ONSET_BAND[0], min(ONSET_BAND[1], 0.47 * self.sample_rate)), self.onset_fft_size)
+
+    @property
+    def onset_bins(self) -> int:
+        return int(self.onset_band.stop - self.onset_band.start)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:16]
+
+    def pair_name(self, index: int) -> str:
+        first, second = self.pairs[index]
+        return f"pair {index} (channels {first}, {second})"
+
+    def _bins_within(self, band: tuple[float, float], size: int) -> slice:
+        return slice(int(np.ceil(band[0] * size / self.sample_rate)), int(band[1] * size / self.sample_rate) + 1)
+
+
+def _check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be between {low:g} and {high:g}{unit}, not {value}")

@@ -1,0 +1,133 @@
+"""The one feature path: samples in, a WindowFeatures out for every hop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.health import pair_health
+from mmgp_cp_ros.features.onsets import OnsetEstimator
+from mmgp_cp_ros.features.resampling import Resampler, check_rate
+from mmgp_cp_ros.features.rtf import RtfEstimator
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.tape import Tape
+from mmgp_cp_ros.features.window import WindowFeatures, check_pairs
+
+BATCH = 0.25  # s of audio transformed at once
+
+
+def check_hop(hop: float) -> None:
+    if not limits.MIN_HOP <= hop <= limits.MAX_HOP:
+        raise InputError(f"hop must be between {limits.MIN_HOP:g} and {limits.MAX_HOP:g} seconds, not {hop:g}")
+
+
+class FeatureStream:
+    """Window k covers the audio from k * hop to k * hop + window.
+
+    Work is done in batches whose edges depend only on the windows, so the features are the same, to the bit,
+    however the audio is cut. NaN marks a missing sample.
+
+    With `pairs`, a subset of the settings' pairs by index, the audio holds either all the settings' channels
+    or only those of these pairs, in order.
+    """
+
+    def __init__(
+        self,
+        settings: FeatureSettings,
+        input_rate: int,
+        channel_count: int,
+        hop: float = defaults.HOP,
+        pairs: Sequence[int] | None = None,
+    ) -> None:
+        check_hop(hop)
+        check_rate(input_rate, settings.sample_rate)
+        self._pairs = tuple(range(len(settings.pairs)) if pairs is None else map(int, pairs))
+        check_pairs(self._pairs, settings)
+        self._channels = _channels_of(self._pairs, settings, channel_count)
+        self._settings, self._hop = settings, hop
+        self.input_rate, self.channel_count = input_rate, channel_count
+
+        self._input = Tape((len(self._channels),), np.float32, "F")
+        self._resampler = Resampler(input_rate, settings.sample_rate) if input_rate != settings.sample_rate else None
+        self._audio = Tape((len(self._channels),), np.float32, "F")
+        self._rtf = RtfEstimator(settings, len(self._pairs))
+        self._onsets = OnsetEstimator(settings, len(self._pairs)) if settings.onset_bins else None
+        self._windows_done = 0
+        self._plan_batch()
+
+    def push(self, samples: ArrayLike) -> list[WindowFeatures]:
+        """Take the next (samples, channels), and return the windows that they complete."""
+        block = np.asarray(samples, np.float32)
+        if block.ndim != 2 or block.shape[1] != self.channel_count:
+            raise InputError(f"audio must have the shape (samples, {self.channel_count}), not {block.shape}")
+        windows = []
+        while len(block):
+            wanted = self._batch_input_end - self._input.end
+            self._input.append(block[:wanted, self._channels])
+            block = block[wanted:]
+            if self._input.end == self._batch_input_end:
+                with np.errstate(all="ignore"):  # NaN and overflow are found by their results
+                    self._transform_batch()
+                    if self._audio.end == self._window_end:
+                        windows.append(self._finish_window())
+                self._plan_batch()
+        return windows
+
+    def mend(self, index: int, samples: NDArray[np.float32]) -> bool:
+        """Write samples that came late into their hole at `index`, unless that part is already transformed."""
+        hole = self._input.view(index, index + len(samples))
+        if index < self._to_input(self._audio.end) or len(hole) < len(samples) or not np.isnan(hole).all():
+            return False
+        hole[...] = samples[:, self._channels]
+        return True
+
+    def _to_input(self, index: int) -> int:
+        return -(-index * self.input_rate // self._settings.sample_rate)
+
+    def _plan_batch(self) -> None:
+        rate = self._settings.sample_rate
+        self._window_start = round(self._windows_done * self._hop * rate)
+        self._window_end = self._window_start + self._settings.window_samples
+        self._batch_end = min(self._window_end, self._audio.end + round(BATCH * rate))
+        self._batch_input_end = self._to_input(self._batch_end)
+        needed = self._resampler.oldest_input(self._audio.end) if self._resampler else self._audio.end
+        self._input.forget_before(min(needed, self._to_input(self._window_start)))
+
+    def _transform_batch(self) -> None:
+        start, stop = self._audio.end, self._batch_end
+        if self._resampler:
+            self._audio.append(self._resampler(self._input, start, stop, self._input.end))
+        else:
+            self._audio.append(self._input.view(start, stop))
+        estimators: list[RtfEstimator | OnsetEstimator] = [self._rtf, self._onsets] if self._onsets else [self._rtf]
+        for estimator in estimators:
+            estimator.advance(self._audio, self._window_start)
+        self._audio.forget_before(min(estimator.stft.oldest_sample for estimator in estimators))
+
+    def _finish_window(self) -> WindowFeatures:
+        start, stop = self._window_start, self._window_end
+        self._windows_done += 1
+        estimate = self._rtf.estimate(start, stop)
+        return WindowFeatures(
+            start=start / self._settings.sample_rate,
+            end=stop / self._settings.sample_rate,
+            pairs=self._pairs,
+            health=pair_health(self._input.view(self._to_input(start), self._input.end), estimate.whole_share),
+            activity=estimate.activity,
+            rtf=estimate.rtf,
+            coherence=estimate.coherence,
+            power=estimate.power,
+            onset=self._onsets.estimate(start, stop) if self._onsets else np.zeros((len(self._pairs), 0), np.complex64),
+        )
+
+
+def _channels_of(pairs: tuple[int, ...], settings: FeatureSettings, channel_count: int) -> NDArray[np.intp]:
+    subset = len(pairs) < len(settings.pairs)
+    if channel_count == settings.channel_count:
+        return np.array([channel for pair in pairs for channel in settings.pairs[pair]], np.intp)
+    if subset and channel_count == 2 * len(pairs):
+        return np.arange(channel_count)
+    alternative = f", or {2 * len(pairs)} for pairs {list(pairs)} alone" if subset else ""
+    raise InputError(f"the audio has {channel_count} channels; the model needs {settings.channel_count}{alternative}")
