@@ -11,6 +11,7 @@ MIN_HOP = 0.02  # s
 MAX_HOP = 60.0  # s
 
 MAX_POSITIONS = 5000  # distinct labelled positions in one model
+MAX_UNLABELLED = 2000  # unlabelled windows in one model; a dataset with more is thinned evenly
 MAX_RECORDINGS = 50000  # rows in one dataset
 MAX_COORDINATE = 1e7  # m from the origin; admits UTM maps
 

@@ -1,0 +1,65 @@
+"""Exact full conformal intervals for scores that are linear in the candidate label."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgp_cp_ros.model.gp import Bordered, Floats
+
+GAMMA = 32  # the paper's normalisation: a residual is divided by its variance to the power 1 / GAMMA
+_ROUNDING = 1e-9
+_SIDES = np.array([-1.0, 1.0])[:, None, None]
+
+
+def positions_needed(miss_rate: float) -> int:
+    """The fewest labelled positions that can give a bounded interval."""
+    return math.ceil((1 - _ROUNDING) / miss_rate) - 1
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Nonconformity as a function of the candidate label, estimate + e, in units of the test sample's difficulty.
+
+    The test sample scores |e|, and labelled sample i scores |offsets[axis, i] + slopes[i] * e|.
+    """
+
+    estimate: Floats  # (axes,)
+    offsets: Floats  # (axes, n)
+    slopes: Floats  # (n,)
+
+    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
+        """Per axis, the hull of the labels whose p-value exceeds `miss_rate`. The set may be a union, or unbounded."""
+        needed = min(int(miss_rate * (len(self.slopes) + 1) + _ROUNDING), len(self.slopes))
+        below, above = _reach(self.offsets, self.slopes, needed)
+        return self.estimate - below, self.estimate + above
+
+
+def _reach(offsets: Floats, slopes: Floats, needed: int) -> Floats:
+    """(2, axes): below and above the estimate, the largest distance d at which `needed` scores are d or more.
+
+    Going one way, score i is |size + rate * d|. It stays at or above d until `ends` = size / (1 - rate), for ever
+    if rate >= 1. If rate < -1 it passes through zero and overtakes d again at size / (-rate - 1).
+    """
+    if needed == 0:
+        return np.full((2, len(offsets)), np.inf)
+    sizes = np.abs(offsets)
+    rates = _SIDES * (np.copysign(1.0, offsets) * slopes)
+    steep = np.abs(slopes) >= 1
+    if not steep.any():
+        return np.partition(sizes / (1 - rates), -needed)[..., -needed]
+    rates = np.where(sizes == 0, np.abs(rates), rates)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = np.where(rates < 1, sizes / (1 - rates), np.inf)
+        returns = np.where(rates[..., steep] < -1, sizes[:, steep] / (-rates[..., steep] - 1), np.nan)
+    # The count only ever falls at an end, so the answer is one of the last ends, or infinity.
+    candidates = np.concatenate([np.sort(ends)[..., -needed:], np.full((2, len(offsets), 1), np.inf)], axis=2)
+    counts = (returns[:, :, None] <= candidates[..., None]).sum(axis=3) + np.arange(needed, -1, -1)
+    return np.asarray(np.where(counts >= needed, candidates, 0).max(axis=2))
+
+
+def gamma_scores(bordered: Bordered, centre: Floats) -> Scores:
+    """The paper's scores, for targets that are the labels less `centre`: |LOO residual| / LOO variance^(1 / GAMMA)."""
+    residuals, slopes, variances = bordered.leave_one_out()
+    scale = (bordered.variance / variances) ** (1 / GAMMA)
+    return Scores(centre + bordered.mean, residuals.T * scale, slopes * scale)

@@ -1,0 +1,98 @@
+"""What the user asks for, and the answer with its status."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from numbers import Real
+
+import numpy as np
+
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.conformal import positions_needed
+from mmgp_cp_ros.model.gp import Floats
+
+
+class Status(IntEnum):
+    """The values are those of the SourceEstimate message."""
+
+    OK = 1
+    TOO_WIDE = 2
+    UNFAMILIAR = 3
+    NO_SIGNAL = 4
+    FAULT = 5
+
+
+@dataclass(frozen=True)
+class Requirements:
+    confidence: float = defaults.CONFIDENCE
+    max_width: float = defaults.MAX_WIDTH  # m
+    joint: bool = False  # whether the confidence is for the whole box, not for each axis
+
+    def __post_init__(self) -> None:
+        for name in "confidence", "max_width":
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, Real):
+                raise InputError(f"{name} must be a number, not {value!r}")
+            object.__setattr__(self, name, float(value))
+        if not 0 < self.confidence < 1:
+            hint = f"; for {self.confidence:g} %, write {self.confidence / 100:g}" if 1 < self.confidence < 100 else ""
+            raise InputError(f"confidence must be a probability between 0 and 1, not {self.confidence:g}{hint}")
+        if not self.max_width > 0:
+            raise InputError(f"max_width must be a length above 0, in metres, not {self.max_width:g}")
+
+    def miss_rate(self, axis_count: int) -> float:
+        """How often one axis may miss. A box holds if each axis takes an equal share (Bonferroni)."""
+        return (1 - self.confidence) / (axis_count if self.joint else 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The arrays have one entry for each of `axes`, in metres."""
+
+    status: Status
+    reason: str
+    confidence: float
+    axes: tuple[str, ...]
+    position: Floats  # NaN when there is none
+    lower: Floats  # -inf when unbounded
+    upper: Floats
+    dropped: Mapping[int, str] = field(default_factory=dict)  # pairs left out, and why
+
+    @property
+    def needs_help(self) -> bool:
+        return self.status not in (Status.OK, Status.NO_SIGNAL)
+
+    @property
+    def has_position(self) -> bool:
+        return self.status not in (Status.NO_SIGNAL, Status.FAULT)
+
+
+def without_position(
+    status: Status, reason: str, axes: tuple[str, ...], confidence: float, dropped: Mapping[int, str] | None = None
+) -> Estimate:
+    nowhere, lower, upper = (np.full(len(axes), value) for value in (np.nan, -np.inf, np.inf))
+    return Estimate(status, reason, confidence, axes, nowhere, lower, upper, dropped or {})
+
+
+def shortage(position_count: int, axis_count: int, requirements: Requirements) -> str:
+    """Why these positions are too few for any bounded interval, or nothing if they are enough."""
+    needed = positions_needed(requirements.miss_rate(axis_count))
+    if position_count >= needed:
+        return ""
+    return (
+        f"{'joint ' if requirements.joint else ''}confidence {requirements.confidence:g} needs at least {needed} "
+        f"labelled positions; the model has {position_count}"
+    )
+
+
+def too_wide(widths: Floats, axes: tuple[str, ...], max_width: float) -> str:
+    """Which interval is too wide, or nothing if none is."""
+    widest = int(np.argmax(widths))  # a NaN counts as the widest
+    width = float(widths[widest])
+    if not math.isfinite(width):
+        return f"the {axes[widest]} interval is unbounded"
+    if width > max_width:
+        return f"the {axes[widest]} interval is {width:.3g} m wide; max_width is {max_width:g} m"
+    return ""

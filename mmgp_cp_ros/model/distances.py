@@ -1,0 +1,38 @@
+"""Squared distances between feature vectors, in units of their median."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Singles = NDArray[np.float32]
+
+MEDIAN_SAMPLE = 400  # references, evenly spread, from which a median is taken
+
+
+class PairDistances:
+    """Per pair, squared distances to a fixed set of references, divided by the median among those references."""
+
+    def __init__(self, references: Singles) -> None:
+        """`references` is (references, pairs, features)."""
+        self._mean = references.mean(axis=0)
+        centred = np.ascontiguousarray((references - self._mean).transpose(1, 0, 2))
+        self._scale = np.array([_median_distance(vectors) ** -0.5 for vectors in centred], np.float32)[:, None]
+        self._vectors = centred * self._scale[:, None]
+        self._norms = np.square(self._vectors).sum(axis=2)
+
+    def among(self, pair: int, count: int) -> Singles:
+        """(count, references): from the first `count` references, for one pair."""
+        vectors, norms = self._vectors[pair], self._norms[pair]
+        return np.asarray(np.maximum(norms[:count, None] + norms - 2 * (vectors[:count] @ vectors.T), 0))
+
+    def to(self, sample: Singles) -> Singles:
+        """(pairs, references): from one (pairs, features) sample."""
+        vector = (sample - self._mean) * self._scale
+        products = (self._vectors @ vector[..., None])[..., 0]
+        return np.asarray(np.maximum(self._norms - 2 * products + np.square(vector).sum(axis=1, keepdims=True), 0))
+
+
+def _median_distance(vectors: Singles) -> float:
+    some = vectors[:: -(-len(vectors) // MEDIAN_SAMPLE)].astype(float)
+    norms = np.square(some).sum(axis=1)
+    squared = (norms[:, None] + norms - 2 * some @ some.T)[np.triu_indices(len(some), 1)]
+    return max(float(np.median(squared)), 1e-9)

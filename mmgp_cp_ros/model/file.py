@@ -1,0 +1,116 @@
+"""The model file.
+
+    8 bytes   MAGIC
+    4 bytes   format version, little-endian
+    4 bytes   length of the header, little-endian
+    header    JSON: settings, hyperparameters, positions, names, height, unlabelled
+    arrays    rtf, coherence, power, onset: (references, pairs, bins), little-endian, 32 bits a real number
+    32 bytes  SHA-256 of all that comes before
+
+It holds features, not matrices: those are rebuilt on loading, and for any subset of the pairs.
+"""
+
+import hashlib
+import json
+import struct
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.atomic import atomic_write
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.window import Spectra, spectra_bins
+from mmgp_cp_ros.model.calibration import Calibration
+from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.model.regressor import Hyperparameters
+
+MAGIC = b"MMGP-CP\n"
+VERSION = 1
+
+_PREFIX = struct.Struct("<8sII")
+_DIGEST_SIZE = 32
+_MAX_HEADER = 8 << 20
+_DTYPES = {"rtf": "<c8", "coherence": "<f4", "power": "<f4", "onset": "<c8"}
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    calibration = model.calibration
+    header = json.dumps(
+        {
+            "settings": asdict(model.settings),
+            "hyperparameters": asdict(model.hyperparameters),
+            "positions": calibration.positions.tolist(),
+            "names": calibration.names,
+            "height": calibration.height,
+            "unlabelled": calibration.unlabelled_count,
+        }
+    ).encode()
+    arrays = [getattr(calibration.references, name).astype(dtype).tobytes() for name, dtype in _DTYPES.items()]
+    content = b"".join([_PREFIX.pack(MAGIC, VERSION, len(header)), header, *arrays])
+    if len(content) + _DIGEST_SIZE > limits.MAX_MODEL_BYTES or len(header) > _MAX_HEADER:
+        raise InputError(f"the model would pass the limit of {limits.MAX_MODEL_BYTES >> 20} MiB; narrow the band")
+    with atomic_write(path) as stream:
+        stream.write(content)
+        stream.write(hashlib.sha256(content).digest())
+
+
+def load_model(path: str | Path) -> Model:
+    content = _read_whole(Path(path))
+    try:
+        with np.errstate(all="ignore"):
+            return Model(*_parse(content))
+    except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path} is not a valid model: {error}") from error
+
+
+def _read_whole(path: Path) -> memoryview:
+    """The file without its digest, once it is known to be a model of this version, unaltered."""
+    try:
+        if not path.is_file():
+            raise InputError(f"model file {path} {'is not a file' if path.exists() else 'does not exist'}")
+        with path.open("rb") as stream:
+            prefix = stream.read(_PREFIX.size)
+            if not prefix or not prefix.startswith(MAGIC[: len(prefix)]):
+                raise InputError(f"{path} is not a model file; `mmgp-cp fit` makes one")
+            if len(prefix) == _PREFIX.size and (version := _PREFIX.unpack(prefix)[1]) > VERSION:
+                raise InputError(
+                    f"{path} has model format version {version}, newer than this release's {VERSION}; "
+                    "upgrade mmgp_cp_ros, or fit the model again"
+                )
+            if path.stat().st_size > limits.MAX_MODEL_BYTES:
+                raise InputError(f"{path} is larger than the limit for a model, {limits.MAX_MODEL_BYTES >> 20} MiB")
+            stream.seek(0)
+            whole = memoryview(stream.read())
+    except OSError as error:
+        raise InputError(f"cannot read model file {path}: {error.strerror}") from error
+    content = whole[:-_DIGEST_SIZE]
+    if len(content) < _PREFIX.size or hashlib.sha256(content).digest() != whole[-_DIGEST_SIZE:]:
+        raise InputError(f"{path} is truncated or altered: its checksum does not match")
+    return content
+
+
+def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters]:
+    _, version, header_size = _PREFIX.unpack(content[: _PREFIX.size])
+    if version != VERSION or header_size > _MAX_HEADER:
+        raise InputError("its version or header length is impossible")
+    offset = _PREFIX.size + header_size
+    header: dict[str, Any] = json.loads(bytes(content[_PREFIX.size : offset]))
+    settings = FeatureSettings(**header["settings"])
+    positions = np.array(header["positions"], float)
+    if not 0 <= header["unlabelled"] <= limits.MAX_UNLABELLED:
+        raise InputError(f"it must hold 0 to {limits.MAX_UNLABELLED} unlabelled windows")
+    shape = len(positions) + header["unlabelled"], len(settings.pairs)
+    arrays = {}
+    for name, bins in spectra_bins(settings).items():
+        values = np.frombuffer(content, _DTYPES[name], shape[0] * shape[1] * bins, offset)
+        arrays[name] = values.reshape(*shape, bins).astype(values.dtype.newbyteorder("="))
+        offset += values.nbytes
+    if offset != len(content):
+        raise InputError("its arrays do not have the sizes that its header gives")
+    names = tuple(map(str, header["names"]))
+    calibration = Calibration(settings, Spectra(**arrays), positions, names, float(header["height"]))
+    return calibration, Hyperparameters(**header["hyperparameters"])

@@ -1,0 +1,64 @@
+"""Find labels that the audio contradicts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.model import Model
+
+MIN_POSITIONS = 10  # fewer cannot outvote a label
+MIN_ERROR = 0.25  # m
+TIMES_TYPICAL = 4.0  # the error and its surprise must both be this many times the 75th percentile
+MAX_SUSPECTS = 20
+
+
+@dataclass(frozen=True)
+class Suspect:
+    name: str
+    label: Floats
+    heard: Floats  # where the other recordings place it
+
+    def __str__(self) -> str:
+        label, heard = (", ".join(f"{value:.2f}" for value in point) for point in (self.label, self.heard))
+        return f"{self.name} is labelled ({label}) but sounds like ({heard}){self._explanation()}"
+
+    def _explanation(self) -> str:
+        guesses = {": x and y may be swapped": np.concatenate([self.label[1::-1], self.label[2:]])}
+        for axis, name in enumerate("xyz"[: len(self.label)]):
+            on_axis = np.arange(len(self.label)) == axis
+            guesses[f": the sign of {name} may be wrong"] = np.where(on_axis, -self.label, self.label)
+            slips = [np.where(on_axis, self.label * factor, self.label) for factor in (1e-3, 0.01, 0.1, 10, 100)]
+            guesses[f": the decimal point of {name} may have slipped"] = min(slips, key=self._distance)
+        guesses[": the label may be in centimetres"] = self.label / 100
+        text = min(guesses, key=lambda key: self._distance(guesses[key]))
+        return text if self._distance(guesses[text]) < 0.5 * self._distance(self.label) else ""
+
+    def _distance(self, point: Floats) -> float:
+        return float(np.linalg.norm(point - self.heard))
+
+
+def suspect_labels(model: Model) -> list[Suspect]:
+    """A wrong label also spoils its neighbours' predictions, so the worst is set aside before the next is sought."""
+    whole = model
+    found: list[int] = []
+    kept = np.arange(len(model.positions))
+    while len(kept) >= MIN_POSITIONS and len(found) < MAX_SUSPECTS:
+        errors, weights = model.regressor.leave_one_out()
+        sizes = np.linalg.norm(errors, axis=1)
+        surprises = sizes * weights
+        odd = sizes > max(MIN_ERROR, TIMES_TYPICAL * float(np.quantile(sizes, 0.75)))
+        odd &= surprises > TIMES_TYPICAL * np.quantile(surprises, 0.75)
+        if not odd.any():
+            break
+        worst = int(np.argmax(surprises * odd))
+        found.append(int(kept[worst]))
+        kept = np.delete(kept, worst)
+        # A gross error also bends the hyperparameters; after the first few, they are left alone for speed.
+        model = Model(whole.calibration.keeping(kept), model.hyperparameters if len(found) > 2 else None)
+    suspects = []
+    for index in sorted(found):
+        scores = model.examine_spectra(whole.calibration.references.take(index)).scores
+        if scores is not None:
+            suspects.append(Suspect(whole.calibration.names[index], whole.positions[index], scores.estimate))
+    return suspects

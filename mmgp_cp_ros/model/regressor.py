@@ -1,0 +1,59 @@
+"""What a method must provide, and how its few hyperparameters are chosen."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.window import Spectra
+from mmgp_cp_ros.model.conformal import Scores
+from mmgp_cp_ros.model.gp import Floats
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    width: float  # of the Gaussian kernel, as a multiple of the median squared distance
+    noise: float  # label noise, as a share of the mean prior variance
+    sharpness: int = 0  # adaptive method: the power of the fingerprint similarity
+
+    def __post_init__(self) -> None:
+        if not (1e-3 <= self.width <= 1e3 and 1e-9 <= self.noise <= 1e3 and self.sharpness in range(17)):
+            raise InputError(f"{self} is out of range")
+
+
+class Regressor(ABC):
+    """Positions from the spectra of a fixed set of pairs.
+
+    The first len(positions) references are labelled, one for each position; the rest are unlabelled.
+    """
+
+    @abstractmethod
+    def __init__(
+        self, references: Spectra, positions: Floats, hyperparameters: Hyperparameters, settings: FeatureSettings
+    ) -> None: ...
+
+    @classmethod
+    @abstractmethod
+    def trials(
+        cls, references: Spectra, positions: Floats, settings: FeatureSettings
+    ) -> Iterator[tuple[Hyperparameters, Floats]]:
+        """Each candidate, with its (n, axes) leave-one-out errors in metres."""
+
+    @abstractmethod
+    def query(self, sample: Spectra) -> tuple[Scores, int | None]:
+        """The conformal scores with `sample` as the test sample, and if it is unfamiliar, the strangest pair's row."""
+
+    @abstractmethod
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """Among the labelled samples: (n, axes) label less prediction, and (n,) how surprising a metre of that is."""
+
+    @classmethod
+    def tune(cls, references: Spectra, positions: Floats, settings: FeatureSettings) -> Hyperparameters:
+        """The candidate with the least mean leave-one-out error.
+
+        The candidates are few, because choosing among them uses the labels that are later scored.
+        """
+        return min(cls.trials(references, positions, settings), key=lambda trial: float(np.abs(trial[1]).mean()))[0]
