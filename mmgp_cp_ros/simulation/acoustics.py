@@ -1,0 +1,67 @@
+"""Room impulse responses by the image-source method.
+
+pyroomacoustics supplies the images and their damping. In a shoebox they form a lattice that does not depend
+on where the source is, so it is computed once and rendered here for each position, which is many times quicker
+than a new pyroomacoustics room each time.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import butter, sosfiltfilt
+
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.simulation.room import Room
+
+LENGTH = 0.8  # of T60: a response ends 48 dB down
+PHASES = 32  # arrival times are resolved to 1/32 of a sample
+TAPS = 81  # of the fractional delay filter
+MAX_ORDER = 200  # about 10 million images
+
+
+class Acoustics:
+    """The responses from any point of a room to its microphones, at the default sample rate."""
+
+    def __init__(self, room: Room) -> None:
+        import pyroomacoustics as pra
+
+        size = np.array(room.size)
+        try:
+            absorption, order = pra.inverse_sabine(room.t60, size)
+        except ValueError as error:
+            raise InputError(f"t60 {room.t60:g} s is too short for a room of this size; raise it") from error
+        if order > MAX_ORDER:
+            raise InputError(f"t60 {room.t60:g} s is too long to simulate in a room this small; lower it")
+        shoebox = pra.ShoeBox(size, fs=defaults.SAMPLE_RATE, materials=pra.Material(absorption), max_order=order)
+        shoebox.add_microphone(np.array(room.microphones[0]))
+        shoebox.add_source(size / 2)
+        shoebox.image_source_model()
+        source = shoebox.sources[0]
+        cells = np.rint(source.images / size[:, None] - 0.5)
+        reach = max(LENGTH * room.t60 * 343.0, 2 * float(np.linalg.norm(size)))
+        heard = np.linalg.norm(cells * size[:, None], axis=0) < reach
+
+        self._size = size
+        self._centres = (cells[:, heard] + 0.5) * size[:, None]
+        self._mirrors = 1 - 2 * (cells[:, heard] % 2)
+        self._damping = source.damping[0, heard].astype(float)
+        self._microphones = np.array(room.microphones)
+        self._samples_per_metre = defaults.SAMPLE_RATE / room.sound_speed
+        self._length = int((reach + np.linalg.norm(size)) * self._samples_per_metre) + 2
+        offsets = np.arange(TAPS)[:, None] - TAPS // 2 - np.arange(PHASES) / PHASES
+        self._delay_filters = (np.sinc(offsets) * np.cos(np.pi * offsets / (TAPS + 1)) ** 2).astype(np.float32)
+        self._high_pass = butter(2, 10.0, "highpass", fs=defaults.SAMPLE_RATE, output="sos")
+
+    def responses(self, position: ArrayLike) -> NDArray[np.float32]:
+        """(microphones, samples) responses to an impulse at `position` (x, y, z in metres)."""
+        images = self._centres + self._mirrors * (np.asarray(position) - self._size / 2)[:, None]
+        squared_norms = np.einsum("ij,ij->j", images, images)
+        responses = np.zeros((len(self._microphones), self._length + TAPS), np.float32)
+        for response, microphone in zip(responses, self._microphones, strict=True):
+            distances = np.sqrt(np.maximum(squared_norms - 2 * microphone @ images + microphone @ microphone, 1e-4))
+            ticks = (distances * (self._samples_per_metre * PHASES) + 0.5).astype(np.intp)
+            arrivals = np.bincount(ticks, self._damping / distances, self._length * PHASES).astype(np.float32)
+            for tap, part in enumerate(self._delay_filters @ arrivals.reshape(-1, PHASES).T):
+                response[tap : tap + self._length] += part
+        # Every image is positive, which piles up a constant term that no real room has.
+        return np.asarray(sosfiltfilt(self._high_pass, responses), np.float32)

@@ -1,0 +1,44 @@
+"""Write a simulated room's recordings as a dataset."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.parallel import parallel_map
+from mmgp_cp_ros.progress import Progress, quietly
+from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.recordings.dataset import write_table
+from mmgp_cp_ros.simulation.acoustics import Acoustics
+from mmgp_cp_ros.simulation.mixing import add_noise, utterance
+from mmgp_cp_ros.simulation.room import Room
+from mmgp_cp_ros.simulation.talker import Talker, synthetic_speech
+
+
+def simulate_dataset(
+    room: Room, out: str | Path, seed: int = 0, talker: Talker = synthetic_speech, progress: Progress = quietly
+) -> None:
+    """The same room, seed and talker give the same files. `out` must be new or empty."""
+    folder = Path(out)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder; choose another, or remove it")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    rng = np.random.default_rng(seed)
+    labelled = room.grid(room.labelled) if room.layout == "grid" else room.scattered(room.labelled, rng)
+    positions = np.concatenate([labelled, room.scattered(room.unlabelled, rng)])
+    rows: list[tuple[str, list[float] | None]] = [
+        *((f"p{number:03}.wav", position) for number, position in enumerate(labelled.tolist(), 1)),
+        *((f"u{number:03}.wav", None) for number in range(1, room.unlabelled + 1)),
+    ]
+    acoustics = Acoustics(room)
+
+    def write(index: int) -> None:
+        own_rng = np.random.default_rng([seed, index + 1])
+        clean = utterance(talker, acoustics.responses(positions[index]), room.duration, own_rng)
+        write_wav(folder / rows[index][0], add_noise(clean, own_rng.uniform(*room.snr), own_rng), SAMPLE_RATE)
+
+    for _ in progress(parallel_map(write, range(len(rows))), "simulating", len(rows)):
+        pass
+    write_table(folder, rows)

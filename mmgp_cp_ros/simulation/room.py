@@ -1,0 +1,92 @@
+"""A shoebox room, its microphones, and the calibration to be recorded in it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.errors import InputError
+
+Point = tuple[float, float, float]
+Span = tuple[float, float]
+
+LAYOUTS = ("scattered", "grid")
+MAX_SIDE = 100.0  # m
+MAX_DURATION = 60.0  # s
+
+
+@dataclass(frozen=True)
+class Room:
+    """Lengths are in metres, from one corner of the floor. Microphones pair up as (0, 1), (2, 3), ..."""
+
+    size: Point
+    microphones: tuple[Point, ...]
+    region: tuple[Span, Span, Span]  # where the talker's mouth may be, per axis
+    t60: float = 0.3  # s
+    snr: Span = (15.0, 15.0)  # dB; each recording draws its own from this span
+    labelled: int = 225
+    unlabelled: int = 100
+    duration: float = 3.0  # s per recording
+    layout: str = "scattered"
+    temperature: float = 20.0  # degrees Celsius
+
+    def __post_init__(self) -> None:
+        count = len(self.microphones)
+        spans = list(zip(self.region, self.size, strict=True))
+        rules = {
+            f"size must be three lengths between 0 and {MAX_SIDE:g} m": all(0 < side <= MAX_SIDE for side in self.size),
+            f"microphones must list 2 to {limits.MAX_CHANNELS} points, two a pair; it lists {count}": (
+                2 <= count <= limits.MAX_CHANNELS and count % 2 == 0
+            ),
+            "region must give [low, high] for each axis, inside the room": all(
+                0 < low <= high < side for (low, high), side in spans
+            ),
+            f"t60 must be between 0.05 and 3 seconds, not {self.t60:g}": 0.05 <= self.t60 <= 3,
+            "snr must be a level or [low, high], between -40 and 200 dB": -40 <= self.snr[0] <= self.snr[1] <= 200,
+            f"labelled must be between 1 and {limits.MAX_POSITIONS}": 1 <= self.labelled <= limits.MAX_POSITIONS,
+            f"unlabelled must be between 0 and {limits.MAX_POSITIONS}": 0 <= self.unlabelled <= limits.MAX_POSITIONS,
+            f"duration must be between {limits.MIN_WINDOW} and {MAX_DURATION:g} seconds": (
+                limits.MIN_WINDOW <= self.duration <= MAX_DURATION
+            ),
+            f"layout must be one of {', '.join(LAYOUTS)}, not {self.layout!r}": self.layout in LAYOUTS,
+            "temperature must be between -40 and 60 degrees Celsius": -40 <= self.temperature <= 60,
+        }
+        for message, holds in rules.items():
+            if not holds:
+                raise InputError(message)
+        for index, point in enumerate(self.microphones):
+            if not all(0 < value < side for value, side in zip(point, self.size, strict=True)):
+                raise InputError(f"microphone {index} at {list(point)} is outside the room")
+        if self.layout == "grid" and math.isqrt(self.labelled) ** 2 != self.labelled:
+            raise InputError(f"a grid needs a square number of labelled positions, not {self.labelled}")
+
+    @property
+    def sound_speed(self) -> float:
+        """In m/s."""
+        return 343.0 * math.sqrt((273.15 + self.temperature) / 293.15)
+
+    @property
+    def axis_count(self) -> int:
+        return 3 if self.region[2][0] < self.region[2][1] else 2
+
+    def scattered(self, count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        """(count, 3) independent, uniform positions in the region, rounded to the millimetre."""
+        low, high = np.transpose(self.region)
+        return np.round(rng.uniform(low, high, (count, 3)), 3)
+
+    def grid(self, count: int) -> NDArray[np.float64]:
+        """(count, 3) centres of the cells of a square grid over the region, at its middle height."""
+        side = math.isqrt(count)
+        steps = (np.arange(side) + 0.5) / side
+        shares = np.array([(x, y, 0.5) for x in steps for y in steps])
+        low, high = np.transpose(self.region)
+        return np.asarray(np.round(low + shares * (high - low), 3))
+
+
+def microphone_pair(centre: Point, spacing: float, angle: float) -> tuple[Point, Point]:
+    """Two level microphones `spacing` metres apart, on a line at `angle` degrees from the x axis."""
+    x, y, z = centre
+    dx, dy = spacing / 2 * math.cos(math.radians(angle)), spacing / 2 * math.sin(math.radians(angle))
+    return (x - dx, y - dy, z), (x + dx, y + dy, z)

@@ -1,0 +1,45 @@
+"""Read a room from YAML."""
+
+from pathlib import Path
+from typing import Any
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.recordings.yaml_file import Section, read_yaml
+from mmgp_cp_ros.simulation.room import Room, Span
+
+_NUMBERS = ("t60", "duration", "temperature")
+_COUNTS = ("labelled", "unlabelled")
+
+
+def load_room(path: str | Path) -> Room:
+    file = read_yaml(path)
+    file.only("size", "microphones", "region", "snr", "layout", *_NUMBERS, *_COUNTS)
+    region = file.section("region")
+    region.only("x", "y", "z")
+    values: dict[str, Any] = {
+        "size": tuple(file.array("size", (3,)).tolist()),
+        "microphones": tuple(map(tuple, file.array("microphones", (-1, 3)).tolist())),
+        "region": tuple(_span(region, axis) for axis in "xyz"),
+        **{key: file.number(key) for key in _NUMBERS if key in file},
+        **{key: file.integer(key) for key in _COUNTS if key in file},
+    }
+    if "snr" in file:
+        values["snr"] = _span(file, "snr")
+    if "layout" in file:
+        values["layout"] = file.text("layout").strip().lower()
+    try:
+        return Room(**values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _span(section: Section, key: str) -> Span:
+    """[low, high], or one number for both."""
+    try:
+        low, high = section.array(key, (2,)).tolist()
+    except InputError as error:
+        try:
+            low = high = section.number(key)
+        except InputError:
+            raise error from None
+    return low, high
