@@ -2,9 +2,8 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
 
-Item = TypeVar("Item")
+from mmgp_cp_ros.progress import Item
 
 
 def progress(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
@@ -17,3 +16,7 @@ def progress(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
 
 def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def complain(command: str, problem: object) -> None:
+    print(f"mmgp-cp {command}: {problem}", file=sys.stderr)

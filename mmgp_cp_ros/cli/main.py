@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mmgp_cp_ros import __version__
+from mmgp_cp_ros.cli.console import complain
 from mmgp_cp_ros.errors import InputError
 
 COMMANDS = {
@@ -52,11 +53,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError) as error:
-        print(f"mmgp-cp {args.command}: {error}", file=sys.stderr)
+        complain(args.command, error)
         return 1
     except MemoryError:
-        print(f"mmgp-cp {args.command}: not enough memory for this input", file=sys.stderr)
+        complain(args.command, "not enough memory for this input")
         return 1
     except KeyboardInterrupt:
-        print(f"mmgp-cp {args.command}: interrupted", file=sys.stderr)
+        complain(args.command, "interrupted")
         return 130

@@ -1,0 +1,33 @@
+"""Arguments that several commands share."""
+
+from argparse import ArgumentParser, Namespace, _ActionsContainer
+from typing import TYPE_CHECKING
+
+from mmgp_cp_ros import defaults
+
+if TYPE_CHECKING:
+    from mmgp_cp_ros.model.decision import Requirements
+
+
+def add_requirements(parser: _ActionsContainer) -> None:
+    parser.add_argument(
+        "--confidence", type=float, default=defaults.CONFIDENCE, metavar="P", help="between 0 and 1 (%(default)s)"
+    )
+    parser.add_argument(
+        "--max-width",
+        type=float,
+        default=defaults.MAX_WIDTH,
+        metavar="METRES",
+        help="a wider interval asks for help (%(default)s)",
+    )
+    parser.add_argument("--joint", action="store_true", help="the confidence is for the whole box, not for each axis")
+
+
+def requirements(args: Namespace) -> "Requirements":
+    from mmgp_cp_ros.model.decision import Requirements
+
+    return Requirements(args.confidence, args.max_width, args.joint)
+
+
+def add_speech(parser: ArgumentParser) -> None:
+    parser.add_argument("--speech", metavar="DIR", help="folder of dry speech files (default: a synthetic talker)")

@@ -1,0 +1,64 @@
+"""`mmgp-cp fit`: calibrate a model, and test it on held-out positions."""
+
+import os
+from argparse import ArgumentParser, Namespace
+
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.cli.arguments import add_requirements, requirements
+from mmgp_cp_ros.cli.console import progress, warn
+from mmgp_cp_ros.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("dataset", metavar="DATASET", help="folder of recordings with a positions.csv")
+    parser.add_argument("--out", required=True, metavar="MODEL", help="the model file to write")
+    parser.add_argument("--method", choices=defaults.METHODS, help=f"default: {defaults.METHOD}")
+    parser.add_argument(
+        "--window", type=float, metavar="SECONDS", help=f"audio behind one estimate ({defaults.WINDOW:g})"
+    )
+    parser.add_argument("--config", metavar="FILE", help="YAML with pairs and other feature settings")
+    add_requirements(parser.add_argument_group("for the closing summary; the model serves any of these"))
+
+
+def run(args: Namespace) -> int:
+    from threadpoolctl import threadpool_limits
+
+    from mmgp_cp_ros.cli.info import describe
+    from mmgp_cp_ros.config import resolve_config
+    from mmgp_cp_ros.evaluation.held_out import held_out
+    from mmgp_cp_ros.evaluation.summary import summarise
+    from mmgp_cp_ros.fitting import calibrate
+    from mmgp_cp_ros.model.decision import shortage
+    from mmgp_cp_ros.model.file import save_model
+    from mmgp_cp_ros.model.labels import suspect_labels
+    from mmgp_cp_ros.model.model import Model
+    from mmgp_cp_ros.recordings.dataset import TABLE_NAME, read_dataset
+
+    wanted = requirements(args)
+    config = resolve_config(args.config, args.method, args.window)
+    dataset = read_dataset(args.dataset)
+    inputs = [dataset.folder / TABLE_NAME, args.dataset, args.config, *(entry.path for entry in dataset.entries)]
+    if os.path.realpath(args.out) in {os.path.realpath(path) for path in inputs if path}:
+        raise InputError(f"--out {args.out} is one of the inputs; name a file of its own, such as room.mmgp")
+    for message in dataset.warnings:
+        warn(message)
+    calibration, problems = calibrate(dataset, config, progress)
+    for message in problems:
+        warn(message)
+
+    # On small matrices, BLAS threads spend longer waiting for each other than computing.
+    with threadpool_limits(1 if len(calibration.positions) < 1000 else None):
+        model = Model(calibration)
+        save_model(model, args.out)
+        print(f"wrote {args.out}\n{describe(model)}")
+        for suspect in suspect_labels(model):
+            warn(f"check this label: {suspect}")
+        if too_few := shortage(len(model.positions), len(model.axes), wanted):
+            warn(f"intervals will be unbounded: {too_few}")
+        outcomes = held_out(calibration, wanted, progress)
+    if outcomes is not None:
+        summary = summarise(outcomes, model.axes, wanted)
+        for message in summary.warnings:
+            warn(message)
+        print(f"\nHeld out in turn: {summary}")
+    return 0

@@ -1,0 +1,28 @@
+"""`mmgp-cp simulate`: make a dataset in a simulated room."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+
+from mmgp_cp_ros.cli.arguments import add_speech
+from mmgp_cp_ros.cli.console import progress
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("room", metavar="ROOM.yaml", help="the room; config/room.yaml is a commented example")
+    parser.add_argument("--out", required=True, metavar="DIR", help="a new folder for the dataset")
+    add_speech(parser)
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="another seed gives other positions")
+    parser.add_argument("--labelled", type=int, metavar="N", help="in place of the room's number")
+    parser.add_argument("--unlabelled", type=int, metavar="N", help="in place of the room's number")
+
+
+def run(args: Namespace) -> int:
+    from mmgp_cp_ros.simulation.dataset import simulate_dataset
+    from mmgp_cp_ros.simulation.room_file import load_room
+    from mmgp_cp_ros.simulation.talker import choose_talker
+
+    counts = {name: getattr(args, name) for name in ("labelled", "unlabelled") if getattr(args, name) is not None}
+    room = replace(load_room(args.room), **counts)
+    simulate_dataset(room, args.out, args.seed, choose_talker(args.speech), progress)
+    print(f"wrote {room.labelled} labelled and {room.unlabelled} unlabelled simulated recordings to {args.out}")
+    return 0

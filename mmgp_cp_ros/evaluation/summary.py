@@ -1,0 +1,105 @@
+"""The figures that `fit`, `evaluate` and the report show, as rows of text."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgp_cp_ros.evaluation.metrics import Flags, Outcomes, coverage_interval
+from mmgp_cp_ros.model.decision import Requirements, Status
+
+SUGGESTED_SHARE = 0.95  # of ordinary windows that are narrow enough at the suggested max_width
+_ROUND_WIDTHS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
+
+Rows = list[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Summary:
+    heading: str
+    axes: Rows  # the first row of a table is its header
+    overall: Rows
+    help_requests: Rows
+    suggestion: str
+    warnings: list[str]
+
+    def __str__(self) -> str:
+        tables = map(as_columns, (self.axes, self.overall, self.help_requests))
+        return "\n\n".join([self.heading, *tables, self.suggestion])
+
+
+def as_columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def summarise(outcomes: Outcomes, axes: tuple[str, ...], requirements: Requirements) -> Summary:
+    located = outcomes.located
+    scope = "for the box" if requirements.joint else "on each axis"
+    counts = ", ".join(f"{count} {status.name}" for status in Status if (count := np.sum(outcomes.status == status)))
+    widest = located.widths.max(axis=1)
+    rows: Rows = [("", "coverage [95 % CI]", "among OK", "OK and wrong", "median width", "mean width", "unbounded")]
+    rows += [_axis_row(name, located, located.covered[:, axis], axis) for axis, name in enumerate(axes)]
+    rows.append(_axis_row("box", located, located.boxed, None))
+    errors = (_metres(located.quantile(located.errors, share)) for share in (0.5, 0.9, 1.0))
+    limits = _widths_to_try(located, requirements.max_width)
+    promised = {"the box": located.boxed} if requirements.joint else dict(zip(axes, located.covered.T, strict=True))
+    return Summary(
+        heading=(
+            f"{outcomes.position_count} positions, {len(outcomes.status)} windows; "
+            f"confidence {requirements.confidence:g} {scope}, max_width {requirements.max_width:g} m"
+        ),
+        axes=rows,
+        overall=[("status", counts), ("error", "median {}, 90th percentile {}, worst {}".format(*errors))],
+        help_requests=[
+            ("max_width", *(f"{limit:g} m" for limit in limits)),
+            ("asks for help", *(_share(outcomes.help_share(limit)) for limit in limits)),
+        ],
+        suggestion=_suggestion(located.quantile(widest, SUGGESTED_SHARE)),
+        warnings=[
+            f"coverage of {name} is below {requirements.confidence:g} by more than chance explains"
+            for name, covered in promised.items()
+            if coverage_interval(float(located.mean(covered)), located.position_count)[1] < requirements.confidence
+        ],
+    )
+
+
+def _axis_row(name: str, located: Outcomes, covered: Flags, axis: int | None) -> tuple[str, ...]:
+    coverage = float(located.mean(covered))
+    low, high = coverage_interval(coverage, located.position_count)
+    widths = located.widths.max(axis=1) if axis is None else located.widths[:, axis]
+    bounded = np.isfinite(widths)
+    return (
+        name,
+        f"{coverage:.3f} [{low:.3f}, {high:.3f}]" if len(covered) else "-",
+        _share(float(located.where(located.ok).mean(covered[located.ok]))),
+        _share(float(located.mean(located.ok & ~covered))),
+        _metres(located.quantile(widths, 0.5)),
+        _metres(float(located.where(bounded).mean(widths[bounded]))),
+        _share(float(located.mean(~bounded))),
+    )
+
+
+def _widths_to_try(located: Outcomes, max_width: float) -> list[float]:
+    widest = located.widths.max(axis=1)
+    typical = located.quantile(widest, 0.5)
+    start = max(int(np.searchsorted(_ROUND_WIDTHS, typical if math.isfinite(typical) else max_width)) - 2, 0)
+    return sorted({*_ROUND_WIDTHS[start : start + 6], max_width})
+
+
+def _suggestion(width: float) -> str:
+    if not math.isfinite(width):
+        return "no max_width to suggest: too few intervals are bounded; add positions or lower the confidence"
+    return (
+        f"suggested max_width: {max(math.ceil(100 * width), 1) / 100:g} m "
+        f"({100 * SUGGESTED_SHARE:g} % of these windows are narrower; use what your task can bear)"
+    )
+
+
+def _share(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.3f}"
+
+
+def _metres(value: float) -> str:
+    return "-" if math.isnan(value) else "unbounded" if math.isinf(value) else f"{value:.3f} m"
