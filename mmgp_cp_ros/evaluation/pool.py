@@ -53,7 +53,7 @@ class Pool:
 
     def _usable(self, indices: Indices) -> Indices:
         screenings = [screen(self.windows[index], self.settings) for index in indices]
-        return indices[np.array([found.talking and not found.dropped for found in screenings], bool)]
+        return np.compress([found.talking and not found.dropped for found in screenings], indices)
 
 
 def settings_for(channel_count: int, window: float) -> FeatureSettings:

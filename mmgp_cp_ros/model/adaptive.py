@@ -6,7 +6,7 @@ Prediction:  the process is fitted to degree x position and to degree alone, whe
              towards the middle of the room, and noisy samples count for less.
 Score:       |leave-one-out error| / difficulty.
 
-No step looks at a label, other than linearly, so the conformal set is exact.
+Predictions are linear in the labels and nothing else looks at them, so the conformal set is exact.
 """
 
 from collections.abc import Iterator
@@ -18,113 +18,122 @@ from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.conformal import Scores
 from mmgp_cp_ros.model.delays import delay_profiles
 from mmgp_cp_ros.model.distances import PairDistances, Singles
-from mmgp_cp_ros.model.familiarity import Familiarity
+from mmgp_cp_ros.model.familiarity import (
+    Familiarity,
+    Scale,
+    delay_strangeness,
+    fingerprint_strangeness,
+    neighbour_weights,
+)
 from mmgp_cp_ros.model.fingerprint import Fingerprints
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.model.regressor import Hyperparameters, Regressor
+from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
 
-# (sharpness, width), from sparse calibrations to dense ones.
-SHAPES = ((0, 2.0), (1, 1.0), (2, 0.5), (3, 2.0))
-NOISES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+# (sharpness, width): noises. The first suits most sparse calibrations; the second clear delays; the rest dense ones.
+CANDIDATES = {(1, 1.0): (0.2, 0.03), (0, 2.0): (1e-2, 1e-3, 1e-4), (2, 0.5): (0.1, 0.01), (3, 2.0): (0.1, 0.03)}
 OWN_AFFINITY = 1.2  # times that of a typical nearest neighbour; a sample's true match with itself includes its noise
 MIN_SUPPORT = 0.02  # predicted over actual degree
-DIFFICULTY_POWER = 0.6
+CONTACT_FLOOR = 0.1  # times the own affinity
+VARIANCE_POWER, CONTACT_POWER = 0.4, 0.5
+NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
+NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
+MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
 
 
 class AdaptiveRegressor(Regressor):
+    caution = 1.5
+
     def __init__(
         self, references: Spectra, positions: Floats, hyperparameters: Hyperparameters, settings: FeatureSettings
     ) -> None:
-        self._comparer = _Comparer(references, settings)
-        self._hyperparameters = hyperparameters
+        count = len(positions)
+        self._settings, self._hyperparameters = settings, hyperparameters
+        self._fingerprints, self._profiles = _embed(references, settings)
         self._centre = positions.mean(axis=0)
         self._labels = _with_ones(positions - self._centre)
-        affinities = _affinities(*self._comparer.among(len(positions)), hyperparameters)
+        similarity = self._fingerprints.among(count)
+        affinities = _affinities(similarity, self._profiles.mean_among(count), hyperparameters)
         self._degrees = affinities.sum(axis=1)
         self._manifold = ManifoldProcess(affinities, self._degrees[:, None] * self._labels, hyperparameters.noise)
-        self._familiarity = Familiarity(self._comparer.mismatches_among(affinities))
+
+        # A sample's contact is the sum of its affinities to the other labelled samples.
+        self._contact_floor = CONTACT_FLOOR * self._manifold.own_affinity
+        self._contacts = affinities[:, :count].sum(axis=1) - self._manifold.own_affinity + self._contact_floor
+        noise = _noise(references)[:count]
+        self._noise_scale = Scale(noise)
+        self._widenings = self._widening(noise)
+        isolation = _isolation(1 / self._manifold.process.diagonal, self._contacts)
+        self._familiarity = Familiarity(np.column_stack([*self._pair_measures(similarity), noise, np.log(isolation)]))
 
     @classmethod
     def trials(
         cls, references: Spectra, positions: Floats, settings: FeatureSettings
     ) -> Iterator[tuple[Hyperparameters, Floats]]:
-        comparisons = _Comparer(references, settings).among(len(positions))
+        fingerprints, profiles = _embed(references, settings)
+        similarity, distance = fingerprints.among(len(positions)), profiles.mean_among(len(positions))
         labels = _with_ones(positions - positions.mean(axis=0))
-        for sharpness, width in SHAPES:
-            candidates = [Hyperparameters(width, noise, sharpness) for noise in NOISES]
-            affinities = _affinities(*comparisons, candidates[0])
+        for (sharpness, width), noises in CANDIDATES.items():
+            candidates = [Hyperparameters(width, noise, sharpness) for noise in noises]
+            affinities = _affinities(similarity, distance, candidates[0])
             targets = affinities.sum(axis=1, keepdims=True) * labels
-            residuals = leave_one_out_residuals(affinities, targets, NOISES)
+            residuals = leave_one_out_residuals(affinities, targets, noises)
             for candidate, residual in zip(candidates, residuals, strict=True):
                 yield candidate, labels[:, :-1] - _divide(targets - residual, targets[:, -1])[0]
 
-    def query(self, sample: Spectra) -> tuple[Scores, int | None]:
-        manifold = self._manifold
-        similarities, distances = self._comparer.to(sample)
-        row = _affinity(similarities.sum(axis=0), distances.sum(axis=0) / len(distances), self._hyperparameters)
-        added = row[: len(self._labels)]
-        bordered = manifold.border(row, added[:, None] * self._labels)
+    def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
+        similarity, pair_similarities = self._fingerprints.to(sample)
+        distances = self._profiles.to(delay_profiles(sample.onset, self._settings))
+        row = _affinity(similarity, distances.sum(axis=0) / len(distances), self._hyperparameters)
+        noise = _noise(sample)
+        scores, isolation = self._score(row, float(self._widening(noise)))
+        measures = (
+            fingerprint_strangeness(pair_similarities, neighbour_weights(similarity)),
+            delay_strangeness(distances),
+        )
+        strangest = self._familiarity.strangest(np.concatenate([*measures, [noise, np.log(isolation)]]))
+        return scores, None if strangest is None else _oddity(strangest, len(distances))
 
-        degree = row.sum() + manifold.own_affinity
-        support = max(bordered.mean[-1] / degree, MIN_SUPPORT)
-        estimate = bordered.mean[:-1] / (support * degree)
-        difficulty = _difficulty(bordered.variance, row @ row + manifold.own_affinity**2, support)
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        process = self._manifold.process
+        predicted, divisors = _divide(process.targets - process.solved / process.diagonal[:, None], self._degrees)
+        return self._labels[:, :-1] - predicted, divisors * np.sqrt(process.diagonal)
+
+    def _score(self, row: Floats, widening: float) -> tuple[Scores, float]:
+        """The scores and the isolation of the test sample whose affinities to the references are `row`."""
+        added = row[: len(self._labels)]
+        bordered = self._manifold.border(row, added[:, None] * self._labels)
+        degree = row.sum() + self._manifold.own_affinity
+        estimate = bordered.mean / max(bordered.mean[-1], MIN_SUPPORT * degree)
+        estimate[-1] = 1.0
+        isolation = float(_isolation(bordered.variance, added.sum() + self._contact_floor))
 
         # The labelled samples' errors when the candidate label is the estimate, and their slopes in that label.
         degrees = self._degrees + added
         residuals, slopes, variances = bordered.leave_one_out()
-        surprise = degree * np.append(estimate, 1.0) - bordered.mean
-        predicted, supports = _divide(degrees[:, None] * self._labels - residuals - slopes[:, None] * surprise, degrees)
-        scale = difficulty / _difficulty(variances, manifold.variances + added * added, supports)
+        residuals += slopes[:, None] * (degree * estimate - bordered.mean)
+        predicted, divisors = _divide(degrees[:, None] * self._labels - residuals, degrees)
+        scale = isolation * widening / (_isolation(variances, self._contacts + added) * self._widenings)
         offsets = (self._labels[:, :-1] - predicted).T * scale
-        scores = Scores(self._centre + estimate, offsets, slopes * scale * degree / (supports * degrees))
+        return Scores(self._centre + estimate[:-1], offsets, slopes * scale * (degree / divisors)), isolation
 
-        strangest = self._familiarity.strangest(_mismatch(similarities, distances, row))
-        return scores, None if strangest is None else strangest % len(distances)
+    def _widening(self, noise: Floats) -> Floats:
+        """1, unless the audio is noisier than nearly all of the calibration."""
+        return np.minimum(1 + NOISE_WIDENING * np.maximum(self._noise_scale(noise) - NOISE_ALLOWANCE, 0), MAX_WIDENING)
 
-    def leave_one_out(self) -> tuple[Floats, Floats]:
-        process = self._manifold.process
-        predicted, supports = _divide(process.targets - process.solved / process.diagonal[:, None], self._degrees)
-        return self._labels[:, :-1] - predicted, supports * self._degrees * np.sqrt(process.diagonal)
-
-
-class _Comparer:
-    """Fingerprint similarities and delay profile distances to the references."""
-
-    def __init__(self, references: Spectra, settings: FeatureSettings) -> None:
-        self._settings = settings
-        self._pairs = range(references.rtf.shape[1])
-        self._fingerprints = Fingerprints(references, settings)
-        self._profiles = PairDistances(delay_profiles(references.onset, settings))
-
-    def to(self, sample: Spectra) -> tuple[Singles, Singles]:
-        """Each (pairs, references)."""
-        return self._fingerprints.to(sample), self._profiles.to(delay_profiles(sample.onset, self._settings))
-
-    def among(self, count: int) -> tuple[Singles, Singles]:
-        """Each (count, references), over all pairs."""
-        similarity = sum(self._fingerprints.among(pair, count) for pair in self._pairs)
-        distance = sum(self._profiles.among(pair, count) for pair in self._pairs)
-        return np.asarray(similarity), np.asarray(distance) / np.float32(len(self._pairs))
-
-    def mismatches_among(self, affinities: Floats) -> Floats:
-        """(labelled samples, measures): `_mismatch` of each labelled sample against the other references."""
-        others = affinities.copy()
-        np.fill_diagonal(others, 0)
-        count = len(others)
-        by_pair = [
-            _mismatch(self._fingerprints.among(pair, count), self._profiles.among(pair, count), others)
-            for pair in self._pairs
+    def _pair_measures(self, similarity: Singles) -> list[Singles]:
+        """The labelled samples' strangeness among the other references: each pair's fingerprint, then its delay."""
+        count = len(similarity)
+        itself = np.where(np.eye(*similarity.shape, dtype=bool), np.float32("inf"), np.float32(0))
+        weights = neighbour_weights(similarity - itself)
+        pairs = range(self._profiles.pair_count)
+        return [fingerprint_strangeness(self._fingerprints.pair_among(pair, count), weights) for pair in pairs] + [
+            delay_strangeness(self._profiles.among(pair, count) + itself) for pair in pairs
         ]
-        return np.asarray(np.array(by_pair).reshape(len(by_pair), 2, count).transpose(2, 1, 0).reshape(count, -1))
 
 
-def _mismatch(similarities: Singles, distances: Singles, affinities: Floats) -> Floats:
-    """For each row, how unlike its closest references it is: in fingerprint for all rows, then in delay profile."""
-    weights = np.square(affinities) + 1e-300
-    weights /= weights.sum(axis=-1, keepdims=True)
-    return np.concatenate([-(similarities * weights).sum(axis=-1), np.log((distances * weights).sum(axis=-1) + 1e-6)])
+def _embed(references: Spectra, settings: FeatureSettings) -> tuple[Fingerprints, PairDistances]:
+    return Fingerprints(references, settings), PairDistances(delay_profiles(references.onset, settings))
 
 
 def _affinity(similarity: Singles, distance: Singles, hyperparameters: Hyperparameters) -> Floats:
@@ -144,11 +153,25 @@ def _with_ones(labels: Floats) -> Floats:
 
 
 def _divide(predicted: Floats, degrees: Floats) -> tuple[Floats, Floats]:
-    """Positions from predictions of degree x (position, 1), and each one's support: predicted over actual degree."""
-    supports = np.maximum(predicted[:, -1] / degrees, MIN_SUPPORT)
-    return predicted[:, :-1] / (supports * degrees)[:, None], supports
+    """Positions from predictions of degree x (position, 1), and what they were divided by."""
+    divisors = np.maximum(predicted[:, -1], MIN_SUPPORT * degrees)
+    return predicted[:, :-1] / divisors[:, None], divisors
 
 
-def _difficulty(variance: Floats | float, prior: Floats | float, support: Floats | float) -> Floats:
-    """Large when the other samples explain little of this one: it is noisy, or far from all of them."""
-    return np.asarray((np.sqrt(variance / prior) / support) ** DIFFICULTY_POWER)
+def _isolation(variance: Floats | float, contact: Floats | float) -> Floats:
+    """Large when the labelled samples explain little of this one: it is noisy, or far from all of them."""
+    return np.asarray(variance**VARIANCE_POWER / contact**CONTACT_POWER)
+
+
+def _noise(spectra: Spectra) -> Floats:
+    """Rises as the microphones of each pair have less in common."""
+    pairs, bins = spectra.coherence.shape[-2:]
+    return np.asarray(np.log(spectra.coherence.sum(axis=-1, dtype=float) / bins + 1e-9).sum(axis=-1) / -pairs)
+
+
+def _oddity(measure: int, pair_count: int) -> Oddity:
+    if measure < 2 * pair_count:
+        return Oddity("the sound is unlike the calibration", measure % pair_count)
+    if measure == 2 * pair_count:
+        return Oddity("the sound is noisier than the calibration")
+    return Oddity("the sound is unlike the calibration")

@@ -13,6 +13,7 @@ class PairDistances:
 
     def __init__(self, references: Singles) -> None:
         """`references` is (references, pairs, features)."""
+        self.pair_count = references.shape[1]
         self._mean = references.mean(axis=0)
         centred = np.ascontiguousarray((references - self._mean).transpose(1, 0, 2))
         self._scale = np.array([_median_distance(vectors) ** -0.5 for vectors in centred], np.float32)[:, None]
@@ -23,6 +24,10 @@ class PairDistances:
         """(count, references): from the first `count` references, for one pair."""
         vectors, norms = self._vectors[pair], self._norms[pair]
         return np.asarray(np.maximum(norms[:count, None] + norms - 2 * (vectors[:count] @ vectors.T), 0))
+
+    def mean_among(self, count: int) -> Singles:
+        """The mean of `among` over the pairs."""
+        return np.asarray(sum(self.among(pair, count) for pair in range(self.pair_count)) / np.float32(self.pair_count))
 
     def to(self, sample: Singles) -> Singles:
         """(pairs, references): from one (pairs, features) sample."""

@@ -1,32 +1,64 @@
-"""Whether a window is as much like its neighbours as calibration windows are like theirs."""
+"""Whether a window is as much like the calibration as calibration windows are like each other."""
 
 import math
 
 import numpy as np
 
+from mmgp_cp_ros.model.distances import Singles
 from mmgp_cp_ros.model.gp import Floats
 
-FALSE_ALARMS = 0.025  # share of ordinary windows that are called unfamiliar
+FALSE_ALARMS = 0.02  # share of ordinary windows that the conformal limit calls unfamiliar
+MAX_LIMIT = 2.5  # on the Scale of the calibration's worst measures; a few bad takes must not blunt the test
+FOCUS = 30.0  # of the softmax that picks the most similar references
+
+
+class Scale:
+    """Puts measures where the calibration's median is 0 and its 90th percentile is 1."""
+
+    def __init__(self, values: Floats) -> None:
+        self._typical, high = np.quantile(values, [0.5, 0.9], axis=0)
+        self._spread = np.maximum(high - self._typical, 1e-6)
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.asarray((values - self._typical) / self._spread)
 
 
 class Familiarity:
-    """A conformal test on the worst of several mismatches, each put on the scale that the calibration gives it."""
+    """A conformal test on the worst of several measures of strangeness."""
 
-    def __init__(self, mismatches: Floats) -> None:
-        """`mismatches` is (labelled samples, measures); each sample was compared with the others."""
-        self._typical, high = np.quantile(mismatches, [0.5, 0.9], axis=0)
-        self._spread = np.maximum(high - self._typical, 1e-6)
-        worst = np.sort(((mismatches - self._typical) / self._spread).max(axis=1))
-        allowed = FALSE_ALARMS * (len(worst) + 1)
+    def __init__(self, measures: Floats) -> None:
+        """`measures` is (labelled samples, measures); each sample was compared with the others."""
+        self._scale = Scale(measures)
+        worst = self._scale(measures).max(axis=1)
+        self._worst_scale = Scale(worst)
+        ranked = np.sort(self._worst_scale(worst))
+        allowed = FALSE_ALARMS * (len(ranked) + 1)
         if allowed >= 1:
-            self._limit = float(worst[-int(allowed)])
+            limit = ranked[-int(allowed)]
         else:
             # Too few samples to see that far into the tail: continue it as an exponential.
-            upper = worst[len(worst) // 2 :]
-            self._limit = float(worst[-1] - np.mean(upper - upper[0]) * math.log(allowed))
+            limit = ranked[-1] - ranked[len(ranked) // 2 :].mean() * math.log(allowed)
+        # The scales are themselves uncertain when they come from few samples.
+        self._limit = min(float(limit), MAX_LIMIT * (1 + 20 / len(ranked)))
 
-    def strangest(self, mismatch: Floats) -> int | None:
+    def strangest(self, measures: Floats) -> int | None:
         """The measure that makes a window unfamiliar, or None if it is familiar."""
-        scaled = (mismatch - self._typical) / self._spread
+        scaled = self._scale(measures)
         worst = int(scaled.argmax())
-        return None if scaled[worst] <= self._limit else worst
+        return None if self._worst_scale(scaled[worst]) <= self._limit else worst
+
+
+def neighbour_weights(similarity: Singles) -> Singles:
+    """Weights that sum to 1 over the references, the last axis."""
+    weights = np.exp(FOCUS * (similarity - similarity.max(axis=-1, keepdims=True)))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
+
+def fingerprint_strangeness(pair_similarity: Singles, weights: Singles) -> Singles:
+    """How little one pair agrees with the references that all pairs together find closest."""
+    return np.asarray(-(pair_similarity * weights).sum(axis=-1))
+
+
+def delay_strangeness(pair_distances: Singles) -> Singles:
+    """How far one pair's delay profile is from any that the calibration holds."""
+    return np.asarray(np.log(pair_distances.min(axis=-1) + np.float32(1e-4)))

@@ -15,53 +15,67 @@ _TINY = np.float32(1e-30)
 
 
 class Fingerprints:
-    """Cosine similarity to the references, once what all of them share is removed. Each pair adds its own part."""
+    """Cosine similarity to the references, once what all of them share is removed."""
 
     def __init__(self, references: Spectra, settings: FeatureSettings) -> None:
         corner = max(CORNER, 2 * settings.band[0])
         self._taper = ((1 + (settings.frequencies / corner) ** 4) ** -0.5).astype(np.float32)
-        self._level_weights = self._taper**2 / np.sum(self._taper**2)
-        raw = self._raw(references)
-        self._mean_level = raw[..., 3, :].mean(axis=0)
-        common = raw[..., :3, :].mean(axis=0)
-        self._common = common / np.sqrt(np.square(common).sum(axis=(1, 2), keepdims=True) + _TINY)
-        self._vectors = np.ascontiguousarray(self._unit(raw).transpose(1, 0, 2))
+        self._bin_weights = self._taper**2 / np.sum(self._taper**2)
+        points, levels = self._raw(references)
+        self._mean_level = levels.mean(axis=0)
+        self._common = _unit(points.mean(axis=0))[0]
+        directions, shares, self._levels = self._centred(points, levels)
+        self._directions = np.ascontiguousarray(directions.transpose(1, 0, 2))  # (pairs, references, 3 x bins)
+        self._shares = np.ascontiguousarray(shares.T)
         # References helped to form the mean that is removed from them, which lowers their similarity to each other
         # by 1 / count. A test sample did not, and must not look closer for that.
-        self._bias = np.float32(1 / len(raw) / raw.shape[1])
+        self._bias = np.float32(1 / len(points))
 
-    def among(self, pair: int, count: int) -> Singles:
-        """(count, references): one pair's part of the similarity, from the first `count` references."""
-        return np.asarray(self._vectors[pair, :count] @ self._vectors[pair].T)
+    def among(self, count: int) -> Singles:
+        """(count, references) similarities from the first `count` references."""
+        similarity = self._levels[:count] @ self._levels.T
+        for pair, shares in enumerate(self._shares):
+            similarity += shares[:count, None] * self.pair_among(pair, count) * shares
+        return np.asarray(similarity)
 
-    def to(self, sample: Spectra) -> Singles:
-        """(pairs, references): each pair's part of the similarity, from one sample."""
-        return np.asarray((self._vectors @ self._unit(self._raw(sample))[..., None])[..., 0] - self._bias)
+    def pair_among(self, pair: int, count: int) -> Singles:
+        """The same for one pair's RTF alone."""
+        return np.asarray(self._directions[pair, :count] @ self._directions[pair].T)
 
-    def _raw(self, spectra: Spectra) -> Singles:
-        """(..., pairs, 4, bins), free of every microphone's gain.
+    def to(self, sample: Spectra) -> tuple[Singles, Singles]:
+        """Similarities from one sample: (references,), and (pairs, references) for each pair's RTF alone."""
+        directions, shares, levels = self._centred(*self._raw(sample))
+        by_pair = (self._directions @ directions[..., None])[..., 0]
+        return shares @ (by_pair * self._shares) + self._levels @ levels - self._bias, by_pair - self._bias
 
-        Rows 0 to 2 are the RTF as a point in the unit ball, (2 S21, S11 - S22) / (S11 + S22): bounded where S11
-        has a notch, and shortened by noise, so that unreliable bins weigh less. Row 3 is the pair's log power
-        less the mean over pairs, which cancels the talker's spectrum.
+    def _raw(self, spectra: Spectra) -> tuple[Singles, Singles]:
+        """(..., pairs, 3 x bins) points and (..., pairs x bins) levels, free of every microphone's gain.
+
+        A point is the RTF in the unit ball, (2 S21, S11 - S22) / (S11 + S22): bounded where S11 has a notch, and
+        shortened by noise, so that unreliable bins weigh less. A level is the pair's log power less the mean over
+        pairs, which cancels the talker's spectrum.
         """
         ratio = (np.square(np.abs(spectra.rtf)) + _TINY) / (spectra.coherence + _TINY)  # S22 / S11
-        gain = np.exp(np.log(ratio) @ self._level_weights)[..., None]
+        gain = np.exp(np.log(ratio) @ self._bin_weights)[..., None]
         ratio /= gain
         total = 1 + ratio
         scale = self._taper / total
-        raw = np.empty((*ratio.shape[:-1], 4, ratio.shape[-1]), np.float32)
         turned = spectra.rtf * (scale * (2 / np.sqrt(gain)))
-        raw[..., 0, :], raw[..., 1, :], raw[..., 2, :] = turned.real, turned.imag, (1 - ratio) * scale
-        level = np.log(spectra.power * total)
-        level -= level.sum(axis=-2, keepdims=True) / level.shape[-2]
-        raw[..., 3, :] = (level - (level @ self._level_weights)[..., None]) * (LEVEL_WEIGHT * self._taper)
-        return raw
+        points = np.concatenate([turned.real, turned.imag, (1 - ratio) * scale], axis=-1)
+        levels = np.log(spectra.power * total)
+        levels -= levels.sum(axis=-2, keepdims=True) / levels.shape[-2]
+        levels -= (levels @ self._bin_weights)[..., None]
+        levels *= LEVEL_WEIGHT * self._taper
+        return points, levels.reshape(*levels.shape[:-2], -1)
 
-    def _unit(self, raw: Singles) -> Singles:
-        """(..., pairs, features), of length 1 over all pairs. `raw` is overwritten."""
-        ball = raw[..., :3, :]
-        ball -= (ball * self._common).sum(axis=(-2, -1), keepdims=True) * self._common
-        raw[..., 3, :] -= self._mean_level
-        vectors = raw.reshape(*raw.shape[:-2], -1)
-        return np.asarray(vectors / np.sqrt(np.square(vectors).sum(axis=(-2, -1), keepdims=True) + _TINY))
+    def _centred(self, points: Singles, levels: Singles) -> tuple[Singles, Singles, Singles]:
+        """Each pair's direction, each pair's share of the length, and the levels' part, of one unit vector."""
+        directions, lengths = _unit(points - (points * self._common).sum(axis=-1, keepdims=True) * self._common)
+        whole = _unit(np.concatenate([lengths[..., 0], levels - self._mean_level], axis=-1))[0]
+        pairs = len(self._common)
+        return directions, whole[..., :pairs], np.ascontiguousarray(whole[..., pairs:])
+
+
+def _unit(vectors: Singles) -> tuple[Singles, Singles]:
+    lengths = np.sqrt(np.square(vectors).sum(axis=-1, keepdims=True) + _TINY)
+    return vectors / lengths, lengths

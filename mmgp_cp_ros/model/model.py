@@ -74,13 +74,13 @@ class Model:
         pairs = pairs or self._all_pairs
         regressor = self.regressor if pairs == self._all_pairs else self._subset(pairs)
         with np.errstate(all="ignore"):
-            scores, strangest = regressor.query(spectra)
+            scores, oddity = regressor.query(spectra)
             if not np.isfinite(scores.estimate.sum() + scores.offsets.sum() + scores.slopes.sum()):
                 return Finding(None, Status.FAULT, _join("the features are out of range", note))
-        if strangest is None:
+        if oddity is None:
             return Finding(scores, Status.OK, note)
-        reason = f"the sound is unlike the calibration, most of all at {self.settings.pair_name(pairs[strangest])}"
-        return Finding(scores, Status.UNFAMILIAR, _join(reason, note))
+        where = "" if oddity.row is None else f", most of all at {self.settings.pair_name(pairs[oddity.row])}"
+        return Finding(scores, Status.UNFAMILIAR, _join(oddity.what + where, note))
 
     def decide(self, finding: Finding, requirements: Requirements) -> Estimate:
         status, reason, scores = finding.status, finding.reason, finding.scores

@@ -10,7 +10,7 @@ from mmgp_cp_ros.model.conformal import Scores, gamma_scores
 from mmgp_cp_ros.model.distances import PairDistances, Singles
 from mmgp_cp_ros.model.gp import Bordered, Floats
 from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.model.regressor import Hyperparameters, Regressor
+from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
 
 WIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # times a pair's median squared distance
 NOISES = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1)
@@ -25,7 +25,7 @@ class PaperRegressor(Regressor):
         self._distances = PairDistances(_vectors(references))
         self._width = hyperparameters.width
         self.centre: Floats = positions.mean(axis=0)
-        affinities = _affinities(self._distances, references, len(positions), self._width)
+        affinities = _affinities(self._distances, len(positions), self._width)
         self.manifold = ManifoldProcess(affinities, positions - self.centre, hyperparameters.noise)
 
     @classmethod
@@ -34,7 +34,7 @@ class PaperRegressor(Regressor):
     ) -> Iterator[tuple[Hyperparameters, Floats]]:
         distances = PairDistances(_vectors(references))
         for width in WIDTHS:
-            affinities = _affinities(distances, references, len(positions), width)
+            affinities = _affinities(distances, len(positions), width)
             residuals = leave_one_out_residuals(affinities, positions - positions.mean(axis=0), NOISES)
             yield from zip((Hyperparameters(width, noise) for noise in NOISES), residuals, strict=True)
 
@@ -42,7 +42,7 @@ class PaperRegressor(Regressor):
         similarities = np.exp(self._distances.to(_vectors(sample)) * np.float32(-1 / self._width))
         return self.manifold.border(similarities.mean(axis=0, dtype=float))
 
-    def query(self, sample: Spectra) -> tuple[Scores, int | None]:
+    def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
         return gamma_scores(self.border(sample), self.centre), None
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -54,11 +54,8 @@ def _vectors(spectra: Spectra) -> Singles:
     return np.ascontiguousarray(spectra.rtf, np.complex64).view(np.float32)
 
 
-def _affinities(distances: PairDistances, references: Spectra, count: int, width: float) -> Floats:
-    total, pair_count = references.rtf.shape[:2]
-    affinities = np.zeros((count, total))
-    for pair in range(pair_count):
-        affinities += np.exp(distances.among(pair, count) * np.float32(-1 / width))
-    affinities /= pair_count
+def _affinities(distances: PairDistances, count: int, width: float) -> Floats:
+    by_pair = (np.exp(distances.among(pair, count) * np.float32(-1 / width)) for pair in range(distances.pair_count))
+    affinities = np.asarray(sum(by_pair), float) / distances.pair_count
     np.fill_diagonal(affinities, 1.0)
     return affinities

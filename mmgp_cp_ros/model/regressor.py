@@ -24,11 +24,21 @@ class Hyperparameters:
             raise InputError(f"{self} is out of range")
 
 
+@dataclass(frozen=True)
+class Oddity:
+    """Why a window is unfamiliar."""
+
+    what: str
+    row: int | None = None  # of the pair where it shows most
+
+
 class Regressor(ABC):
     """Positions from the spectra of a fixed set of pairs.
 
     The first len(positions) references are labelled, one for each position; the rest are unlabelled.
     """
+
+    caution = 0.0
 
     @abstractmethod
     def __init__(
@@ -43,8 +53,8 @@ class Regressor(ABC):
         """Each candidate, with its (n, axes) leave-one-out errors in metres."""
 
     @abstractmethod
-    def query(self, sample: Spectra) -> tuple[Scores, int | None]:
-        """The conformal scores with `sample` as the test sample, and if it is unfamiliar, the strangest pair's row."""
+    def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
+        """The conformal scores with `sample` as the test sample, and what is unfamiliar about it, if anything."""
 
     @abstractmethod
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -54,6 +64,12 @@ class Regressor(ABC):
     def tune(cls, references: Spectra, positions: Floats, settings: FeatureSettings) -> Hyperparameters:
         """The candidate with the least mean leave-one-out error.
 
-        The candidates are few, because choosing among them uses the labels that are later scored.
+        Choosing uses the labels that are later scored, which flatters their errors. So the candidates are few, and
+        each must beat the first by `caution` standard errors of the difference.
         """
-        return min(cls.trials(references, positions, settings), key=lambda trial: float(np.abs(trial[1]).mean()))[0]
+        candidates, errors = zip(*cls.trials(references, positions, settings), strict=True)
+        losses = np.linalg.norm(errors, axis=2)
+        excess = losses - losses[0]
+        doubt = cls.caution * excess.std(axis=1) / np.sqrt(len(positions))
+        best: Hyperparameters = candidates[int(np.argmin(excess.mean(axis=1) + doubt))]
+        return best
