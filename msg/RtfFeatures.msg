@@ -39,6 +39,7 @@ float32[] activity
 float32[] frequencies
 
 # Pairs x frequencies: real part of the relative transfer function, second microphone over first [no unit].
+# For the adaptive method, steady sound that both microphones share (hum, a fan) is first taken out.
 float32[] rtf_real
 
 # Pairs x frequencies: its imaginary part [no unit].

@@ -33,7 +33,7 @@ def draw_split(candidates: Indices, labelled: int, unlabelled: int, test: int, r
 
 def run_model(model: Model, pool: Pool, test: Indices, confidences: Sequence[float]) -> Results:
     method = model.settings.method
-    findings = [model.examine(pool.window(index, method)) for index in test]
+    findings = [model.examine(pool.windows[index][method]) for index in test]
     return {
         (method, confidence): Outcomes.of(
             [model.decide(finding, Requirements(confidence)) for finding in findings], pool.positions[test]
@@ -75,7 +75,7 @@ def _gp_baselines(model: Model, pool: Pool, test: Indices, confidences: Sequence
     regressor = model.regressor
     assert isinstance(regressor, PaperRegressor)
     targets, centre = regressor.manifold.process.targets, regressor.centre
-    borders = [regressor.border(pool.windows[index]) for index in test]
+    borders = [regressor.border(pool.windows[index]["paper"]) for index in test]
     estimates = centre + np.array([bordered.mean for bordered in borders])
     results = {}
     for confidence in confidences:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.features.rtf import TINY
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.steady import TINY
 from mmgp_cp_ros.features.stft import Stft
 from mmgp_cp_ros.features.tape import Tape
 

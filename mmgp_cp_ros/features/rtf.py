@@ -1,4 +1,4 @@
-"""The relative transfer function of each pair, and whether anybody is talking."""
+"""The relative transfer function of each pair."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.steady import TINY, Envelope, without_steady_sources
 from mmgp_cp_ros.features.stft import Stft
 from mmgp_cp_ros.features.tape import Tape
-
-TINY = np.float32(1e-30)
-FLOOR_QUANTILE = 0.1
-RISE = 5.5  # above the floor by this many standard deviations of steady noise is activity
-WHITENING_RANGE = 1e-5  # bins weaker than this share of the strongest are not amplified further
 
 
 @dataclass(frozen=True)
@@ -36,8 +32,7 @@ class RtfEstimator:
         self._cross = Tape((pair_count, bins), np.complex64)
         self._power = Tape((pair_count, 2 * bins), np.float32)
         self._whole = Tape((pair_count,), np.bool_)
-        # Neighbouring bins overlap and the microphones may hear the same noise: half the bins are independent.
-        self._rise = np.float32(1 + RISE * np.sqrt(2 / bins))
+        self._removes_steady_sources = settings.method == "adaptive"
 
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`, and forget those before the sample `next_start`."""
@@ -58,31 +53,17 @@ class RtfEstimator:
         counts = whole.sum(axis=0)
         scale = (1 / np.maximum(counts, 1)).astype(np.float32)[:, None]
         cross, power = frame_cross.sum(axis=0) * scale, frame_power.sum(axis=0) * scale + TINY
-        power1, power2 = power[:, : cross.shape[1]], power[:, cross.shape[1] :]
+        envelope = Envelope(frame_power, power, counts)
+        power = power.reshape(len(power), 2, -1)
+        if self._removes_steady_sources:
+            quiet_cross = envelope.quiet_mean(frame_cross.view(np.float32)).view(np.complex64)
+            quiet_power = envelope.quiet_mean(frame_power).reshape(power.shape)
+            cross, power = without_steady_sources(cross, power, quiet_cross, quiet_power)
         magnitude = np.abs(cross)
         return RtfEstimate(
-            rtf=cross / power1,
-            coherence=np.minimum((magnitude / power1) * (magnitude / power2), 1),
-            power=power1,
-            activity=self._activity(frame_power, power, whole, counts),
+            rtf=cross / power[:, 0],
+            coherence=np.minimum((magnitude / power[:, 0]) * (magnitude / power[:, 1]), 1),
+            power=power[:, 0],
+            activity=envelope.activity(),
             whole_share=(counts / len(whole)).astype(np.float32),
         )
-
-    def _activity(
-        self,
-        frame_power: NDArray[np.float32],
-        mean_power: NDArray[np.float32],
-        whole: NDArray[np.bool_],
-        counts: NDArray[np.int_],
-    ) -> NDArray[np.float32]:
-        """The share of frames that rise above the window's quietest ones.
-
-        Each bin is first divided by its own mean, so neither the gain nor the colour of steady noise matters.
-        """
-        by_channel = mean_power.reshape(2 * len(mean_power), -1)
-        weights = 1 / (by_channel + WHITENING_RANGE * by_channel.max(axis=1, keepdims=True))
-        envelope = (frame_power.transpose(1, 0, 2) @ weights.reshape(*mean_power.shape, 1))[..., 0]
-        ranks = len(whole) - counts + (FLOOR_QUANTILE * counts).astype(int)  # frames left out are 0 and sort first
-        floor = np.sort(envelope, axis=1)[np.arange(len(ranks)), np.minimum(ranks, len(whole) - 1)]
-        active = (envelope > self._rise * floor[:, None]).sum(axis=1)
-        return np.asarray(active / np.maximum(counts, 1), np.float32)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.steady import TINY
 from mmgp_cp_ros.model.distances import Singles
 
 MAX_DELAY = 3.25e-3  # s; microphones 1.1 m apart
@@ -24,6 +25,6 @@ def delay_profiles(onset: NDArray[np.complex64], settings: FeatureSettings) -> S
     correlation = fft.irfft(spectrum, overwrite_x=True)
     reach = OVERSAMPLING * round(MAX_DELAY * settings.sample_rate)
     correlation = np.concatenate([correlation[..., -reach:], correlation[..., :reach]], axis=-1)
-    peak = np.abs(correlation).max(axis=-1, keepdims=True) + np.float32(1e-30)
+    peak = np.abs(correlation).max(axis=-1, keepdims=True) + TINY
     cumulative = np.exp(correlation * (SHARPNESS / peak)).cumsum(axis=-1)
     return np.asarray(cumulative.reshape(*peak.shape[:-1], -1, OVERSAMPLING) @ _MEAN / cumulative[..., -1:])

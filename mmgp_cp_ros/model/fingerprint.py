@@ -6,12 +6,12 @@ Echoes make it change over about half a wavelength. It tells close neighbours fr
 import numpy as np
 
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.steady import TINY
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.distances import Singles
 
 CORNER = 500.0  # Hz; higher bins change faster than calibration positions sample them, and count for less
 LEVEL_WEIGHT = 0.6
-_TINY = np.float32(1e-30)
 
 
 class Fingerprints:
@@ -55,7 +55,7 @@ class Fingerprints:
         shortened by noise, so that unreliable bins weigh less. A level is the pair's log power less the mean over
         pairs, which cancels the talker's spectrum.
         """
-        ratio = (np.square(np.abs(spectra.rtf)) + _TINY) / (spectra.coherence + _TINY)  # S22 / S11
+        ratio = (np.square(np.abs(spectra.rtf)) + TINY) / (spectra.coherence + TINY)  # S22 / S11
         gain = np.exp(np.log(ratio) @ self._bin_weights)[..., None]
         ratio /= gain
         total = 1 + ratio
@@ -77,5 +77,5 @@ class Fingerprints:
 
 
 def _unit(vectors: Singles) -> tuple[Singles, Singles]:
-    lengths = np.sqrt(np.square(vectors).sum(axis=-1, keepdims=True) + _TINY)
+    lengths = np.sqrt(np.square(vectors).sum(axis=-1, keepdims=True) + TINY)
     return vectors / lengths, lengths

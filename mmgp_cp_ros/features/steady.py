@@ -1,0 +1,62 @@
+"""Tell a talker from steady sound, by the window's own quietest frames."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Singles = NDArray[np.float32]
+
+TINY = np.float32(1e-30)
+FLOOR_SHARE = 0.1  # of the frames lie below the floor
+QUIET_SHARE = 0.2  # of the frames stand for the steady sound
+RISE = 5.5  # standard deviations of steady noise, above the floor, that count as activity
+WHITENING_RANGE = 1e-5  # bins weaker than this share of the strongest are not amplified further
+SOURCE_COHERENCE = 0.85, 0.925  # from where a bin's steady sound is taken out in part, and whole
+
+
+class Envelope:
+    """Each pair's loudness by frame. Every bin is first divided by its mean, so gain and colour do not matter."""
+
+    def __init__(self, frame_power: Singles, mean_power: Singles, counts: NDArray[np.int_]) -> None:
+        """(frames, pairs, 2 x bins), its mean, and the number of frames per pair that were not left out as zeros."""
+        by_channel = mean_power.reshape(2 * len(mean_power), -1)
+        weights = 1 / (by_channel + WHITENING_RANGE * by_channel.max(axis=1, keepdims=True))
+        self._levels = (frame_power.transpose(1, 0, 2) @ weights.reshape(*mean_power.shape, 1))[..., 0]
+        self._sorted = np.sort(self._levels, axis=1)
+        self._counts = counts
+        # Neighbouring bins overlap and the microphones may hear the same noise: half the bins are independent.
+        self._rise = np.float32(1 + RISE * np.sqrt(2 / by_channel.shape[1]))
+
+    def activity(self) -> Singles:
+        """(pairs,) share of the frames that rise clearly above the floor."""
+        active = (self._levels > self._rise * self._quantile(FLOOR_SHARE)).sum(axis=1)
+        return np.asarray(active / np.maximum(self._counts, 1), np.float32)
+
+    def quiet_mean(self, frames: Singles) -> Singles:
+        """The mean of (frames, pairs, columns) over each pair's quiet frames."""
+        quiet = ((self._levels <= self._quantile(QUIET_SHARE)) & (self._levels > 0)).astype(np.float32)
+        quiet /= np.maximum(quiet.sum(axis=1, keepdims=True), 1)
+        return np.asarray((quiet[:, None] @ frames.transpose(1, 0, 2))[:, 0])
+
+    def _quantile(self, share: float) -> Singles:
+        pairs, frames = self._sorted.shape
+        ranks = np.minimum(frames - self._counts + (share * self._counts).astype(int), frames - 1)
+        return np.asarray(self._sorted[np.arange(pairs), ranks, None])
+
+
+def without_steady_sources(
+    cross: NDArray[np.complex64], power: Singles, quiet_cross: NDArray[np.complex64], quiet_power: Singles
+) -> tuple[NDArray[np.complex64], Singles]:
+    """Turn steady sound that both microphones share (hum, a fan) into noise of the same power that they do not.
+
+    It then makes a bin less reliable, but no longer points it elsewhere. Powers are (pairs, 2, bins).
+    """
+    magnitude = np.abs(quiet_cross)
+    coherence = (magnitude / (quiet_power[:, 0] + TINY)) * (magnitude / (quiet_power[:, 1] + TINY))
+    low, high = SOURCE_COHERENCE
+    gains = np.exp(np.log(power).mean(axis=2, keepdims=True))
+    shared = (quiet_power / gains).sum(axis=1)
+    part = np.clip((coherence - low) / (high - low), 0, 1) * np.minimum(
+        (power / gains).sum(axis=1) / (shared + TINY), 1
+    )
+    remaining = np.maximum(power - part[:, None] * quiet_power, TINY)
+    return cross - part * quiet_cross, remaining + (part * shared / 2)[:, None] * gains
