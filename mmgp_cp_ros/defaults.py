@@ -25,3 +25,5 @@ TAKE_SECONDS = 4.0  # s that `record` keeps at each position
 TAKE_DELAY = 0.5  # s between the key press and the take, which keeps the key's click out of it
 WALK_SECONDS = 60.0
 POSITION_COUNT = 60  # positions that `record` proposes
+
+STALE_AFTER = 2.0  # s without an estimate, after which `watch` shows the last one as stale
