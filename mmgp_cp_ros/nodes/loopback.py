@@ -3,13 +3,31 @@
 import os
 import secrets
 import socket
+from importlib import metadata
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.nodes.installed import shared_file
 
 DOMAINS = range(20, 101)  # above the ids that people pick, and with ports below Linux's ephemeral range
 _PORTS_CHECKED = 8
-_WAYS_OUT = ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS", "ROS_LOCALHOST_ONLY", "SKIP_DEFAULT_XML_FILE")
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+_REMOVED = (
+    *_PROFILE_VARIABLES,
+    "ROS_DISCOVERY_SERVER",
+    "ROS_STATIC_PEERS",
+    "ROS_LOCALHOST_ONLY",
+    "SKIP_DEFAULT_XML_FILE",
+)
+_KILTED_RCLPY = 9
+
+
+def _profile_variables() -> tuple[str, ...]:
+    """Jazzy reads only the older name, and Kilted warns about it."""
+    try:
+        is_recent = int(metadata.version("rclpy").partition(".")[0]) >= _KILTED_RCLPY
+    except metadata.PackageNotFoundError:
+        is_recent = False
+    return _PROFILE_VARIABLES[:1] if is_recent else _PROFILE_VARIABLES
 
 
 def _is_unused(domain: int) -> bool:
@@ -36,9 +54,8 @@ def loopback_environment() -> dict[str, str]:
     if domain is None:
         raise InputError("found no free ROS domain id on 127.0.0.1; is the loopback interface up?")
     return {
-        **{name: value for name, value in os.environ.items() if name not in _WAYS_OUT},
-        "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile),
+        **{name: value for name, value in os.environ.items() if name not in _REMOVED},
+        **dict.fromkeys(_profile_variables(), str(profile)),
         "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
         "ROS_DOMAIN_ID": str(domain),

@@ -1,0 +1,52 @@
+# Every parameter of the three nodes, at its default. Copy this file, keep what you change, and pass it with
+#
+#   ros2 launch mmgp_cp_ros localize.launch.py params_file:=mine.yaml model:=room.mmgp device:=3
+#
+# A key that a node does not know is an error.
+
+/**/audio_capture:
+  ros__parameters:
+    # An audio file or a bag to play. Set this or device.
+    file: ""
+    # The bag's audio topic, if it has several.
+    topic: ""
+    # Playback speed of the file.
+    rate: 1.0
+    # Play the file for ever.
+    loop: false
+    # The file starts once audio has this many subscribers. 0 starts it at once.
+    subscribers: 1
+
+    # An audio input, by name or by index, as `mmgp-cp devices` lists them.
+    device: ""
+    # How many of its channels to open. 0: as many as the model has, or all when there is no model.
+    channels: 0
+    # Its rate in Hz. 0: 16000 if it offers that, otherwise a higher one.
+    sample_rate: 0
+    # A model file, read only for its channel count.
+    model: ""
+
+/**/rtf_features:
+  ros__parameters:
+    # The file that `mmgp-cp fit` wrote. Required. Can change while running.
+    model: ""
+    # Seconds between estimates.
+    hop: 0.25
+    # To serve only some of the model's pairs, list their indices. ROS cannot read an empty list.
+    # pairs: [0, 1]
+
+/**/localizer:
+  ros__parameters:
+    # The same file as for rtf_features. Required. Can change while running.
+    model: ""
+    # Share of windows in which an interval holds the talker, between 0 and 1. Can change while running.
+    confidence: 0.9
+    # Widest interval, in metres, that is still OK. `mmgp-cp fit` suggests one. Can change while running.
+    max_width: 1.0
+    # Make the whole box hold at the confidence, instead of each axis. Can change while running.
+    joint: false
+    # The frame in which the calibration positions were measured.
+    frame_id: map
+    # With several feature nodes: the most seconds between the ends of windows that are fused.
+    # It must exceed the hop plus the offset between the computers' clocks.
+    tolerance: 0.3

@@ -1,0 +1,39 @@
+"""Serves some of a room's microphone pairs from one of several computers.
+
+ros2 launch mmgp_cp_ros microphone_host.launch.py host:=door pairs:=0,1 device:=3 model:=room.mmgp
+ros2 launch mmgp_cp_ros localize.launch.py features:=false model:=room.mmgp      (on one computer)
+
+The audio goes out on HOST/audio and the features on the room's `rtf`. Without a model only the audio does, which is
+how the calibration is recorded.
+"""
+
+from launch import LaunchDescription
+from launch_ros.actions import Node
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.nodes.launching import COMMON_ARGUMENTS, Arguments, description, index_list, node
+
+ARGUMENTS = {
+    "host": "a name for this computer's microphones, unique in the room",
+    "pairs": "the model's pairs that the channels hold, in order, such as 0,1",
+    **COMMON_ARGUMENTS,
+}
+
+
+def _actions(given: Arguments) -> list[Node]:
+    if not (given["host"] and given["pairs"]):
+        raise InputError("give host:=NAME and pairs:=INDICES")
+    room = f"/{given['namespace'].strip('/')}".rstrip("/")
+    given = {
+        **given,
+        "namespace": f"{room}/{given['host']}",
+        "channels": given["channels"] or str(2 * len(index_list(given["pairs"]))),
+    }
+    nodes = [node("rtf_features", given, {"rtf": f"{room}/rtf"})] if given["model"] else []
+    if given["file"] or given["device"] or not nodes:
+        nodes.append(node("audio_capture", given))
+    return nodes
+
+
+def generate_launch_description() -> LaunchDescription:
+    return description(ARGUMENTS, _actions)

@@ -1,0 +1,140 @@
+"""The `audio_capture` node: publishes a device, an audio file or a bag.
+
+A thread of its own reads and publishes, which spares the executor a wake-up for every frame.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.file import load_model
+from mmgp_cp_ros.msg import AudioFrame
+from mmgp_cp_ros.nodes import messages, timing
+from mmgp_cp_ros.nodes.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.nodes.parameters import CaptureParameters
+from mmgp_cp_ros.nodes.playback import schedule
+from mmgp_cp_ros.recordings.audio import audio_info
+from mmgp_cp_ros.recordings.device import DeviceInput
+from mmgp_cp_ros.recordings.frames import Frame
+
+_QUEUE = 100  # frames kept for resending
+_MATCH_TIME = 0.4  # s for a subscriber that we have discovered to discover us
+_REOPEN_PERIOD = 0.5  # s
+_SIM_TIME_POLL = 0.005  # s
+_LOSS_SHOWN = 5.0  # s for which lost audio is a warning
+
+
+class AudioCapture(ReportingNode[CaptureParameters]):
+    def __init__(self) -> None:
+        super().__init__("audio_capture", CaptureParameters)
+        self._state = (WARN, "starting")
+        self._frames = self._overflows = self._skipped = self._losses_seen = 0
+        self._loss_shown_until = float("-inf")
+        self._stopping = threading.Event()
+        work: Callable[[], None]
+        if self.parameters.file:
+            audio_info(self.parameters.file, self.parameters.topic or None)  # refuses a bad file now
+            work = self._play
+        else:
+            work = partial(self._capture, self._first_device())
+        self._publisher = self.create_publisher(AudioFrame, defaults.AUDIO_TOPIC, _QUEUE)
+        self._worker = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self._worker.start()
+
+    def destroy_node(self) -> None:
+        self._stopping.set()
+        self._worker.join(timeout=3.0)
+        super().destroy_node()
+
+    def tick(self, now: float) -> Health:
+        if self._overflows + self._skipped > self._losses_seen:
+            self._losses_seen, self._loss_shown_until = self._overflows + self._skipped, now + _LOSS_SHOWN
+        level, message = self._state
+        if level == OK and now < self._loss_shown_until:
+            level, message = WARN, "audio was lost because it was not read in time"
+        return Health(level, message, {"frames": self._frames, "overflows": self._overflows, "skipped": self._skipped})
+
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            self._state = (ERROR, f"stopped: {error}")
+            if not isinstance(error, InputError):
+                raise
+
+    def _publish(self, frame: Frame) -> None:
+        self._publisher.publish(messages.to_audio(frame))
+        self._frames += 1
+
+    def _ros_time_ns(self) -> int:
+        return self.get_clock().now().nanoseconds
+
+    def _first_device(self) -> DeviceInput:
+        parameters = self.parameters
+        channels = parameters.channels or None
+        if channels is None and parameters.model:
+            channels = load_model(parameters.model).settings.channel_count
+        return DeviceInput(parameters.device, channels, parameters.sample_rate or None, self._ros_time_ns)
+
+    def _capture(self, first: DeviceInput) -> None:
+        device: DeviceInput | None = first
+        while not self._stopping.is_set():
+            try:
+                # By name, because after a loss the index may belong to another device.
+                with device or DeviceInput(
+                    first.name, first.channel_count, first.sample_rate, self._ros_time_ns
+                ) as live:
+                    self._stream(live)
+            except InputError as error:
+                self._state = (ERROR, str(error))
+                self._stopping.wait(_REOPEN_PERIOD)
+            device = None
+
+    def _stream(self, device: DeviceInput) -> None:
+        earlier_overflows = self._overflows
+        state = (OK, f"capturing {device.channel_count} channels at {device.sample_rate} Hz from {device.name}")
+        while not self._stopping.is_set():
+            frame = device.read(timing.TICK)
+            self._overflows = earlier_overflows + device.overflows
+            if frame is not None:
+                self._publish(frame)
+                self._state = state
+
+    def _play(self) -> None:
+        parameters = self.parameters
+        simulated = bool(self.get_parameter("use_sim_time").value)
+        clock: Callable[[], float] = (lambda: self._ros_time_ns() / 1e9) if simulated else time.monotonic
+        topic = self._publisher.topic_name
+        self._wait(lambda: clock() > 0, "waiting for /clock")
+        self._wait(
+            lambda: self._publisher.get_subscription_count() >= parameters.subscribers,
+            f"waiting for a subscriber to {topic}",
+        )
+        self._stopping.wait(_MATCH_TIME if parameters.subscribers else 0.0)
+
+        self._state = (OK, f"playing {parameters.file}")
+        start = now = clock()
+        for heard_at, frame in schedule(
+            parameters.file, parameters.topic or None, parameters.loop, self._ros_time_ns()
+        ):
+            while True:
+                before, now = now, clock()
+                start += min(now - before, 0.0)  # simulated time can jump back
+                early = start + heard_at / parameters.rate - now
+                if self._stopping.is_set():
+                    return
+                if early <= 0:
+                    break
+                self._stopping.wait(_SIM_TIME_POLL if simulated else early)
+            if early < -timing.AUDIO_MAX_DELAY:
+                self._skipped += 1
+            else:
+                self._publish(frame)
+        self._state = (WARN, f"{parameters.file} has ended")
+
+    def _wait(self, ready: Callable[[], bool], message: str) -> None:
+        while not ready() and not self._stopping.wait(0.05):
+            self._state = (WARN, message)

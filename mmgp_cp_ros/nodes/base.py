@@ -1,0 +1,93 @@
+"""What the three nodes share: checked parameters, a steady tick, and diagnostics."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any, Generic
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
+from rclpy.node import Node
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.nodes import timing
+from mmgp_cp_ros.nodes.parameters import Chosen, default_values, from_values, with_changes
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_LOG_PERIOD = 5.0  # s between log lines of one level
+
+
+@dataclass(frozen=True)
+class Health:
+    level: bytes
+    message: str
+    values: dict[str, object] = field(default_factory=dict)
+
+
+class ReportingNode(Node, Generic[Chosen]):
+    def __init__(self, name: str, kind: type[Chosen]) -> None:
+        super().__init__(name)
+        # rclpy has no public list of the overrides, and ignores the ones that a node does not declare.
+        given = {
+            key: parameter.value
+            for key, parameter in self._parameter_overrides.items()
+            if not self.has_parameter(key) and not key.startswith("qos_overrides.")
+        }
+        self.parameters = from_values(kind, given)
+        for key, default in default_values(kind).items():
+            self.declare_parameter(key, default, ParameterDescriptor(dynamic_typing=True))
+        self.add_on_set_parameters_callback(self._on_set)
+
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._reported = (b"", float("-inf"))
+        self._logged = ""
+        self._logged_at: dict[bytes, float] = {}
+        # Steady, so that a paused or absent /clock cannot silence the watchdogs.
+        self.create_timer(timing.TICK, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def tick(self, now: float) -> Health:
+        """Check the input, at `now` on the steady clock, and say how the node is."""
+        raise NotImplementedError
+
+    def apply(self, parameters: Chosen, reload_model: bool) -> None:
+        """Take changed parameters into service, or raise InputError and change nothing."""
+
+    def _on_set(self, changes: list[Any]) -> Any:
+        values = {change.name: change.value for change in changes if hasattr(self.parameters, change.name)}
+        try:
+            parameters = with_changes(self.parameters, values)
+            self.apply(parameters, reload_model="model" in values)
+        except InputError as error:
+            self.get_logger().warning(f"parameter change refused: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        self.parameters = parameters
+        return SetParametersResult(successful=True)
+
+    def _on_tick(self) -> None:
+        now = time.monotonic()
+        health = self.tick(now)
+        self._log(health, now)
+        level, reported_at = self._reported
+        if health.level != level or now - reported_at > timing.REPORT_PERIOD - timing.TICK / 2:
+            self._reported = (health.level, now)
+            status = DiagnosticStatus(
+                level=health.level,
+                name=self.get_fully_qualified_name(),
+                message=health.message,
+                values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+            )
+            report = DiagnosticArray(status=[status])
+            report.header.stamp = self.get_clock().now().to_msg()
+            self._diagnostics.publish(report)
+
+    def _log(self, health: Health, now: float) -> None:
+        if health.message == self._logged or now - self._logged_at.get(health.level, float("-inf")) < _LOG_PERIOD:
+            return
+        self._logged, self._logged_at[health.level] = health.message, now
+        # rclpy allows one severity for each line of code.
+        if health.level == ERROR:
+            self.get_logger().error(health.message)
+        elif health.level == WARN:
+            self.get_logger().warning(health.message)
+        else:
+            self.get_logger().info(health.message)

@@ -1,0 +1,79 @@
+"""Subscriptions that fit themselves to their publishers, and that tell how long a message was under way."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[attr-defined, no-redef, unused-ignore]
+
+Receiver = Callable[[Any, float], None]  # a message, and its transit time in seconds
+
+
+def subscribe(node: Node, kind: Any, topic: str, receiver: Receiver, qos: QoSProfile) -> Any:
+    def with_transit(message: Any, info: Any) -> None:
+        receiver(message, (time.time_ns() - info["source_timestamp"]) / 1e9 if info["source_timestamp"] else 0.0)
+
+    def without_transit(message: Any) -> None:
+        receiver(message, 0.0)
+
+    callback: Any = with_transit if hasattr(Subscription, "CallbackType") else without_transit  # Humble gives no info
+    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # an Inlet mends the mismatch that they log
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
+
+
+def type_name(kind: type) -> str:
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+class Inlet:
+    """Hears a topic whose publishers may have either reliability and any of the types in `receivers`.
+
+    A reliable subscription hears nothing from a best-effort publisher, and a best-effort one loses messages that a
+    reliable publisher would resend. So this one is reliable unless a publisher is not, and likewise for `latched`.
+    """
+
+    def __init__(
+        self, node: Node, topic: str, receivers: Mapping[type, Receiver], depth: int, latched: bool = False
+    ) -> None:
+        self._node, self._topic, self._receivers, self._depth, self._latched = node, topic, receivers, depth, latched
+        self._subscription: Any = None
+        self._choice = (next(iter(receivers)), True, latched)
+        self.unreadable_types: list[str] = []  # what is published on the topic, if none of it can be read
+
+    @property
+    def is_open(self) -> bool:
+        return self._subscription is not None
+
+    def refresh(self) -> None:
+        """Call this a few times a second."""
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        offered = {publisher.topic_type for publisher in publishers}
+        kind = next((kind for kind in self._receivers if type_name(kind) in offered), None)
+        self.unreadable_types = sorted(offered) if kind is None else []
+        previous = self._choice
+        if kind is not None:
+            profiles = [publisher.qos_profile for publisher in publishers if publisher.topic_type == type_name(kind)]
+            self._choice = (
+                kind,
+                all(profile.reliability == ReliabilityPolicy.RELIABLE for profile in profiles),
+                self._latched and all(profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for profile in profiles),
+            )
+        if self._subscription is None:
+            kind, reliable, latched = self._choice
+            qos = QoSProfile(
+                depth=self._depth,
+                reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+                durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+            )
+            self._subscription = subscribe(self._node, kind, self._topic, self._receivers[kind], qos)
+        elif self._choice != previous:
+            # The next call subscribes again: until the executor lets go of this one, DDS refuses another type.
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None

@@ -1,0 +1,136 @@
+"""The `rtf_features` node: audio in, the features of each window out, or why there are none."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.timeline import Timeline
+from mmgp_cp_ros.model.file import load_model
+from mmgp_cp_ros.msg import AudioFrame, RtfFeatures
+from mmgp_cp_ros.nodes import messages, timing
+from mmgp_cp_ros.nodes.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.nodes.inlet import Inlet, Receiver
+from mmgp_cp_ros.nodes.parameters import FeatureParameters
+from mmgp_cp_ros.nodes.pcm_input import PcmInput
+from mmgp_cp_ros.recordings.frames import Frame
+
+try:
+    from audio_common_msgs.msg import AudioDataStamped, AudioInfo
+except ImportError:  # not installed, or the unrelated package of the same name
+    AudioDataStamped = AudioInfo = None
+
+_QUEUE = 200  # frames; AUDIO_MAX_DELAY bounds the latency, and this the memory
+
+
+class RtfFeaturesNode(ReportingNode[FeatureParameters]):
+    _settings: FeatureSettings
+
+    def __init__(self) -> None:
+        super().__init__("rtf_features", FeatureParameters)
+        self._start(load_model(self.parameters.model).settings)
+        self._publisher = self.create_publisher(RtfFeatures, "rtf", 10)
+        self._topic = self.resolve_topic_name(defaults.AUDIO_TOPIC)
+        self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
+        self._pcm = PcmInput()
+        self._started = False
+        self._frame_id = self._refusal = ""
+        self._audio_due = self._window_due = self._refused_until = self._fault_sent = float("-inf")
+        self._windows = self._stale = 0
+
+        receivers: dict[type, Receiver] = {AudioFrame: self._receiver(messages.from_audio)}
+        self._info: Inlet | None = None
+        if AudioDataStamped is not None:
+            receivers[AudioDataStamped] = self._receiver(self._from_pcm)
+            self._info = Inlet(self, "audio_info", {AudioInfo: self._on_info}, depth=1, latched=True)
+        self._audio = Inlet(self, defaults.AUDIO_TOPIC, receivers, _QUEUE)
+
+    def apply(self, parameters: FeatureParameters, reload_model: bool) -> None:
+        if reload_model:
+            settings = load_model(parameters.model).settings
+            if settings != self._settings:
+                self._start(settings)
+
+    def tick(self, now: float) -> Health:
+        values: dict[str, object] = {"windows": self._windows, "stale frames": self._stale}
+        values.update({name.replace("_", " "): count for name, count in self._timeline.counts.items()})
+        if self._info is not None:
+            self._info.refresh()
+        if not self._started:
+            # A file starts to play when this node subscribes, so its first windows need someone to hear them.
+            if not self._publisher.get_subscription_count():
+                return Health(WARN, f"waiting for a subscriber to {self._publisher.topic_name}", values)
+            self._started = True
+            self._audio_due = now + timing.AUDIO_TIMEOUT
+        self._audio.refresh()
+
+        level, problem = self._problem(now)
+        if problem:
+            self._publish_fault(problem, now)
+        return Health(level, problem or "computing features", values)
+
+    def _start(self, settings: FeatureSettings) -> None:
+        pairs = self.parameters.pairs
+        self._timeline = Timeline(settings, self.parameters.hop, pairs or None)
+        self._settings = settings
+        self._pairs = pairs or tuple(range(len(settings.pairs)))
+
+    def _receiver(self, decode: Callable[[Any], Frame | None]) -> Receiver:
+        def receive(message: Any, transit: float) -> None:
+            now = time.monotonic()
+            if self._delay.is_late(transit, now):
+                self._stale += 1
+                return
+            self._frame_id = message.header.frame_id
+            try:
+                frame = decode(message)
+                if frame is not None:
+                    self._push(frame, now)
+            except InputError as error:
+                self._refusal, self._refused_until = f"audio refused: {error}", now + timing.AUDIO_TIMEOUT
+                self._publish_fault(self._refusal, now)
+
+        return receive
+
+    def _from_pcm(self, message: Any) -> Frame | None:
+        return self._pcm.frame(message.audio.data, messages.from_stamp(message.header.stamp))
+
+    def _on_info(self, message: Any, _transit: float) -> None:
+        self._pcm.info = message
+
+    def _push(self, frame: Frame, now: float) -> None:
+        windows = self._timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
+        self._audio_due = now + len(frame.samples) / frame.sample_rate + timing.AUDIO_TIMEOUT
+        for stamp_ns, features in windows:
+            self._publish(messages.to_rtf(features, self._settings, self.parameters.hop, stamp_ns))
+            self._window_due = self._audio_due + self.parameters.hop
+            self._refused_until = float("-inf")
+            self._windows += 1
+
+    def _problem(self, now: float) -> tuple[bytes, str]:
+        if now < self._refused_until:
+            return ERROR, self._refusal
+        if self._audio.unreadable_types:
+            return ERROR, (
+                f"{self._topic} carries {', '.join(self._audio.unreadable_types)}; this node reads "
+                "mmgp_cp_ros/msg/AudioFrame and, where it is installed, audio_common_msgs/msg/AudioDataStamped"
+            )
+        if now > self._audio_due:
+            return ERROR, f"input stopped: no fresh audio on {self._topic}"
+        if now > self._window_due:
+            return WARN, f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}"
+        return OK, ""
+
+    def _publish_fault(self, cause: str, now: float) -> None:
+        if now - self._fault_sent >= timing.FAULT_PERIOD:
+            self._fault_sent = now
+            stamp_ns = self.get_clock().now().nanoseconds
+            message = messages.empty_rtf(self._settings, self._pairs, self.parameters.hop, stamp_ns)
+            message.fault = cause
+            self._publish(message)
+
+    def _publish(self, message: Any) -> None:
+        message.header.frame_id = self._frame_id
+        self._publisher.publish(message)

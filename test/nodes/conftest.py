@@ -1,0 +1,1 @@
+from ros_fixtures import other_talk, rig, talk  # noqa: F401

@@ -1,0 +1,86 @@
+"""Steps and checks that the process tests and the launch tests share."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from ros_harness import wait_until
+
+from mmgp_cp_ros import api
+from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.nodes.messages import from_stamp, to_audio
+from mmgp_cp_ros.recordings.frames import Frame, samples_to_ns
+
+OK, FAULT = SourceEstimate.OK, SourceEstimate.FAULT
+
+
+def is_ok(estimate):
+    return estimate.status == OK
+
+
+def is_fault(containing=""):
+    return lambda estimate: estimate.status == FAULT and containing in estimate.reason
+
+
+def stamp(message):
+    return from_stamp(message.header.stamp)
+
+
+def answers(inbox, since=0.0):
+    """The estimates that came from audio."""
+    return [estimate for estimate in inbox.messages(since) if estimate.status != FAULT]
+
+
+def wait_for_answers(inbox, count, since=0.0):
+    wait_until(
+        lambda: len(answers(inbox, since)) >= count,
+        lambda: f"{count} estimates; got {[(m.status, m.reason) for m in inbox.messages(since)][-30:]}",
+    )
+    return answers(inbox, since)[:count]
+
+
+def located(model_path, path, **options):
+    return list(api.locate(api.load(model_path), path, **options))
+
+
+def assert_same(received, expected, start_ns=0):
+    """The messages hold what `locate` gave, at its stamps counted from `start_ns`."""
+    assert len(received) == len(expected) > 0
+    assert [stamp(message) - start_ns for message in received] == [result.stamp_ns for result in expected]
+    for message, result in zip(received, expected, strict=True):
+        estimate, point = result.estimate, message.pose.position
+        assert (message.status, message.needs_help) == (estimate.status, estimate.needs_help)
+        assert (message.reason, message.confidence) == (estimate.reason, estimate.confidence)
+        np.testing.assert_allclose([point.x, point.y], estimate.position, atol=1e-5)
+        np.testing.assert_allclose([message.x.lower, message.y.lower], estimate.lower, atol=1e-5)
+        np.testing.assert_allclose([message.x.upper, message.y.upper], estimate.upper, atol=1e-5)
+
+
+def assert_file_matches_locate(source, talk, **options):
+    """The nodes have been started on `talk.path`, whose stamps count from an instant that they chose."""
+    expected = located(talk.model, talk.path, **options)
+    received = wait_for_answers(source, len(expected))
+    assert_same(received, expected, stamp(received[0]) - expected[0].stamp_ns)
+    assert any(map(is_ok, received))
+    return received
+
+
+def error(estimate, talk):
+    return float(np.hypot(*(talk.position - [estimate.pose.position.x, estimate.pose.position.y])))
+
+
+def frames_of(samples, start_ns=10**18, sample_rate=16000, length=400):
+    return [
+        Frame(samples[first : first + length], sample_rate, first, start_ns + samples_to_ns(first, sample_rate))
+        for first in range(0, len(samples), length)
+    ]
+
+
+def send(publisher, frames, speed=4.0, convert=to_audio):
+    for frame in frames:
+        publisher.publish(convert(frame))
+        time.sleep(len(frame.samples) / frame.sample_rate / speed)
+
+
+def shifted(frames, seconds):
+    return [replace(frame, stamp_ns=frame.stamp_ns + round(seconds * 1e9)) for frame in frames]

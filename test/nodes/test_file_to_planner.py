@@ -1,0 +1,109 @@
+import math
+import time
+
+import numpy as np
+import pytest
+from ros_harness import wait_until
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from ros_scenarios import assert_file_matches_locate, error, is_fault, is_ok, located, stamp, wait_for_answers
+from std_msgs.msg import String
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
+from mmgp_cp_ros.nodes.installed import shared_file
+from mmgp_cp_ros.recordings.audio import write_wav
+
+
+def test_a_file_reaches_the_planner_with_the_estimates_of_locate_and_ctrl_c_ends_every_node(rig, talk):
+    source, poses = rig.listen("source", SourceEstimate), rig.listen("source_pose", PoseWithCovarianceStamped)
+    goals, calls = rig.listen("goal_pose", PoseStamped), rig.listen("help", String)
+    planner = rig.start_planner()
+    planner.wait_for_log("time-out")
+    # The file's node is first, and must not lose the start of the file to those that come later.
+    config = ["--params-file", shared_file("config/localize.yaml")]
+    capture = rig.start("audio_capture", arguments=config, file=talk.path)
+    capture.wait_for_log("waiting for a subscriber")
+    features = rig.start("rtf_features", arguments=config, model=talk.model)
+    features.wait_for_log("waiting for a subscriber")
+    localizer = rig.start("localizer", arguments=config, model=talk.model)
+
+    received = assert_file_matches_locate(source, talk)
+    ended = source.arrival(lambda estimate: estimate is received[-1])[0]
+    assert abs(stamp(received[-1]) / 1e9 - (time.time() - time.monotonic() + ended)) < 1.0
+    good = {stamp(estimate): estimate for estimate in received if is_ok(estimate)}
+    assert np.median([error(estimate, talk) for estimate in good.values()]) < 0.3
+    assert all(estimate.header.frame_id == "map" and math.isnan(estimate.z.lower) for estimate in received)
+
+    assert "input stopped" in calls.wait_for(lambda call: "no fresh audio" in call.data, since=ended).data
+    assert goals.messages()
+    assert all(goal.pose == good[stamp(goal)].pose for goal in goals.messages())
+    assert [pose.pose.pose for pose in poses.messages()] == [estimate.pose for estimate in good.values()]
+    pose, estimate = poses.messages()[0], next(iter(good.values()))
+    assert math.sqrt(pose.pose.covariance[0]) == pytest.approx((estimate.x.upper - estimate.x.lower) / 3.29, rel=1e-3)
+
+    rig.diagnosis("/audio_capture", lambda status: "has ended" in status.message)
+    for node in ("/audio_capture", "/rtf_features", "/localizer"):
+        rig.diagnosis(node, lambda status: status.level == DiagnosticStatus.OK)
+    assert [process.interrupt() for process in (planner, capture, features, localizer)] == [0, 0, 0, 0]
+
+
+def test_markers_show_the_region_and_the_box_coloured_by_status_and_silence_asks_for_nothing(rig, talk, small_room):
+    hiss = 0.003 * np.random.default_rng(0).standard_normal(talk.samples.shape)
+    write_wav(rig.folder / "then_quiet.wav", np.concatenate([talk.samples, hiss]), 16000)
+    source, markers = rig.listen("source", SourceEstimate), rig.listen("markers", MarkerArray)
+    rig.start("localizer", model=talk.model, frame_id="hall")
+    rig.start("rtf_features", model=talk.model)
+    rig.start("audio_capture", file=rig.folder / "then_quiet.wav", rate=4)
+
+    def drawn(estimate):
+        found = markers.wait_for(lambda array: array.markers[0].header == estimate.header)
+        return {marker.ns: marker for marker in found.markers}
+
+    good = source.wait_for(is_ok)
+    shown = drawn(good)
+    box, region = shown["interval"], shown["region"]
+    assert box.header.frame_id == "hall"
+    assert (box.scale.x, box.scale.y) == pytest.approx((good.x.upper - good.x.lower, good.y.upper - good.y.lower))
+    assert box.pose.position.x == pytest.approx((good.x.upper + good.x.lower) / 2)
+    assert box.color.g > box.color.r
+    assert shown["estimate"].pose.position == good.pose.position
+    assert (region.scale.x, region.scale.y) == pytest.approx(np.ptp(small_room.model.region, axis=1))
+
+    at, quiet = source.arrival(lambda estimate: estimate.status == SourceEstimate.NO_SIGNAL)
+    assert not quiet.needs_help
+    assert math.isnan(quiet.pose.position.x)
+    assert (quiet.x.lower, quiet.x.upper) == (-math.inf, math.inf)
+    assert drawn(quiet)["interval"].action == drawn(quiet)["estimate"].action == Marker.DELETE
+    label = drawn(source.wait_for(is_fault(), since=at))["status"]
+    assert label.text == "FAULT"
+    assert label.color.r > label.color.g
+
+
+def test_two_rooms_in_two_namespaces_do_not_disturb_each_other(rig, talk, other_talk):
+    rooms = {"/kitchen": talk, "/lab": other_talk}
+    sources = {name: rig.listen(f"{name}/source", SourceEstimate) for name in rooms}
+    for name, room in rooms.items():
+        rig.start("localizer", namespace=name, model=room.model)
+        rig.start("rtf_features", namespace=name, model=room.model)
+        rig.start("audio_capture", namespace=name, file=room.path, rate=2)
+    for name, room in rooms.items():
+        assert_file_matches_locate(sources[name], room)
+    assert not {"/audio", "/rtf", "/source"} & {name for name, _ in rig.node.get_topic_names_and_types()}
+
+
+def test_a_looped_file_is_one_unbroken_stream_at_the_chosen_hop(rig, talk):
+    audio, source = rig.listen("audio", AudioFrame), rig.listen("source", SourceEstimate)
+    rig.start("localizer", model=talk.model)
+    rig.start("rtf_features", model=talk.model, hop=1)
+    rig.start("audio_capture", file=talk.path, rate=4, loop=True, subscribers=2)
+    received = wait_for_answers(source, 8)
+    assert set(np.diff([stamp(estimate) for estimate in received])) == {10**9}
+    assert stamp(received[0]) - stamp(audio.messages()[0]) == located(talk.model, talk.path)[0].stamp_ns
+    wait_until(lambda: len(audio.messages()) > 201, "the second pass")
+    frames = audio.messages()[:202]
+    assert [frame.first_sample for frame in frames] == list(range(0, 202 * 400, 400))
+    heard = np.concatenate([frame.data for frame in frames]).reshape(-1, 10)
+    np.testing.assert_array_equal(heard, np.concatenate([talk.samples, talk.samples[:800]]))

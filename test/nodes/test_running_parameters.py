@@ -1,0 +1,97 @@
+import shutil
+import time
+
+import pytest
+from ros_harness import wait_until
+
+# isort: split
+from ros_scenarios import answers, assert_same, is_fault, is_ok, located, stamp
+
+from mmgp_cp_ros import api
+from mmgp_cp_ros.msg import RtfFeatures, SourceEstimate
+
+
+@pytest.fixture
+def source(rig, talk):
+    inbox = rig.listen("source", SourceEstimate)
+    rig.start("localizer", model=talk.model, max_width=2)
+    rig.start("rtf_features", model=talk.model)
+    rig.start("audio_capture", file=talk.path, loop=True, rate=2)
+    inbox.wait_for(is_ok)
+    return inbox
+
+
+def later():
+    """A time by which the estimates that were under way have arrived."""
+    return time.monotonic() + 0.3
+
+
+def test_requirements_change_while_running_and_an_invalid_change_leaves_the_old_value(rig, talk, source):
+    for name, value, cause in [
+        ("confidence", 90, "between 0 and 1"),
+        ("confidence", "high", "must be a number"),
+        ("max_width", -1.0, "max_width"),
+        ("max_width", float("nan"), "max_width"),
+        ("joint", 1, "true or false"),
+        ("frame_id", "odom", "cannot change"),
+    ]:
+        before = rig.get_parameter("/localizer", name)
+        result = rig.set_parameter("/localizer", name, value)
+        assert not result.successful
+        assert cause in result.reason
+        assert rig.get_parameter("/localizer", name) == before
+    assert source.wait_for(is_ok, since=later()).confidence == 0.9
+
+    changes = {"confidence": 0.8, "joint": True, "max_width": 3}
+    assert all(rig.set_parameter("/localizer", name, value).successful for name, value in changes.items())
+    since = later()
+    start_ns = stamp(answers(source)[0]) - located(talk.model, talk.path)[0].stamp_ns
+    expected = located(talk.model, talk.path, **changes)[0]
+    # Every 10 s, both the file and the STFT's frames begin anew.
+    again = source.wait_for(lambda estimate: (stamp(estimate) - start_ns) % (10 * 10**9) == expected.stamp_ns, since)
+    assert_same([again], [expected], stamp(again) - expected.stamp_ns)
+
+    assert rig.set_parameter("/localizer", "max_width", 0.001).successful
+    assert source.wait_for(lambda estimate: estimate.status == SourceEstimate.TOO_WIDE, since=later()).needs_help
+
+
+def test_a_new_model_goes_into_service_and_a_bad_one_leaves_the_old(rig, talk, small_room, source, tmp_path):
+    broken = tmp_path / "broken.model"
+    broken.write_bytes(talk.model.read_bytes()[:5000])
+    since = time.monotonic()
+    for node in ("/localizer", "/rtf_features"):
+        for path in (broken, tmp_path / "absent.model"):
+            result = rig.set_parameter(node, "model", path)
+            assert not result.successful
+            assert path.name in result.reason
+        assert rig.get_parameter(node, "model") == str(talk.model)
+    shutil.copy(talk.model, tmp_path / "same.model")
+    assert rig.set_parameter("/rtf_features", "model", tmp_path / "same.model").successful
+    source.wait_for(is_ok, since=later())
+    assert not any(map(is_fault(), source.messages(since)))
+
+    model = api.fit(small_room.dataset, method="paper", window=1.0)
+    api.save(model, tmp_path / "new.mmgp")
+    rtf = rig.listen("rtf", RtfFeatures)
+    assert rig.set_parameter("/localizer", "model", tmp_path / "new.mmgp").successful
+    source.wait_for(is_fault("fingerprint"), since)
+    since = time.monotonic()
+    assert rig.set_parameter("/rtf_features", "model", tmp_path / "new.mmgp").successful
+    source.wait_for(is_ok, since)
+    wait_until(lambda: rtf.messages() and rtf.messages()[-1].fingerprint == model.settings.fingerprint, "new features")
+
+
+def test_a_node_with_bad_parameters_names_the_cause_and_exits(rig, talk, tmp_path):
+    (tmp_path / "typo.yaml").write_text("/**/localizer:\n  ros__parameters:\n    max_with: 0.5\n")
+    typo = ["--params-file", tmp_path / "typo.yaml"]
+    cases = [
+        ("did you mean max_width?", "localizer", {"model": talk.model, "arguments": typo}),
+        ("between 0 and 1", "localizer", {"model": talk.model, "confidence": 90}),
+        ("indices from 0 to 4", "rtf_features", {"model": talk.model, "pairs": [4, 5]}),
+        ("absent.wav does not exist", "audio_capture", {"file": "absent.wav"}),
+        ("cannot read the ROS arguments", "localizer", {"arguments": ["--params-file", "absent.yaml"]}),
+    ]
+    processes = [(cause, rig.start(node, **parameters)) for cause, node, parameters in cases]
+    for cause, process in processes:
+        assert process.exit_code() == 1
+        assert cause in process.log

@@ -1,0 +1,80 @@
+"""Nodes that are killed or stall, and subscribers that are slow."""
+
+import time
+
+import pytest
+from ros_harness import wait_until
+
+# isort: split
+from rclpy.qos import QoSProfile
+from ros_scenarios import answers, is_fault, is_ok, stamp, wait_for_answers
+
+from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.nodes import timing
+
+NODES = ("audio_capture", "rtf_features", "localizer")
+
+
+def start(rig, talk, node):
+    return rig.start(node, **({"file": talk.path, "loop": True} if node == "audio_capture" else {"model": talk.model}))
+
+
+@pytest.fixture
+def running(rig, talk):
+    source = rig.listen("source", SourceEstimate)
+    planner = rig.start_planner()
+    nodes = {node: start(rig, talk, node) for node in NODES}
+    planner.wait_for_log("go to")
+    return source, planner, nodes
+
+
+def assert_noticed(node, source, planner, stop):
+    time_outs = planner.log.count("time-out")
+    stop()
+    stopped = time.monotonic()
+    if node == "localizer":
+        planner.wait_for_log("time-out", time_outs + 1)
+        assert time.monotonic() - stopped < 2.2  # with the time that it takes to see the line
+    else:
+        at, fault = source.arrival(is_fault("input stopped"), since=stopped)
+        assert at - stopped < 2.0
+        assert fault.needs_help
+
+
+def test_a_killed_node_is_noticed_within_two_seconds_and_a_restart_recovers(rig, talk, running):
+    source, planner, nodes = running
+    for node in NODES:
+        assert_noticed(node, source, planner, nodes[node].kill)
+        goals = planner.log.count("go to")
+        nodes[node] = start(rig, talk, node)
+        planner.wait_for_log("go to", goals + 1)
+
+
+def test_a_stalled_node_is_noticed_and_on_waking_does_not_pass_off_its_backlog_as_fresh(running):
+    source, planner, nodes = running
+    for node in NODES:
+        paused = time.monotonic()
+        assert_noticed(node, source, planner, nodes[node].pause)
+        time.sleep(paused + 3.0 - time.monotonic())
+        woken, woken_ns = time.monotonic(), time.time_ns()
+        nodes[node].resume()
+        source.wait_for(lambda estimate, woken_ns=woken_ns: is_ok(estimate) and stamp(estimate) > woken_ns, since=woken)
+        ages = [(woken_ns - stamp(estimate)) / 1e9 for estimate in answers(source, since=woken)]
+        assert max(ages) < timing.AUDIO_MAX_DELAY + 0.1, node
+
+
+def test_a_stalled_subscriber_holds_nobody_up_and_wakes_to_new_estimates(rig, talk):
+    source = rig.listen("source", SourceEstimate, QoSProfile(depth=10))
+    planner = rig.start_planner()
+    rig.start("localizer", model=talk.model)
+    rig.start("rtf_features", model=talk.model)
+    rig.start("audio_capture", file=talk.path, loop=True, rate=4)
+    planner.wait_for_log("go to")
+    planner.pause()
+    received = wait_for_answers(source, 40, since=time.monotonic())
+    assert stamp(received[-1]) - stamp(received[0]) == 39 * 250_000_000
+    lines, woken = planner.log.count("\n"), time.monotonic()
+    planner.resume()
+    wait_until(lambda: planner.log.count("\n") > lines, "the planner to wake")
+    time.sleep(0.5)
+    assert planner.log.count("\n") - lines - len(source.messages(woken)) < 15  # not the 40 that it missed
