@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from mmgp_cp_ros.cli.console import warn
     from mmgp_cp_ros.cli.record_session import Session
     from mmgp_cp_ros.cli.record_takes import DeviceSource, Recorder, Source
+    from mmgp_cp_ros.config import Config, read_config
     from mmgp_cp_ros.recordings.audio import audio_info
     from mmgp_cp_ros.recordings.dataset_writer import DatasetWriter
 
@@ -61,13 +62,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--seconds must be from {limits.MIN_WINDOW:g} to {limits.MAX_TAKE_SECONDS:g}")
     if not 0 <= args.delay <= limits.MAX_TAKE_SECONDS:
         raise InputError(f"--delay must be from 0 to {limits.MAX_TAKE_SECONDS:g} seconds")
-    if args.seconds < defaults.WINDOW:
-        warn(f"takes of {args.seconds:g} s are shorter than fit's default window of {defaults.WINDOW:g} s")
-    pairs = None
-    if args.config:
-        from mmgp_cp_ros.config import read_config
-
-        pairs = read_config(args.config).pairs
+    config = read_config(args.config) if args.config else Config()
+    if args.seconds < (window := config.window or defaults.WINDOW):
+        warn(
+            f"takes of {args.seconds:g} s are shorter than fit's window of {window:g} s; it will need a lower --window"
+        )
 
     with ExitStack() as stack:
         writer = stack.enter_context(DatasetWriter(args.dataset))
@@ -83,10 +82,10 @@ def run(args: argparse.Namespace) -> int:
             writer.set_plan(plan)
         source: Source
         if args.device is not None:
-            source = DeviceSource(args.device, channels, pairs)
+            source = DeviceSource(args.device, channels, config)
         else:
             source = stack.enter_context(_topic_source(args.topic or [defaults.AUDIO_TOPIC]))
-        return Session(writer, Recorder(source, channels, pairs, args.delay), args.seconds).run()
+        return Session(writer, Recorder(source, channels, config, args.delay), args.seconds).run()
 
 
 def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":

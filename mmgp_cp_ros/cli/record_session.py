@@ -142,7 +142,7 @@ class Session:
                     self._report(str(piece))
                 else:
                     name = self._writer.add(piece.samples, piece.sample_rate, None)
-                    print(f"saved {name}, {len(piece.samples) / piece.sample_rate:.1f} s", flush=True)
+                    print(f"saved {name}, {piece.seconds:.1f} s", flush=True)
 
     def _take(self, instruction: str, seconds: float) -> Track:
         print(f"{instruction}, for {seconds:g} s", flush=True)

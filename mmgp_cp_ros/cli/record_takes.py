@@ -11,7 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mmgp_cp_ros.cli.record_checks import Pairs, check_take, decibels, level_report, used_pairs
+from mmgp_cp_ros.cli.record_checks import check_take, decibels, level_report
+from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
@@ -29,9 +30,9 @@ class Source(Protocol):
 
 
 class DeviceSource:
-    def __init__(self, device: str, channels: int | None, pairs: Pairs | None) -> None:
+    def __init__(self, device: str, channels: int | None, config: Config) -> None:
         probe = DeviceInput(device, channels)
-        used_pairs(pairs, probe.channel_count)
+        config.settings(probe.channel_count, probe.sample_rate)  # refuses a device that the pairs do not fit
         self.names = [probe.name]
         self._channels = probe.channel_count
         print(f"{probe.name}: {probe.channel_count} channels at {probe.sample_rate} Hz")
@@ -45,10 +46,10 @@ class DeviceSource:
 class Recorder:
     WALK_PIECE = 20.0  # s; a walk is saved in pieces, which bounds both memory and what a crash can lose
 
-    def __init__(self, source: Source, channels: int | None, pairs: Pairs | None, delay: float) -> None:
+    def __init__(self, source: Source, channels: int | None, config: Config, delay: float) -> None:
         self._source = source
         self._channels = channels
-        self._pairs = pairs
+        self._config = config
         self._delay = delay
 
     def take(self, seconds: float) -> Track:
@@ -86,9 +87,9 @@ class Recorder:
         channels = track.samples.shape[1]
         if self._channels not in (None, channels):
             raise InputError(f"the audio has {channels} channels, but the dataset has {self._channels}")
-        pairs = used_pairs(self._pairs, channels)
-        print(level_report(track, pairs))
-        check_take(take.tracks(), track, pairs)
+        settings = self._config.settings(channels, track.sample_rate)
+        print(level_report(track, settings))
+        check_take(take.tracks(), track, settings)
         self._channels = channels
         return track
 

@@ -1,24 +1,20 @@
 """Subscribes to audio topics for `mmgp-cp record`."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-import rclpy
-from rclpy.context import Context
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.msg import AudioFrame
-from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, check_sample_rate, unpack
+from mmgp_cp_ros.nodes.client import client_node
+from mmgp_cp_ros.nodes.messages import from_audio
+from mmgp_cp_ros.recordings.frames import Frame, check_sample_rate
 from mmgp_cp_ros.recordings.take import Read
 
 _TYPE = "mmgp_cp_ros/msg/AudioFrame"
@@ -44,14 +40,7 @@ class TopicSource:
 
     def __enter__(self) -> "TopicSource":
         with ExitStack() as stack:
-            context = Context()
-            rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-            stack.callback(context.try_shutdown)
-            self._node = Node(f"mmgp_cp_record_{os.getpid()}", context=context, start_parameter_services=False)
-            stack.callback(self._node.destroy_node)
-            self._executor = SingleThreadedExecutor(context=context)
-            stack.callback(self._executor.shutdown)
-            self._executor.add_node(self._node)
+            self._node, self._executor = stack.enter_context(client_node("record"))
             self._await_publishers()
             self._stack = stack.pop_all()
         return self
@@ -81,11 +70,9 @@ class TopicSource:
         stream, message = self._heard.popleft()
         try:
             check_sample_rate(message.sample_rate)
-            samples = unpack(message.data, message.channel_count)
+            return stream, from_audio(message)
         except InputError as error:
             raise InputError(f"{self.names[stream]}: {error}") from None
-        stamp_ns = message.header.stamp.sec * NS_PER_SECOND + message.header.stamp.nanosec
-        return stream, Frame(samples, message.sample_rate, message.first_sample, stamp_ns)
 
     def _await_publishers(self) -> list[ReliabilityPolicy]:
         """Return each topic's reliability: lost frames are sent again where the publisher offers that."""

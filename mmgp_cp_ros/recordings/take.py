@@ -27,6 +27,10 @@ class Track:
     samples: Samples  # (n, channels); NaN where audio was lost
     sample_rate: int  # Hz
 
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.sample_rate
+
 
 class Take:
     """`seconds` of each named stream, starting `delay` seconds after the last of them is first heard.

@@ -13,10 +13,12 @@ COMMAND = [sys.executable, "-B", "-m", "mmgp_cp_ros", "record", "room", "--secon
 
 
 def syllables(channels, seconds=6.0, rate=16000, seed=0):
-    """Bursts of noise, four a second, over a floor 40 dB below."""
+    """Bursts of noise, four a second, that reach each channel a sample later than the last, over its own hiss."""
     times = np.arange(round(seconds * rate))[:, None] / rate
-    envelope = np.where(times * 4 % 1 < 0.5, 0.1, 0.001)
-    return (envelope * np.random.default_rng(seed).standard_normal((len(times), channels))).astype(np.float32)
+    rng = np.random.default_rng(seed)
+    source = np.where(times * 4 % 1 < 0.5, 0.1, 0.0) * rng.standard_normal(times.shape)
+    heard = np.hstack([np.roll(source, channel) for channel in range(channels)])
+    return (heard + rng.standard_normal(heard.shape) * 0.003 * (1 + np.arange(channels))).astype(np.float32)
 
 
 def record(folder, env, answers, *arguments, **options):

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from record_driver import syllables
 
-from mmgp_cp_ros.cli.record_checks import check_take, used_pairs
+from mmgp_cp_ros.cli.record_checks import check_take
 from mmgp_cp_ros.cli.record_session import parse_position
 from mmgp_cp_ros.cli.record_takes import join
+from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.take import Track
 
@@ -15,7 +16,7 @@ HUM = np.sin(2 * np.pi * 200 / 16000 * np.arange(len(SPEECH)), dtype=np.float32)
 
 def check(samples, pairs=None):
     track = Track(samples.astype(np.float32), 16000)
-    check_take([track], track, used_pairs(pairs, samples.shape[1]))
+    check_take([track], track, Config(pairs=pairs).settings(samples.shape[1], 16000))
 
 
 def with_channel(channel, values):
@@ -30,8 +31,10 @@ def with_channel(channel, values):
         (with_channel(2, 0.01), "channel 2 stayed silent"),
         (with_channel(1, np.clip(10 * SPEECH[:, 1], -1, 1)), "channel 1 clipped; lower the gain"),
         (with_channel(3, SPEECH[:, 2]), "channels 2, 3 are identical"),
+        (with_channel(3, 0.01 * NOISE[:, 0]), r"pair 1 \(channels 2, 3\) has a dead channel, or two unrelated"),
+        (np.clip(SPEECH, -0.05, 0.05), "is clipped"),
         (with_channel(0, np.where(np.arange(len(SPEECH)) < 24000, np.nan, SPEECH[:, 0])), "channel 0 lost 50%"),
-        (SPEECH[:, :1], "the pairs need 2 channels, but the audio has 1"),
+        (SPEECH[:, :1], "the audio has one channel"),
         (1e-4 * NOISE, "the take is silent"),
         (0.1 * NOISE, "the take is silent"),
         (0.3 * HUM + 1e-3 * NOISE, "the take is silent"),
