@@ -1,6 +1,6 @@
 """Arguments that several commands share."""
 
-from argparse import ArgumentParser, Namespace, _ActionsContainer
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from typing import TYPE_CHECKING
 
 from mmgp_cp_ros import defaults
@@ -31,3 +31,13 @@ def requirements(args: Namespace) -> "Requirements":
 
 def add_speech(parser: ArgumentParser) -> None:
     parser.add_argument("--speech", metavar="DIR", help="folder of dry speech files (default: a synthetic talker)")
+
+
+def add_seed(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="another seed gives other positions")
+
+
+def _seed(text: str) -> int:
+    if not text.strip().isdecimal():
+        raise ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    return int(text)

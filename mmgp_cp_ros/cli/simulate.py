@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
-from mmgp_cp_ros.cli.arguments import add_speech
+from mmgp_cp_ros.cli.arguments import add_seed, add_speech
 from mmgp_cp_ros.cli.console import progress
 
 
@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("room", metavar="ROOM.yaml", help="the room; config/room.yaml is a commented example")
     parser.add_argument("--out", required=True, metavar="DIR", help="a new folder for the dataset")
     add_speech(parser)
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="another seed gives other positions")
+    add_seed(parser)
     parser.add_argument("--labelled", type=int, metavar="N", help="in place of the room's number")
     parser.add_argument("--unlabelled", type=int, metavar="N", help="in place of the room's number")
 

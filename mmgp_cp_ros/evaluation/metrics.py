@@ -75,6 +75,11 @@ class Outcomes:
             return np.full(values.shape[1:], np.nan)
         return np.asarray(np.average(values, axis=0, weights=self._weights()))
 
+    def bounded_mean(self, widths: Floats) -> float:
+        """The mean of those of the (windows,) `widths` that are finite."""
+        bounded = np.isfinite(widths)
+        return float(self.where(bounded).mean(widths[bounded]))
+
     def quantile(self, values: Floats, share: float) -> float:
         """One of the values, never an interpolation, so infinite ones do no harm. NaN if there are none."""
         if not len(values):

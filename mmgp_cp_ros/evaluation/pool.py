@@ -46,6 +46,11 @@ class Pool:
         settings = replace(self.settings, method=method)
         return Calibration(settings, references, self.positions[labelled], tuple(map(str, labelled)))
 
+    def joined(self, other: "Pool") -> "Pool":
+        positions = np.concatenate([self.positions, other.positions])
+        extras = {name: np.concatenate([values, other.extras[name]]) for name, values in self.extras.items()}
+        return Pool(self.settings, positions, [*self.windows, *other.windows], extras)
+
     def _usable(self, method: str, indices: Indices) -> Indices:
         screenings = [screen(self.windows[index][method], self.settings) for index in indices]
         return np.compress([found.talking and not found.dropped for found in screenings], indices)

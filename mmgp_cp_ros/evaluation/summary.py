@@ -69,15 +69,14 @@ def _axis_row(name: str, located: Outcomes, covered: Flags, axis: int | None) ->
     coverage = float(located.mean(covered))
     low, high = coverage_interval(coverage, located.position_count)
     widths = located.widths.max(axis=1) if axis is None else located.widths[:, axis]
-    bounded = np.isfinite(widths)
     return (
         name,
         f"{coverage:.3f} [{low:.3f}, {high:.3f}]" if len(covered) else "-",
         _share(float(located.where(located.ok).mean(covered[located.ok]))),
         _share(float(located.mean(located.ok & ~covered))),
         _metres(located.quantile(widths, 0.5)),
-        _metres(float(located.where(bounded).mean(widths[bounded]))),
-        _share(float(located.mean(~bounded))),
+        _metres(located.bounded_mean(widths)),
+        _share(float(located.mean(np.isinf(widths)))),
     )
 
 

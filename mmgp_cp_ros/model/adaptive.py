@@ -124,7 +124,7 @@ class AdaptiveRegressor(Regressor):
     def _pair_measures(self, similarity: Singles) -> list[Singles]:
         """The labelled samples' strangeness among the other references: each pair's fingerprint, then its delay."""
         count = len(similarity)
-        itself = np.where(np.eye(*similarity.shape, dtype=bool), np.float32("inf"), np.float32(0))
+        itself = np.where(np.eye(count, similarity.shape[1]) > 0, np.float32("inf"), np.float32(0))
         weights = neighbour_weights(similarity - itself)
         pairs = range(self._profiles.pair_count)
         return [fingerprint_strangeness(self._fingerprints.pair_among(pair, count), weights) for pair in pairs] + [

@@ -11,6 +11,7 @@ from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.distances import Singles
 
 CORNER = 500.0  # Hz; higher bins change faster than calibration positions sample them, and count for less
+CUT = 1.8  # times the corner; bins above it would count for less than a tenth
 LEVEL_WEIGHT = 0.6
 
 
@@ -19,7 +20,8 @@ class Fingerprints:
 
     def __init__(self, references: Spectra, settings: FeatureSettings) -> None:
         corner = max(CORNER, 2 * settings.band[0])
-        self._taper = ((1 + (settings.frequencies / corner) ** 4) ** -0.5).astype(np.float32)
+        frequencies = settings.frequencies[settings.frequencies <= max(CUT * corner, settings.frequencies[3])]
+        self._taper = ((1 + (frequencies / corner) ** 4) ** -0.5).astype(np.float32)
         self._bin_weights = self._taper**2 / np.sum(self._taper**2)
         points, levels = self._raw(references)
         self._mean_level = levels.mean(axis=0)
@@ -55,14 +57,16 @@ class Fingerprints:
         shortened by noise, so that unreliable bins weigh less. A level is the pair's log power less the mean over
         pairs, which cancels the talker's spectrum.
         """
-        ratio = (np.square(np.abs(spectra.rtf)) + TINY) / (spectra.coherence + TINY)  # S22 / S11
+        bins = len(self._taper)
+        rtf = spectra.rtf[..., :bins]
+        ratio = (np.square(np.abs(rtf)) + TINY) / (spectra.coherence[..., :bins] + TINY)  # S22 / S11
         gain = np.exp(np.log(ratio) @ self._bin_weights)[..., None]
         ratio /= gain
         total = 1 + ratio
         scale = self._taper / total
-        turned = spectra.rtf * (scale * (2 / np.sqrt(gain)))
+        turned = rtf * (scale * (2 / np.sqrt(gain)))
         points = np.concatenate([turned.real, turned.imag, (1 - ratio) * scale], axis=-1)
-        levels = np.log(spectra.power * total)
+        levels = np.log(spectra.power[..., :bins] * total)
         levels -= levels.sum(axis=-2, keepdims=True) / levels.shape[-2]
         levels -= (levels @ self._bin_weights)[..., None]
         levels *= LEVEL_WEIGHT * self._taper

@@ -56,6 +56,6 @@ def _vectors(spectra: Spectra) -> Singles:
 
 def _affinities(distances: PairDistances, count: int, width: float) -> Floats:
     by_pair = (np.exp(distances.among(pair, count) * np.float32(-1 / width)) for pair in range(distances.pair_count))
-    affinities = np.asarray(sum(by_pair), float) / distances.pair_count
+    affinities: Floats = np.asarray(sum(by_pair), float) / distances.pair_count
     np.fill_diagonal(affinities, 1.0)
     return affinities

@@ -11,6 +11,7 @@ from mmgp_cp_ros.features.window import PairHealth, WindowFeatures
 MIN_ACTIVITY = 0.1  # share of a window
 CHANCE_COHERENCE = 1.8  # times that of two unrelated channels
 SAME = 1e-4  # coherences closer than this come from the same samples
+SAME_PHASE = 1e-3  # rad
 
 _PROBLEMS = {
     PairHealth.DEAD.value: "has a dead channel",
@@ -35,13 +36,13 @@ def screen(features: WindowFeatures, settings: FeatureSettings) -> Screening:
     pairs, health, activity = features.pairs, features.health.tolist(), features.activity.tolist()
     coherence = (features.coherence.sum(axis=1) / features.coherence.shape[1]).tolist()
     dropped = {pair: "is not arriving" for pair in range(len(settings.pairs)) if pair not in pairs}
-    finite = _finite_rows(features)
+    finite, in_phase = _survey(features)
     for row, pair in enumerate(pairs):
         if health[row] != PairHealth.GOOD:
             dropped[pair] = _PROBLEMS.get(health[row], "has no valid health value")
         elif not finite[row]:
             dropped[pair] = "has features that are NaN or out of range"
-        elif coherence[row] > 1 - SAME and np.ptp(np.angle(features.rtf[row] ** 2)) < 10 * SAME:
+        elif in_phase[row]:
             dropped[pair] = "has one signal duplicated on both channels"
     rows = sorted((row for row, pair in enumerate(pairs) if pair not in dropped), key=pairs.__getitem__)
     for one, other in combinations(rows, 2):
@@ -63,12 +64,15 @@ def screen(features: WindowFeatures, settings: FeatureSettings) -> Screening:
     return Screening(related, dropped, talking, blind=not judges)
 
 
-def _finite_rows(features: WindowFeatures) -> list[bool]:
+def _survey(features: WindowFeatures) -> tuple[list[bool], list[bool]]:
+    """Per row: whether its values are in range, and whether its RTF is real, as that of a signal and its copy is."""
     with np.errstate(all="ignore"):
-        total = (features.rtf * features.power + features.coherence).sum(axis=1) + features.onset.sum(axis=1)
-        return list((np.isfinite(total + features.activity) & (features.power.min(axis=1) > 0)).tolist())
+        real, imaginary = np.abs(features.rtf.real).sum(axis=1), np.abs(features.rtf.imag).sum(axis=1)
+        total = real + imaginary + (features.power + features.coherence).sum(axis=1) + features.onset.sum(axis=1)
+        finite = np.isfinite(total + features.activity) & (features.power.min(axis=1) > 0)
+        return finite.tolist(), (imaginary < SAME_PHASE * real).tolist()
 
 
 def _same(features: WindowFeatures, one: int, other: int) -> bool:
     close = np.abs(features.coherence[one] - features.coherence[other]).max() < 10 * SAME
-    return bool(close and np.abs(np.sin(np.angle(features.rtf[one] * features.rtf[other].conj()))).mean() < 10 * SAME)
+    return bool(close and np.abs(np.sin(np.angle(features.rtf[one] * features.rtf[other].conj()))).mean() < SAME_PHASE)

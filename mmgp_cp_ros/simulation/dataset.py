@@ -23,8 +23,6 @@ def simulate_dataset(
     folder = Path(out)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder; choose another, or remove it")
-    if seed < 0:
-        raise InputError(f"the seed must be 0 or more, not {seed}")
     rng = np.random.default_rng(seed)
     labelled = room.grid(room.labelled) if room.layout == "grid" else room.scattered(room.labelled, rng)
     positions = np.concatenate([labelled, room.scattered(room.unlabelled, rng)])

@@ -1,0 +1,47 @@
+"""`mmgp-cp evaluate`: measure a model on a dataset that it has not seen."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mmgp_cp_ros.cli.arguments import add_requirements, requirements
+from mmgp_cp_ros.cli.console import progress, warn
+
+REPORT_CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("dataset", metavar="DATASET", help="labelled recordings at positions that were not calibrated")
+    parser.add_argument("--report", metavar="DIR", help="also write DIR/report.html")
+    add_requirements(parser)
+
+
+def run(args: Namespace) -> int:
+    from mmgp_cp_ros.atomic import atomic_write
+    from mmgp_cp_ros.evaluation.dataset import evaluate_dataset
+    from mmgp_cp_ros.evaluation.summary import summarise
+    from mmgp_cp_ros.model.decision import shortage
+    from mmgp_cp_ros.model.file import load_model
+    from mmgp_cp_ros.recordings.dataset import read_dataset
+
+    wanted = requirements(args)
+    model, dataset = load_model(args.model), read_dataset(args.dataset)
+    by_confidence, problems = evaluate_dataset(
+        model, dataset, wanted, REPORT_CONFIDENCES if args.report else (), progress
+    )
+    summary = summarise(by_confidence[wanted.confidence], model.axes, wanted)
+    too_few = shortage(len(model.positions), len(model.axes), wanted)
+    warnings = [message for message in (*dataset.warnings, *problems, too_few, *summary.warnings) if message]
+    for message in warnings:
+        warn(message)
+    print(summary)
+    if args.report:
+        from mmgp_cp_ros.evaluation.report import report_page
+
+        title = f"{Path(args.model).name} on {dataset.folder.resolve().name}"
+        page = report_page(title, model, wanted, by_confidence, summary, warnings)
+        path = Path(args.report, "report.html")
+        with atomic_write(path) as stream:
+            stream.write(page.encode(errors="replace"))
+        print(f"\nwrote {path}")
+    return 0

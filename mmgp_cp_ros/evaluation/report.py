@@ -1,0 +1,75 @@
+"""One self-contained HTML page about an evaluation."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+
+from mmgp_cp_ros.evaluation import plots
+from mmgp_cp_ros.evaluation.metrics import Outcomes
+from mmgp_cp_ros.evaluation.summary import Rows, Summary
+from mmgp_cp_ros.model.decision import Requirements
+from mmgp_cp_ros.model.model import Model
+
+_STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+h1 { font-size: 1.5rem; overflow-wrap: anywhere; } h2 { font-size: 1.15rem; margin-top: 2rem; }
+.scroll { overflow-x: auto; } table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .9rem .25rem 0; text-align: left; border-bottom: 1px solid #ddd; white-space: nowrap; }
+.warning { background: #fff3d6; border-left: 4px solid #e69f00; padding: .5rem .8rem; overflow-wrap: anywhere; }
+.pair { display: flex; flex-wrap: wrap; gap: 1rem; } .pair section { flex: 1 1 22rem; }
+img { max-width: 100%; } .note { color: #555; font-size: .9rem; }
+"""
+
+
+def report_page(
+    title: str,
+    model: Model,
+    requirements: Requirements,
+    by_confidence: Mapping[float, Outcomes],
+    summary: Summary,
+    warnings: Sequence[str],
+) -> str:
+    located = by_confidence[requirements.confidence].located
+    notices = "".join(f'<p class="warning">Warning: {escape(text)}</p>' for text in warnings)
+    figures = "<p>No window had a position, so there is nothing to draw.</p>"
+    if len(located.status):
+        curve = plots.coverage_curve(by_confidence, model.axes, requirements.joint)
+        scatter = plots.width_against_error(located, requirements.max_width)
+        map_note = f"The first window of each position, up to {plots.MAX_BOXES}. A line joins a miss to its estimate."
+        figures = _section("Room map", plots.room_map(located, model.positions), map_note) + (
+            '<div class="pair">'
+            + _section("Coverage against confidence", curve, "Bands are 95 % confidence intervals over positions.")
+            + _section("Width against error", scatter, "A point for each window and axis.")
+            + "</div>"
+        )
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{_STYLE}</style></head><body>
+<h1>{escape(title)}</h1>
+<p>{escape(summary.heading)}. Method: {escape(model.settings.method)}, {len(model.positions)} calibrated positions.</p>
+{notices}
+<h2>Coverage and width</h2>
+{_table(summary.axes)}
+<p class="note">Coverage is promised over all windows with a position, not over those called OK. "OK and wrong" is a
+share of all of them. The box row needs every axis to hold, and gives the widest. Mean widths leave out unbounded
+intervals.</p>
+{_table(summary.overall, header=False)}
+<h2>Help requests</h2>
+{_table(summary.help_requests)}
+<p>{escape(summary.suggestion)}</p>
+{figures}
+</body></html>
+"""
+
+
+def _table(rows: Rows, header: bool = True) -> str:
+    tags = ["th" if header else "td"] + ["td"] * (len(rows) - 1)
+    lines = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, rows, strict=True))
+    return f'<div class="scroll"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
+
+
+def _section(heading: str, figure: Figure, note: str) -> str:
+    image = f'<img alt="{heading}" src="data:image/png;base64,{base64.b64encode(plots.as_png(figure)).decode()}">'
+    return f'<section><h2>{heading}</h2>{image}<p class="note">{note}</p></section>'
