@@ -1,0 +1,31 @@
+"""Reads a localizer's estimates back into the core's values."""
+
+from typing import Any
+
+import numpy as np
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.model.decision import Estimate, Status, without_position
+from mmgp_cp_ros.model.gp import Floats
+
+
+def from_source(message: Any) -> Estimate:
+    """A status that this version does not know reads as a fault."""
+    axes = ("x", "y") if np.isnan(message.z.lower) else ("x", "y", "z")
+    try:
+        status = Status(message.status)
+    except ValueError:
+        return without_position(Status.FAULT, f"unknown status {message.status}", axes, message.confidence)
+    position = np.array([getattr(message.pose.position, axis) for axis in axes])
+    lower, upper = np.array([(getattr(message, axis).lower, getattr(message, axis).upper) for axis in axes]).T
+    return Estimate(status, message.reason, message.confidence, axes, position, lower, upper)
+
+
+def region_of(markers: Any) -> Floats | None:
+    """(2, 2): the least and greatest calibrated x and y, if the MarkerArray shows them."""
+    for marker in markers.markers:
+        centre = np.array([marker.pose.position.x, marker.pose.position.y])
+        size = np.array([marker.scale.x, marker.scale.y])
+        if marker.ns == "region" and (np.abs([centre, size]) < limits.MAX_COORDINATE * 2).all() and (size > 1e-3).all():
+            return np.stack([centre - size / 2, centre + size / 2], axis=1)
+    return None

@@ -1,0 +1,86 @@
+"""Keeps the latest of what a localizer publishes, for `mmgp-cp watch`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.validate_namespace import validate_namespace
+from visualization_msgs.msg import MarkerArray
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.decision import Estimate
+from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.nodes import timing
+from mmgp_cp_ros.nodes.client import client_node
+from mmgp_cp_ros.nodes.source_reader import from_source, region_of
+
+_TYPE = "mmgp_cp_ros/msg/SourceEstimate"
+_WARNING_LIFE = 3 * timing.REPORT_PERIOD  # s
+
+
+class Watcher:
+    def __init__(self, node: Node, executor: SingleThreadedExecutor, prefix: str) -> None:
+        self._node, self._executor = node, executor
+        self.topic = f"{prefix}/source"
+        self.estimate: Estimate | None = None
+        self.region: Floats | None = None
+        self._heard_at = time.monotonic()
+        self._warning = ("", float("-inf"))
+        # Best effort with a queue of one: a slow terminal builds no backlog, and costs the localizer no resending.
+        latest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        node.create_subscription(SourceEstimate, self.topic, self._on_estimate, latest)
+        node.create_subscription(MarkerArray, f"{prefix}/markers", self._on_markers, latest)
+        several = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, several)
+
+    @property
+    def age(self) -> float:
+        """Seconds since the latest estimate arrived, or since the start."""
+        return time.monotonic() - self._heard_at
+
+    @property
+    def warning(self) -> str:
+        """What the localizer warns of on /diagnostics."""
+        text, until = self._warning
+        return text if time.monotonic() < until else ""
+
+    def other_topics(self) -> list[str]:
+        topics = self._node.get_topic_names_and_types()
+        return sorted(name for name, types in topics if _TYPE in types and name != self.topic)
+
+    def wait(self, timeout: float) -> None:
+        """Take one message, or wait `timeout` seconds for it."""
+        self._executor.spin_once(timeout_sec=timeout)
+
+    def _on_estimate(self, message: Any) -> None:
+        self.estimate, self._heard_at = from_source(message), time.monotonic()
+
+    def _on_markers(self, message: Any) -> None:
+        if (region := region_of(message)) is not None:
+            self.region = region
+
+    def _on_diagnostics(self, message: Any) -> None:
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        localizers = {f"{info.node_namespace.rstrip('/')}/{info.node_name}" for info in publishers}
+        for status in message.status:
+            if status.name in localizers:
+                text = status.message if status.level == DiagnosticStatus.WARN else ""
+                self._warning = (text, time.monotonic() + _WARNING_LIFE)
+
+
+@contextmanager
+def watching(namespace: str) -> Iterator[Watcher]:
+    absolute = f"/{namespace.strip('/')}"
+    try:
+        validate_namespace(absolute)
+    except (InvalidNamespaceException, ValueError, TypeError):
+        raise InputError(f"{namespace!r} is not a valid ROS namespace, such as /kitchen") from None
+    with client_node("watch") as (node, executor):
+        yield Watcher(node, executor, absolute.rstrip("/"))

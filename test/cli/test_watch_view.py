@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mmgp_cp_ros.cli.watch_view import View, line, screen
+from mmgp_cp_ros.model.decision import Estimate, Status
+
+REGION = np.array([[1.0, 3.0], [2.0, 4.0]])
+
+
+def view_of(x=2.0, y=3.0, half=0.2, status=Status.OK, reason=""):
+    position = np.array([x, y])
+    with np.errstate(all="ignore"):
+        estimate = Estimate(status, reason, 0.9, ("x", "y"), position, position - half, position + half)
+    return View("/source", estimate, age=0.1, timeout=2.0, region=REGION)
+
+
+def cells(view, chars):
+    """(column, row) of each such cell of the map."""
+    rows = [row for row in screen(view, 80, 40, colour=False) if row.endswith("|")]
+    return np.array([(x, y) for y, row in enumerate(rows) for x, char in enumerate(row) if x > 8 and char in chars])
+
+
+@pytest.mark.parametrize(("x", "y"), [(1.3, 3.7), (2.7, 3.7), (2.0, 2.3)])
+def test_the_estimate_and_its_box_are_drawn_to_scale_with_y_upwards(x, y):
+    view = view_of(x, y)
+    region, box = cells(view, ".#@"), cells(view, "#")
+    size = np.ptp(region, axis=0)
+    assert (cells(view, "@")[0] - region.min(axis=0)) / size == pytest.approx([(x - 1) / 2, (4 - y) / 2], abs=0.05)
+    assert np.ptp(box, axis=0) / size == pytest.approx([0.2, 0.2], abs=0.05)
+    assert size[0] / size[1] == pytest.approx(2, abs=0.2)
+
+
+def test_an_estimate_beyond_the_map_is_not_drawn_at_its_edge():
+    assert not len(cells(view_of(9.0, 3.0), "#@"))
+
+
+def test_a_stale_estimate_shows_neither_its_status_nor_its_position():
+    stale = replace(view_of(2.34), age=2.1)
+    for text in line(stale), "\n".join(screen(stale, 80, 24, colour=False)):
+        assert text.startswith("STALE")
+        assert "OK" not in text
+        assert "2.34" not in text
+    assert not len(cells(stale, "#@"))
+    assert line(view_of(2.34)).startswith("OK  x 2.34 [2.14, 2.54] m")
+
+
+def test_control_characters_are_spelled_out():
+    view = view_of(reason="a\x1b[2J\x9b\r\nOK\u202e")
+    assert line(view).endswith(r"a\x1b[2J\x9b\r\nOK\u202e")
+
+
+@given(
+    st.floats(), st.floats(), st.floats(), st.sampled_from(Status), st.text(), st.integers(0, 200), st.integers(1, 60)
+)
+def test_any_message_fits_any_terminal_as_plain_text(x, y, half, status, text, columns, rows):
+    view = replace(view_of(x, y, half, status, text), warning=text[::-1])
+    lines = screen(view, columns, rows, colour=False)
+    assert 0 < len(lines) <= rows
+    assert all(len(row) <= columns and row.isprintable() for row in lines)
+    assert line(view).isprintable()
