@@ -16,8 +16,8 @@ import numpy as np
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.conformal import Scores
-from mmgp_cp_ros.model.delays import delay_profiles
-from mmgp_cp_ros.model.distances import PairDistances, Singles
+from mmgp_cp_ros.model.delays import DelayProfiles
+from mmgp_cp_ros.model.distances import Singles
 from mmgp_cp_ros.model.familiarity import (
     Familiarity,
     Scale,
@@ -31,7 +31,7 @@ from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
 from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
 
 # (sharpness, width): noises. The first suits most sparse calibrations; the second clear delays; the rest dense ones.
-CANDIDATES = {(1, 1.0): (0.2, 0.03), (0, 2.0): (1e-2, 1e-3, 1e-4), (2, 0.5): (0.1, 0.01), (3, 2.0): (0.1, 0.03)}
+CANDIDATES = {(1, 1.0): (0.2, 0.03), (0, 4.0): (1e-2, 1e-3, 1e-4), (2, 0.5): (0.1, 0.01), (3, 2.0): (0.1, 0.03)}
 OWN_AFFINITY = 1.2  # times that of a typical nearest neighbour; a sample's true match with itself includes its noise
 MIN_SUPPORT = 0.02  # predicted over actual degree
 CONTACT_FLOOR = 0.1  # times the own affinity
@@ -48,12 +48,12 @@ class AdaptiveRegressor(Regressor):
         self, references: Spectra, positions: Floats, hyperparameters: Hyperparameters, settings: FeatureSettings
     ) -> None:
         count = len(positions)
-        self._settings, self._hyperparameters = settings, hyperparameters
-        self._fingerprints, self._profiles = _embed(references, settings)
+        self._hyperparameters = hyperparameters
+        self._fingerprints, self._profiles = Fingerprints(references, settings), DelayProfiles(references, settings)
         self._centre = positions.mean(axis=0)
         self._labels = _with_ones(positions - self._centre)
         similarity = self._fingerprints.among(count)
-        affinities = _affinities(similarity, self._profiles.mean_among(count), hyperparameters)
+        affinities = _affinities(similarity, self._profiles.distances.mean_among(count), hyperparameters)
         self._degrees = affinities.sum(axis=1)
         self._manifold = ManifoldProcess(affinities, self._degrees[:, None] * self._labels, hyperparameters.noise)
 
@@ -70,8 +70,8 @@ class AdaptiveRegressor(Regressor):
     def trials(
         cls, references: Spectra, positions: Floats, settings: FeatureSettings
     ) -> Iterator[tuple[Hyperparameters, Floats]]:
-        fingerprints, profiles = _embed(references, settings)
-        similarity, distance = fingerprints.among(len(positions)), profiles.mean_among(len(positions))
+        fingerprints, profiles = Fingerprints(references, settings), DelayProfiles(references, settings)
+        similarity, distance = fingerprints.among(len(positions)), profiles.distances.mean_among(len(positions))
         labels = _with_ones(positions - positions.mean(axis=0))
         for (sharpness, width), noises in CANDIDATES.items():
             candidates = [Hyperparameters(width, noise, sharpness) for noise in noises]
@@ -83,7 +83,7 @@ class AdaptiveRegressor(Regressor):
 
     def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
         similarity, pair_similarities = self._fingerprints.to(sample)
-        distances = self._profiles.to(delay_profiles(sample.onset, self._settings))
+        distances = self._profiles.distances_to(sample)
         row = _affinity(similarity, distances.sum(axis=0) / len(distances), self._hyperparameters)
         noise = _noise(sample)
         scores, isolation = self._score(row, float(self._widening(noise)))
@@ -104,7 +104,7 @@ class AdaptiveRegressor(Regressor):
         added = row[: len(self._labels)]
         bordered = self._manifold.border(row, added[:, None] * self._labels)
         degree = row.sum() + self._manifold.own_affinity
-        estimate = bordered.mean / max(bordered.mean[-1], MIN_SUPPORT * degree)
+        estimate = bordered.mean / _divisor(bordered.mean[-1], degree)
         estimate[-1] = 1.0
         isolation = float(_isolation(bordered.variance, added.sum() + self._contact_floor))
 
@@ -126,14 +126,10 @@ class AdaptiveRegressor(Regressor):
         count = len(similarity)
         itself = np.where(np.eye(count, similarity.shape[1]) > 0, np.float32("inf"), np.float32(0))
         weights = neighbour_weights(similarity - itself)
-        pairs = range(self._profiles.pair_count)
+        pairs = range(self._profiles.distances.pair_count)
         return [fingerprint_strangeness(self._fingerprints.pair_among(pair, count), weights) for pair in pairs] + [
-            delay_strangeness(self._profiles.among(pair, count) + itself) for pair in pairs
+            delay_strangeness(self._profiles.distances.among(pair, count) + itself) for pair in pairs
         ]
-
-
-def _embed(references: Spectra, settings: FeatureSettings) -> tuple[Fingerprints, PairDistances]:
-    return Fingerprints(references, settings), PairDistances(delay_profiles(references.onset, settings))
 
 
 def _affinity(similarity: Singles, distance: Singles, hyperparameters: Hyperparameters) -> Floats:
@@ -154,8 +150,12 @@ def _with_ones(labels: Floats) -> Floats:
 
 def _divide(predicted: Floats, degrees: Floats) -> tuple[Floats, Floats]:
     """Positions from predictions of degree x (position, 1), and what they were divided by."""
-    divisors = np.maximum(predicted[:, -1], MIN_SUPPORT * degrees)
+    divisors = _divisor(predicted[:, -1], degrees)
     return predicted[:, :-1] / divisors[:, None], divisors
+
+
+def _divisor(predicted_degree: Floats, degree: Floats) -> Floats:
+    return np.maximum(predicted_degree, MIN_SUPPORT * degree)
 
 
 def _isolation(variance: Floats | float, contact: Floats | float) -> Floats:

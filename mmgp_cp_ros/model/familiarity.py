@@ -39,7 +39,7 @@ class Familiarity:
             # Too few samples to see that far into the tail: continue it as an exponential.
             limit = ranked[-1] - ranked[len(ranked) // 2 :].mean() * math.log(allowed)
         # The scales are themselves uncertain when they come from few samples.
-        self._limit = min(float(limit), MAX_LIMIT * (1 + 20 / len(ranked)))
+        self._limit = min(float(limit), MAX_LIMIT * (1 + 30 / len(ranked)))
 
     def strangest(self, measures: Floats) -> int | None:
         """The measure that makes a window unfamiliar, or None if it is familiar."""

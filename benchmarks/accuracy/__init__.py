@@ -1,0 +1,1 @@
+"""Accuracy studies: `python -m benchmarks.accuracy --data DIR [STUDY ...]`."""
