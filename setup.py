@@ -30,7 +30,7 @@ CORE = [
     "tqdm>=4.60",
 ]
 TEST = ["hypothesis>=6.100", "mcap>=1.1", "mypy>=1.10", "pytest>=7", "ruff>=0.6", "types-PyYAML", "types-tqdm"]
-BENCH = ["gpyconform", "torch"]
+BENCH = ["gpyconform", "pytest>=7", "torch"]  # the node benchmarks use the tests' harness
 
 # ROS 2 Kilted. These are community builds that under-declare their needs, hence the pins and the long list.
 ROS_MESSAGES = ["ros-geometry-msgs==5.5.1", "ros-std-msgs==5.5.1"]

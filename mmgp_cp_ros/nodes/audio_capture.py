@@ -28,6 +28,8 @@ _LOSS_SHOWN = 5.0  # s for which lost audio is a warning
 
 
 class AudioCapture(ReportingNode[CaptureParameters]):
+    _worker: threading.Thread | None = None  # rclpy also destroys a node whose __init__ has raised
+
     def __init__(self) -> None:
         super().__init__("audio_capture", CaptureParameters)
         self._state = (WARN, "starting")
@@ -45,8 +47,9 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         self._worker.start()
 
     def destroy_node(self) -> None:
-        self._stopping.set()
-        self._worker.join(timeout=3.0)
+        if self._worker is not None:
+            self._stopping.set()
+            self._worker.join(timeout=3.0)
         super().destroy_node()
 
     def tick(self, now: float) -> Health:

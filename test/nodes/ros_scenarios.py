@@ -34,7 +34,7 @@ def answers(inbox, since=0.0):
 def wait_for_answers(inbox, count, since=0.0):
     wait_until(
         lambda: len(answers(inbox, since)) >= count,
-        lambda: f"{count} estimates; got {[(m.status, m.reason) for m in inbox.messages(since)][-30:]}",
+        lambda: f"{count} estimates; got those of {[stamp(m) / 1e9 for m in answers(inbox, since)]}",
     )
     return answers(inbox, since)[:count]
 

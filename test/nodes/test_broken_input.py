@@ -171,6 +171,7 @@ def test_features_that_do_not_fit_are_a_fault_with_their_cause(rig, talk, tmp_pa
         setattr(good, field, original)
         source.wait_for(is_fault(cause), since)
     assert not answers(source)
+    good.header.stamp.sec += 1
     publisher.publish(good)
     assert error(wait_for_answers(source, 1)[0], talk) < 0.4
     assert localizer.interrupt() == 0

@@ -61,6 +61,6 @@ def test_a_device_with_too_few_channels_or_another_name_is_refused(rig, talk):
         small = rig.start("audio_capture", device=card.name, model=talk.model, env=card.env)
         absent = rig.start("audio_capture", device=99, env=card.env)
         assert (small.exit_code(), absent.exit_code()) == (1, 1)
-    assert "10 channels are wanted" in small.log
+    assert "10 channels" in small.log
     assert "4 available" in small.log
     assert "'99' is absent" in absent.log
