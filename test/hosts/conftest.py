@@ -1,0 +1,1 @@
+from ros_fixtures import talk  # noqa: F401

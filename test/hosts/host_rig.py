@@ -1,0 +1,131 @@
+"""Five computers with a stereo pair each and clocks of their own, and a sixth with the localizer."""
+
+import sys
+import time
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from network import Network
+from ros_harness import Rig
+from scipy.signal import resample
+
+from mmgp_cp_ros.atomic import atomic_write
+from mmgp_cp_ros.defaults import FRAME_DURATION, SAMPLE_RATE
+from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.nodes.installed import executable, shared_file
+from mmgp_cp_ros.nodes.messages import from_stamp
+from mmgp_cp_ros.recordings.bag import write_bag
+from mmgp_cp_ros.recordings.frames import Frame
+
+LOSS = 5  # percent of packets, in each direction
+EPOCH_NS = 10**18  # the true time of the sound's first sample
+
+
+@dataclass(frozen=True)
+class Host:
+    name: str
+    ppm: float  # by which its sample clock is fast
+    offset: float  # s by which its stamps are ahead
+    begins: float  # s into the sound; spread over a hop, which is the worst case for joining windows
+
+    def frames(self, pair_sound):
+        """What it captures of its pair's (samples, 2)."""
+        heard = pair_sound[round(self.begins * SAMPLE_RATE) :]
+        samples = resample(heard, round(len(heard) * (1 + self.ppm * 1e-6))).astype(np.float32)
+        period = len(heard) / len(samples) / SAMPLE_RATE
+        length = round(FRAME_DURATION * SAMPLE_RATE)
+        for first in range(0, len(samples), length):
+            stamp_ns = EPOCH_NS + round((self.begins + self.offset + first * period) * 1e9)
+            yield Frame(samples[first : first + length], SAMPLE_RATE, first, stamp_ns)
+
+
+HOSTS = (
+    Host("door", -50, 0.000, 0.10),
+    Host("window", 50, 0.020, 0.00),
+    Host("desk", -25, 0.005, 0.20),
+    Host("shelf", 25, 0.015, 0.05),
+    Host("sofa", 0, 0.010, 0.15),
+)
+
+
+def seconds_into_sound(message):
+    return (from_stamp(message.header.stamp) - EPOCH_NS) / 1e9
+
+
+class HostRig(Rig):
+    """Host k serves pair k. The rig's own node lives on the hub, where it hears only that host's processes."""
+
+    def __init__(self, folder, network):
+        super().__init__(folder)
+        self.network = network
+        profile = shared_file("config/lan.xml")  # it has no shared memory, which would bypass the network
+        self.on_lan = {
+            "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
+            "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        self._ready_when = []
+
+    def run(self, command, env=None):
+        if command[0] == executable("audio_capture"):
+            command = [sys.executable, Path(__file__).with_name("scheduled_capture.py"), *command[1:]]
+        return super().run(command, {**self.on_lan, **(env or {})})
+
+    def start_capture(self, sound):
+        """`sound` is (samples, 10), as perfect clocks would capture it."""
+        for index, host in enumerate(HOSTS):
+            bag = self.folder / host.name
+            write_bag(host.frames(sound[:, 2 * index : 2 * index + 2]), bag)
+            environment = {"START_FILE": str(self.folder / f"{host.name}.start")}
+            with self.network.hosts[index].entered():
+                node = self.start("audio_capture", namespace=f"/{host.name}", env=environment, file=bag, subscribers=0)
+            self._ready_when.append((node, "held back"))
+
+    def start_localizing(self, model):
+        """Return the inbox of the estimates."""
+        source = self.listen("source", SourceEstimate)
+        self.start("localizer", model=model)
+        for index, host in enumerate(HOSTS):
+            with self.network.hosts[index].entered():
+                remap = {"rtf": "/rtf"}
+                node = self.start("rtf_features", namespace=f"/{host.name}", remap=remap, model=model, pairs=[index])
+            self._ready_when.append((node, "no fresh audio"))  # said once it has found the localizer
+        source.wait_for()
+        return source
+
+    def play(self):
+        """Once the nodes are up, start the packet loss and the sound. Return that instant, on `time.monotonic`."""
+        for node, words in self._ready_when:
+            node.wait_for_log(words)
+        self.network.lose(LOSS)
+        start = time.monotonic() + 0.5
+        for host in HOSTS:
+            with atomic_write(self.folder / f"{host.name}.start") as stream:
+                stream.write(repr(start + host.begins).encode())
+        return start
+
+    def cut_off(self, index, seconds):
+        """Pull a host's cable for a while. Return the instants at which it went and came back."""
+        self.network.plug(index, False)
+        cut = time.monotonic()
+        time.sleep(seconds)
+        restored = time.monotonic()
+        self.network.plug(index, True)
+        return cut, restored
+
+    def bandwidth(self, seconds):
+        """Bytes a second that each host sends during the next `seconds`."""
+        before, began = self.network.bytes_sent(), time.monotonic()
+        time.sleep(seconds)
+        return np.subtract(self.network.bytes_sent(), before) / (time.monotonic() - began)
+
+
+@contextmanager
+def host_rig(folder):
+    """Raises NetworkUnavailable where the hosts cannot be made."""
+    with ExitStack() as stack:
+        network = stack.enter_context(closing(Network(len(HOSTS))))
+        stack.enter_context(network.hub.entered())
+        yield stack.enter_context(HostRig(folder, network))
