@@ -1,14 +1,20 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from mmgp_cp_ros import api
+from mmgp_cp_ros.evaluation.cache import Cache
+from mmgp_cp_ros.evaluation.pool import simulate_pool
+from mmgp_cp_ros.simulation.acoustics import Acoustics
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
+from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.room import Room
+from mmgp_cp_ros.simulation.talker import synthetic_speech
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -40,3 +46,23 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public test data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def say(small_room):
+    """say(position, seconds, snr, seed): audio of the synthetic talker at (x, y) in the small room."""
+    acoustics = Acoustics(small_room.room)
+
+    def at(position, seconds=2.0, snr=20.0, seed=0):
+        rng = np.random.default_rng(seed)
+        return add_noise(utterance(synthetic_speech, acoustics.responses([*position, 1.5]), seconds, rng), snr, rng)
+
+    return at
+
+
+@pytest.fixture(scope="session")
+def pool(tmp_path_factory):
+    """420 scattered positions in the paper's room, with one-second windows and noise from 5 to 25 dB."""
+    room = replace(paper_room(t60=0.25), snr=(5.0, 25.0), duration=1.0)
+    positions = room.scattered(420, np.random.default_rng(0))
+    return simulate_pool(room, positions, synthetic_speech, 0, Cache(tmp_path_factory.mktemp("pool")))

@@ -91,8 +91,8 @@ class AdaptiveRegressor(Regressor):
             fingerprint_strangeness(pair_similarities, neighbour_weights(similarity)),
             delay_strangeness(distances),
         )
-        strangest = self._familiarity.strangest(np.concatenate([*measures, [noise, np.log(isolation)]]))
-        return scores, None if strangest is None else _oddity(strangest, len(distances))
+        excess = self._familiarity.excess(np.concatenate([*measures, [noise, np.log(isolation)]]))
+        return scores, None if excess.max() <= 0 else _oddity(excess)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         process = self._manifold.process
@@ -169,9 +169,9 @@ def _noise(spectra: Spectra) -> Floats:
     return np.asarray(np.log(spectra.coherence.sum(axis=-1, dtype=float) / bins + 1e-9).sum(axis=-1) / -pairs)
 
 
-def _oddity(measure: int, pair_count: int) -> Oddity:
-    if measure < 2 * pair_count:
-        return Oddity("the sound is unlike the calibration", measure % pair_count)
-    if measure == 2 * pair_count:
+def _oddity(excess: Floats) -> Oddity:
+    """The most telling cause. `excess` holds each pair's fingerprint, each pair's delay, noise and isolation."""
+    if excess[-2] > 0:
         return Oddity("the sound is noisier than the calibration")
-    return Oddity("the sound is unlike the calibration")
+    by_pair = excess[:-2].reshape(2, -1).max(axis=0)
+    return Oddity("the sound is unlike the calibration", int(by_pair.argmax()) if by_pair.max() > 0 else None)

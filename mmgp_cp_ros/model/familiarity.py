@@ -41,11 +41,9 @@ class Familiarity:
         # The scales are themselves uncertain when they come from few samples.
         self._limit = min(float(limit), MAX_LIMIT * (1 + 30 / len(ranked)))
 
-    def strangest(self, measures: Floats) -> int | None:
-        """The measure that makes a window unfamiliar, or None if it is familiar."""
-        scaled = self._scale(measures)
-        worst = int(scaled.argmax())
-        return None if self._worst_scale(scaled[worst]) <= self._limit else worst
+    def excess(self, measures: Floats) -> Floats:
+        """How far each measure is over the limit. A window is unfamiliar if any is above 0."""
+        return self._worst_scale(self._scale(measures)) - self._limit
 
 
 def neighbour_weights(similarity: Singles) -> Singles:

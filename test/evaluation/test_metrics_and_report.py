@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+
+from mmgp_cp_ros.evaluation.metrics import Outcomes, coverage_interval
+from mmgp_cp_ros.evaluation.report import report_page
+from mmgp_cp_ros.evaluation.summary import summarise
+from mmgp_cp_ros.model.decision import Requirements, Status
+
+OK, WIDE, ODD, SILENT = Status.OK, Status.TOO_WIDE, Status.UNFAMILIAR, Status.NO_SIGNAL
+
+
+def outcomes(*windows):
+    """Each is (place, status, error, half width), alike on both axes."""
+    place, status, error, half = np.array(windows, float).T
+    truth = np.column_stack([place, place])
+    position = truth + error[:, None]
+    ends = [np.where(np.isinf(half[:, None]), way * np.inf, position + way * half[:, None]) for way in (-1, 1)]
+    return Outcomes(truth, position, *ends, status.astype(int), place.astype(int))
+
+
+MIXED = outcomes(
+    *[(0, OK, 0.0, 0.1)] * 7, (1, OK, 0.3, 0.2), (2, WIDE, 0.5, np.inf), (3, ODD, 0.1, 0.3), (4, SILENT, np.nan, np.inf)
+)
+
+
+def test_each_position_counts_once_and_silence_not_at_all():
+    located = MIXED.located
+    assert located.mean(located.covered) == pytest.approx([0.75, 0.75])
+    assert located.bounded_mean(located.widths[:, 0]) == pytest.approx(0.4)
+    assert [MIXED.help_share(width) for width in (0.1, 0.3, 0.5, np.inf)] == pytest.approx([1, 0.75, 0.5, 0.5])
+
+
+def test_the_summary_gives_coverage_over_all_windows_and_over_those_called_ok():
+    row = summarise(MIXED, ("x", "y"), Requirements()).axes[1]
+    assert row == ("x", "0.750 [0.194, 0.994]", "0.500", "0.250", "0.400 m", "0.400 m", "0.250")
+
+
+@pytest.mark.parametrize("hits", [0, 17, 20])
+def test_the_coverage_interval_is_clopper_pearson(hits):
+    assert coverage_interval(hits / 20, 20) == pytest.approx(tuple(binomtest(hits, 20).proportion_ci()))
+
+
+@pytest.mark.parametrize(("misses", "warned"), [(12, False), (25, True)])
+def test_only_a_shortfall_beyond_chance_is_warned_of(misses, warned):
+    tested = outcomes(*((place, OK, float(place < misses), 0.1) for place in range(100)))
+    assert bool(summarise(tested, ("x", "y"), Requirements()).warnings) == warned
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("tested", "pictures"),
+    [(MIXED, 3), (outcomes((0, WIDE, 0.1, np.inf)), 3), (outcomes((0, SILENT, np.nan, np.inf)), 0)],
+)
+def test_the_page_survives_unbounded_intervals_stands_alone_and_keeps_text_as_text(small_room, tested, pictures):
+    summary = summarise(tested, ("x", "y"), Requirements())
+    page = report_page("<script>", small_room.model, Requirements(), {0.9: tested}, summary, ["<b>&"])
+    assert "nan" not in str(summary)
+    assert page.count('src="data:image/png') == page.count("src=") == pictures
+    assert "<script>" not in page and "&lt;script&gt;" in page and "&lt;b&gt;&amp;" in page

@@ -1,0 +1,118 @@
+import hashlib
+import json
+import os
+import resource
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mmgp_cp_ros import api, limits
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.stream import FeatureStream
+
+FIXTURES = Path(__file__).parent / "fixtures"
+STORED = (FIXTURES / "version_1_adaptive.mmgp").read_bytes()
+HEADER_END = 16 + struct.unpack("<I", STORED[12:16])[0]
+
+
+@pytest.fixture(scope="module")
+def load(tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "model.mmgp"
+
+    def run(content):
+        path.write_bytes(content)
+        return api.load(path)
+
+    return run
+
+
+def sealed(header, arrays=STORED[HEADER_END:-32]):
+    text = json.dumps(header).encode()
+    content = STORED[:12] + struct.pack("<I", len(text)) + text + arrays
+    return content + hashlib.sha256(content).digest()
+
+
+def test_a_saved_model_gives_the_same_answer(small_room, say):
+    window = FeatureStream(small_room.model.settings, 16000, 10).push(say((2.0, 3.0)))[0]
+    loaded = api.load(small_room.model_path)
+    assert loaded.settings.fingerprint == small_room.model.settings.fingerprint
+    assert np.array_equal(loaded.locate(window).upper, small_room.model.locate(window).upper)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_a_version_1_model_opens_and_gives_its_recorded_answer(method):
+    model = api.load(FIXTURES / f"version_1_{method}.mmgp")
+    (located,) = api.locate(model, FIXTURES / "version_1.flac", confidence=0.8)
+    answer = [*located.estimate.position, *located.estimate.lower, *located.estimate.upper]
+    assert answer == pytest.approx(json.loads((FIXTURES / "version_1.json").read_text())[method], abs=1e-3)
+
+
+@given(st.integers(1, len(STORED) - 1))
+def test_a_truncated_file_is_refused(load, length):
+    with pytest.raises(InputError, match="truncated"):
+        load(STORED[:length])
+
+
+@given(st.integers(0, len(STORED) - 1), st.integers(0, 7))
+def test_any_flipped_bit_is_refused(load, index, bit):
+    with pytest.raises(InputError, match=r"altered|not a model|newer"):
+        load(STORED[:index] + bytes([STORED[index] ^ 1 << bit]) + STORED[index + 1 :])
+
+
+def test_a_newer_version_is_refused_as_newer(load):
+    with pytest.raises(InputError, match="version 2, newer"):
+        load(STORED[:8] + struct.pack("<I", 2) + STORED[12:])
+
+
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.integers(-2, 40) | st.floats() | st.text(max_size=3),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
+    max_leaves=5,
+)
+
+
+@settings(max_examples=400)
+@given(st.data(), VALUES)
+def test_a_header_with_a_valid_checksum_loads_or_is_refused(load, data, value):
+    header = parent = json.loads(STORED[16:HEADER_END])
+    while True:
+        key = data.draw(st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent))))
+        if not isinstance(parent[key], (dict, list)) or not data.draw(st.integers(0, 3)):
+            break
+        parent = parent[key]
+    parent[key] = value
+    try:
+        model = load(sealed(header))
+    except InputError as error:
+        assert "not a valid model" in str(error)
+    else:
+        assert np.isfinite(model.region).all() and len(model.positions) == 14
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1.0, 0.0, 3e38])
+def test_impossible_features_with_a_valid_checksum_are_refused(load, value):
+    arrays = np.full((len(STORED) - 32 - HEADER_END) // 4, value, "<f4").tobytes()
+    with pytest.raises(InputError, match="not a valid model"):
+        load(sealed(json.loads(STORED[16:HEADER_END]), arrays))
+
+
+@pytest.mark.parametrize(("change", "message"), [("size", "larger than the limit"), ("unlabelled", "0 to 2000")])
+def test_oversized_models_are_refused_under_a_memory_cap(tmp_path, change, message):
+    path = tmp_path / "huge.mmgp"
+    path.write_bytes(sealed({**json.loads(STORED[16:HEADER_END]), "unlabelled": 10**10}))
+    if change == "size":
+        os.truncate(path, 100 * limits.MAX_MODEL_BYTES)
+    result = subprocess.run(
+        [sys.executable, "-m", "mmgp_cp_ros", "info", path],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30)),
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 1 and message in result.stderr and "Traceback" not in result.stderr
