@@ -46,7 +46,7 @@ def _draw_room(axes: Any, moments: Sequence[Moment], calibrated: Floats) -> None
     walls = np.array(ROOM.size[:2])
     axes.add_patch(Rectangle((left, bottom), right - left, top - bottom, color=_REGION, zorder=0))
     axes.scatter(*calibrated.T, s=2, color="#9fb3d1", linewidths=0)
-    axes.text((left + right) / 2, bottom - 0.08, "calibrated region", ha="center", va="top", size=8, color="#4a648c")
+    axes.text((left + right) / 2, top + 0.1, "calibrated region", ha="center", size=8, color="#4a648c")
     axes.scatter(*np.array(ROOM.microphones)[:, :2].T, s=14, color="#333333", label="microphone")
     for moment in moments:
         estimate = moment.estimate
@@ -62,7 +62,7 @@ def _draw_room(axes: Any, moments: Sequence[Moment], calibrated: Floats) -> None
     places = {number: scene.position for number, scene in enumerate(SCENES, 1) if scene.position}
     axes.scatter(*np.transpose(list(places.values())), s=24, marker="+", lw=0.8, c="black", zorder=4, label="talker")
     for number, place in places.items():
-        axes.annotate(number, place, (-13, 5), textcoords="offset points", weight="bold", zorder=5)
+        axes.annotate(number, place, (-15, 2), textcoords="offset points", weight="bold", zorder=5)
         own = [moment.estimate for moment in moments if moment.scene is SCENES[number - 1]]
         if answers := [estimate.position for estimate in own if estimate.has_position]:
             axes.plot(*np.transpose([place, np.median(answers, axis=0)]), ":", color="#555555", linewidth=0.8)
@@ -74,7 +74,7 @@ def _draw_room(axes: Any, moments: Sequence[Moment], calibrated: Floats) -> None
 def _draw_timeline(axes: Any, moments: Sequence[Moment]) -> None:
     for number, scene in enumerate(SCENES, 1):
         axes.axvspan(scene.start, scene.end, color="#f3f3f3" if number % 2 else "white", linewidth=0, zorder=0)
-        title = f"{number}\n{fill(scene.title, round(3 * (scene.end - scene.start)))}"
+        title = f"{number}\n{fill(scene.title, round(2.2 * (scene.end - scene.start)) + 3)}"
         middle = (scene.start + scene.end) / 2
         axes.text(middle, 0.98, title, transform=axes.get_xaxis_transform(), ha="center", va="top", size=8.5)
     for moment in moments:

@@ -15,7 +15,7 @@ ROOM = replace(paper_room(), snr=(0.0, 25.0), duration=2.0)
 MAX_WIDTH = 0.25  # m
 
 _SPEECH_LEVEL = 0.02  # RMS
-_QUIET, _LOUD = 20.0, -10.0  # dB of speech over noise
+_QUIET, _LOUD = 20.0, -7.0  # dB of speech over noise
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class Scene:
     start: float  # s into the recording
     end: float
     position: tuple[float, float] | None  # None while nobody talks
-    snr: tuple[float, float] = (_QUIET, _QUIET)  # dB, at its start and its end
+    snr: tuple[float, ...] = (_QUIET,)  # dB, at even steps from its start to its end
 
 
 SCENES = (
     Scene("Somebody talks", 0.0, 4.0, (2.0, 3.7)),
-    Scene("The talker moves", 4.0, 8.0, (3.2, 3.5)),
-    Scene("The talker moves, and noise rises", 8.0, 17.0, (2.5, 2.7), (_QUIET, _LOUD)),
+    Scene("The talker moves", 4.0, 8.0, (2.0, 2.8)),
+    Scene("The talker moves, and noise rises", 8.0, 17.0, (2.9, 2.4), (_QUIET, 5.0, _LOUD, _LOUD)),
     Scene("The talker leaves the calibrated region", 17.0, 21.0, (4.5, 4.7)),
     Scene("The talker falls silent", 21.0, 24.0, None),
 )
@@ -64,7 +64,8 @@ def perform(rng: np.random.Generator) -> Audio:
     for scene in SCENES:
         seconds = scene.end - scene.start
         sound = rng.standard_normal((round(seconds * SAMPLE_RATE), len(ROOM.microphones)))
-        sound *= _SPEECH_LEVEL * 10 ** (-np.linspace(*scene.snr, len(sound))[:, None] / 20)
+        snr = np.interp(np.linspace(0, 1, len(sound)), np.linspace(0, 1, len(scene.snr)), scene.snr)
+        sound *= _SPEECH_LEVEL * 10 ** (-snr[:, None] / 20)
         if scene.position is not None:
             responses = acoustics.responses([*scene.position, ROOM.region[2][0]])
             sound += at_level(utterance(synthetic_speech, responses, seconds, rng), _SPEECH_LEVEL)

@@ -13,6 +13,7 @@ _COLOURS = {"OK": "32", "TOO_WIDE": "33", "UNFAMILIAR": "35", "FAULT": "31", "ST
 _LONGEST_TEXT = 1000  # characters of one message field
 _TEXT_ROWS = 3  # kept for the reason and the warning, so that the map stays in place
 _MARGIN = 0.15  # of the region's longer side, around it
+_LEGEND = "@ estimate  # interval  . calibrated region"
 _LABEL = 8  # columns left of the map
 
 
@@ -57,7 +58,8 @@ def screen(view: View, columns: int, rows: int, colour: bool) -> list[str]:
     lines = [painted(title[:12]) + title[12:], *(_cut(row, columns) for row in text)]
     if view.region is not None and (room := _map(view.region, view.fresh, columns, rows - len(lines) - 1)):
         lines += ["".join(painted(char) if char in "@#" else char for char in row) for row in room]
-        lines.append(_cut("@ estimate   # interval   . calibrated region   Ctrl-C quits", columns))
+        is_off = view.fresh is not None and view.fresh.has_position and "@" not in "".join(room)
+        lines.append(_cut("the estimate is off the map" if is_off else _LEGEND, columns))
     return lines[:rows]
 
 

@@ -36,6 +36,8 @@ def test_the_estimate_and_its_box_are_drawn_to_scale_with_y_upwards(x, y):
 
 def test_an_estimate_beyond_the_map_is_not_drawn_at_its_edge():
     assert not len(cells(view_of(9.0, 3.0), "#@"))
+    assert "off the map" in screen(view_of(9.0, 3.0), 80, 24, colour=False)[-1]
+    assert "off the map" not in screen(view_of(), 80, 24, colour=False)[-1]
 
 
 def test_a_stale_estimate_shows_neither_its_status_nor_its_position():
