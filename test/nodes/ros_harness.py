@@ -112,7 +112,9 @@ class Rig:
         os.environ.update(self.environment)  # for this process's own node, and for what `launch` starts
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context)
-        self.node = rclpy.create_node("probe", context=self._context, start_parameter_services=False, enable_rosout=False)
+        self.node = rclpy.create_node(
+            "probe", context=self._context, start_parameter_services=False, enable_rosout=False
+        )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._spinning = True

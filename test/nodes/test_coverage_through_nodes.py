@@ -1,0 +1,95 @@
+"""Recorded speech, from a file through the three nodes to the planner, at positions that were not calibrated on."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from ros_harness import wait_until
+
+# isort: split
+from geometry_msgs.msg import PoseStamped
+from ros_scenarios import answers, is_fault, is_ok, stamp
+from scipy.stats import betabinom
+
+from mmgp_cp_ros import api, defaults
+from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.recordings.dataset import write_table
+from mmgp_cp_ros.simulation.acoustics import Acoustics
+from mmgp_cp_ros.simulation.mixing import add_noise, utterance
+from mmgp_cp_ros.simulation.talker import RecordedSpeech
+
+WINDOW = 1.0
+FALSE_ALARM = 0.001  # for each axis, both tails together
+
+
+class Pipeline:
+    """Calibrates on some positions and plays the others, one window each, for one split after another."""
+
+    def __init__(self, rig, speech):
+        self.rig, self.talker, self.rng = rig, RecordedSpeech(speech), np.random.default_rng(0)
+        self.source, self.goals = rig.listen("source", SourceEstimate), rig.listen("goal_pose", PoseStamped)
+        self.planner = rig.start_planner()
+        self.hit_counts = np.array([1.0])  # distribution of the number of hits on one axis
+        self.estimates, self.truths = [], []
+
+    def hear(self, responses):
+        return add_noise(utterance(self.talker, responses, WINDOW, self.rng), 15.0, self.rng)
+
+    def run_split(self, positions, responses, calibrated):
+        folder = self.rig.folder / f"split_{len(self.truths)}"
+        for index in range(calibrated):
+            write_wav(folder / f"{index}.wav", self.hear(responses[index]), defaults.SAMPLE_RATE)
+        write_table(folder, [(f"{index}.wav", tuple(positions[index])) for index in range(calibrated)])
+        model, file = self.rig.folder / "room.mmgp", self.rig.folder / "test.wav"
+        api.save(api.fit(folder, window=WINDOW), model)
+        write_wav(file, np.concatenate([self.hear(each) for each in responses[calibrated:]]), defaults.SAMPLE_RATE)
+
+        since, count = time.monotonic(), len(positions) - calibrated
+        if self.truths:
+            assert self.rig.set_parameter("/localizer", "model", model).successful
+        else:
+            self.rig.start("localizer", model=model)
+            self.rig.start("rtf_features", model=model, hop=WINDOW)
+            self.source.wait_for(is_fault("no fresh audio"))
+        capture = self.rig.start("audio_capture", file=file, rate=10)
+        wait_until(lambda: len(answers(self.source, since)) == count, f"{count} estimates")
+        assert capture.interrupt() == 0
+        self.estimates += answers(self.source, since)
+        self.truths += list(positions[calibrated:])
+        # Given n calibration scores, a conformal interval's coverage is Beta(k, n + 1 - k).
+        rank = int(np.ceil(defaults.CONFIDENCE * (calibrated + 1) - 1e-9))
+        self.hit_counts = np.convolve(
+            self.hit_counts, betabinom.pmf(range(count + 1), count, rank, calibrated + 1 - rank)
+        )
+
+    def check(self, widest):
+        lower = np.array([(estimate.x.lower, estimate.y.lower) for estimate in self.estimates])
+        upper = np.array([(estimate.x.upper, estimate.y.upper) for estimate in self.estimates])
+        hits = ((lower <= self.truths) & (self.truths <= upper)).sum(axis=0)
+        fewest, most = np.searchsorted(np.cumsum(self.hit_counts), [FALSE_ALARM / 2, 1 - FALSE_ALARM / 2])
+        widths = np.median(upper - lower, axis=0)
+        good = {stamp(estimate): estimate.pose for estimate in self.estimates if is_ok(estimate)}
+        print(f"covered {hits} of {len(lower)} (allowed {fewest} to {most}); median widths {widths} m; {len(good)} OK")
+        assert most < len(lower)
+        assert all(fewest <= count <= most for count in hits)
+        assert widths.max() < widest
+        assert self.goals.messages()
+        assert all(goal.pose == good[stamp(goal)] for goal in self.goals.messages())
+
+
+def test_coverage_in_a_simulated_room_of_five_pairs(rig, shared_data, small_room):
+    pipeline = Pipeline(rig, shared_data / "speech")
+    room = replace(small_room.room, t60=0.3)
+    acoustics, positions = Acoustics(room), room.scattered(330, pipeline.rng)
+    pipeline.run_split(positions[:, :2], [acoustics.responses(position) for position in positions], calibrated=179)
+    pipeline.check(widest=0.6)
+
+
+def test_coverage_in_a_measured_room(rig, shared_data):
+    pipeline = Pipeline(rig, shared_data / "speech")
+    room = np.load(shared_data / "rooms/surrey_a.npz")
+    for _ in range(8):
+        order = pipeline.rng.permutation(len(room["positions"]))
+        pipeline.run_split(room["positions"][order], room["rirs"][order], calibrated=19)
+    pipeline.check(widest=1.5)
