@@ -32,8 +32,8 @@
     model: ""
     # Seconds between estimates.
     hop: 0.25
-    # To serve only some of the model's pairs, list their indices. ROS cannot read an empty list.
-    # pairs: [0, 1]
+    # To serve only some of the model's pairs, list their indices, such as [0, 1].
+    pairs: []
 
 /**/localizer:
   ros__parameters:

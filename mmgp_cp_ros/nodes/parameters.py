@@ -104,6 +104,8 @@ def _like(default: Any, name: str, value: Any) -> Any:
     """`value` as the type of `default`. YAML makes an integer of `max_width: 1` and of `device: 3`."""
     wanted, given = type(default), type(value)
     if wanted is tuple:
+        if value is None:  # how ROS reads an empty list
+            return ()
         items = value if isinstance(value, (list, tuple, array)) else [value]
         return tuple(_like(0, f"each of {name}", item) for item in items)
     if given is wanted or (given is int and wanted is not bool):

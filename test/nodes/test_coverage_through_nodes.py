@@ -20,7 +20,7 @@ from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.talker import RecordedSpeech
 
 WINDOW = 1.0
-FALSE_ALARM = 0.001  # for each axis, both tails together
+FALSE_ALARM = 0.001  # for each axis, both tails together, taking the splits as independent
 
 
 class Pipeline:

@@ -52,7 +52,6 @@ def test_a_devices_samples_arrive_unchanged_and_a_stall_shows_as_a_gap(rig):
         capture.pause()
         time.sleep(2.0)
         capture.resume()
-        rig.diagnosis("/audio_capture", since=time.monotonic() + 0.5)
         wait_until(lambda: max(np.diff([frame.first_sample for frame in audio.messages()])) > 16000, "the gap")
 
 

@@ -19,14 +19,14 @@ from mmgp_cp_ros.nodes.parameters import (
 @pytest.mark.parametrize("node", KINDS)
 def test_the_shipped_parameter_file_shows_the_nodes_defaults(node):
     shipped = yaml.safe_load((Path(__file__).parents[2] / "config/localize.yaml").read_text())
-    defaults = {name: value for name, value in default_values(KINDS[node]).items() if value != ()}
+    defaults = {name: [] if value == () else value for name, value in default_values(KINDS[node]).items()}
     assert shipped[f"/**/{node}"]["ros__parameters"] == defaults
 
 
 def test_values_are_taken_as_people_write_them():
     capture = from_values(CaptureParameters, {"device": 3, "rate": 2, "sample_rate": 48000.0})
     assert [repr(value) for value in (capture.device, capture.rate, capture.sample_rate)] == ["'3'", "2.0", "48000"]
-    for pairs, expected in [(2, (2,)), ([1, 0], (1, 0)), (array("q", [3]), (3,))]:
+    for pairs, expected in [(None, ()), (2, (2,)), ([1, 0], (1, 0)), (array("q", [3]), (3,))]:
         assert from_values(FeatureParameters, {"model": "m", "pairs": pairs}).pairs == expected
 
 

@@ -78,3 +78,23 @@ def test_a_stalled_subscriber_holds_nobody_up_and_wakes_to_new_estimates(rig, ta
     wait_until(lambda: planner.log.count("\n") > lines, "the planner to wake")
     time.sleep(0.5)
     assert planner.log.count("\n") - lines - len(source.messages(woken)) < 15  # not the 40 that it missed
+
+
+def test_overloaded_nodes_drop_work_and_have_no_backlog_when_the_load_ends(rig, talk):
+    source = rig.listen("source", SourceEstimate, QoSProfile(depth=10))
+    rig.start("localizer", model=talk.model)
+    rig.start("rtf_features", model=talk.model, hop=0.02)
+    flood = rig.start("audio_capture", file=talk.path, loop=True, rate=50)  # asks for 2,500 estimates a second
+
+    def has_dropped(status):
+        counts = {entry.key: int(entry.value) for entry in status.values}
+        return counts["gaps"] + counts["restarts"] + counts["stray frames"] + counts["stale frames"] > 0
+
+    rig.diagnosis("/rtf_features", has_dropped)
+    time.sleep(2.0)
+    flood.kill()
+    ended = time.monotonic()
+    noticed = source.arrival(is_fault("no fresh audio"), ended)[0]
+    assert noticed - ended < timing.AUDIO_MAX_DELAY + 2.0
+    rig.start("audio_capture", file=talk.path, rate=2)
+    source.wait_for(is_ok, noticed)
