@@ -1,14 +1,17 @@
 """Five computers with a stereo pair each and clocks of their own, and a sixth with the localizer."""
 
+import os
 import sys
+import threading
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from network import Network
-from ros_harness import Rig
+from rclpy.serialization import deserialize_message
+from ros_harness import Inbox, Rig
 from scipy.signal import resample
 
 from mmgp_cp_ros.atomic import atomic_write
@@ -55,23 +58,46 @@ def seconds_into_sound(message):
 
 
 class HostRig(Rig):
-    """Host k serves pair k. The rig's own node lives on the hub, where it hears only that host's processes."""
+    """Host k serves pair k. Processes start on the hub. The rig's own node is not on this network."""
 
     def __init__(self, folder, network):
         super().__init__(folder)
         self.network = network
         profile = shared_file("config/lan.xml")  # it has no shared memory, which would bypass the network
-        self.on_lan = {
+        self._on_lan = {
             "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
             "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile),
             "OPENBLAS_NUM_THREADS": "1",
         }
         self._ready_when = []
+        self._place = network.hub
 
     def run(self, command, env=None):
         if command[0] == executable("audio_capture"):
             command = [sys.executable, Path(__file__).with_name("scheduled_capture.py"), *command[1:]]
-        return super().run(command, {**self.on_lan, **(env or {})})
+        with self._place.entered():
+            return super().run(command, {**self._on_lan, **(env or {})})
+
+    @contextmanager
+    def _on_host(self, index):
+        self._place = self.network.hosts[index]
+        try:
+            yield
+        finally:
+            self._place = self.network.hub
+
+    def _relayed_source(self):
+        inbox, path = Inbox(), self.folder / "source.pipe"
+        os.mkfifo(path)
+        self.run([sys.executable, Path(__file__).with_name("source_relay.py"), path])
+
+        def read():
+            with open(path) as pipe:
+                for line in pipe:
+                    inbox.add(deserialize_message(bytes.fromhex(line), SourceEstimate))
+
+        threading.Thread(target=read, daemon=True).start()
+        return inbox
 
     def start_capture(self, sound):
         """`sound` is (samples, 10), as perfect clocks would capture it."""
@@ -79,16 +105,16 @@ class HostRig(Rig):
             bag = self.folder / host.name
             write_bag(host.frames(sound[:, 2 * index : 2 * index + 2]), bag)
             environment = {"START_FILE": str(self.folder / f"{host.name}.start")}
-            with self.network.hosts[index].entered():
+            with self._on_host(index):
                 node = self.start("audio_capture", namespace=f"/{host.name}", env=environment, file=bag, subscribers=0)
             self._ready_when.append((node, "held back"))
 
     def start_localizing(self, model):
         """Return the inbox of the estimates."""
-        source = self.listen("source", SourceEstimate)
+        source = self._relayed_source()
         self.start("localizer", model=model)
         for index, host in enumerate(HOSTS):
-            with self.network.hosts[index].entered():
+            with self._on_host(index):
                 remap = {"rtf": "/rtf"}
                 node = self.start("rtf_features", namespace=f"/{host.name}", remap=remap, model=model, pairs=[index])
             self._ready_when.append((node, "no fresh audio"))  # said once it has found the localizer
@@ -125,7 +151,5 @@ class HostRig(Rig):
 @contextmanager
 def host_rig(folder):
     """Raises NetworkUnavailable where the hosts cannot be made."""
-    with ExitStack() as stack:
-        network = stack.enter_context(closing(Network(len(HOSTS))))
-        stack.enter_context(network.hub.entered())
-        yield stack.enter_context(HostRig(folder, network))
+    with closing(Network(len(HOSTS))) as network, HostRig(folder, network) as rig:
+        yield rig
