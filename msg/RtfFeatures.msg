@@ -51,6 +51,13 @@ float32[] coherence
 # Pairs x frequencies: mean power of the pair's first microphone [full scale squared, unnormalised FFT].
 float32[] power
 
+# Pairs x frequencies: real part of the complex coherence in the window's second half less that in its first, which
+# shows a talker who moves [no unit]. The halves hold equal activity. Empty for the paper's method.
+float32[] change_real
+
+# Pairs x frequencies: its imaginary part.
+float32[] change_imag
+
 # Pairs x onset bins: real part of the phase-only cross-spectrum, averaged over the sound's onsets [no unit].
 # The feature settings fix the bins. Empty for the paper's method.
 float32[] onset_real

@@ -16,6 +16,7 @@ class RtfEstimate:
     rtf: NDArray[np.complex64]  # (pairs, bins)
     coherence: NDArray[np.float32]
     power: NDArray[np.float32]
+    change: NDArray[np.complex64]
     activity: NDArray[np.float32]  # (pairs,)
     whole_share: NDArray[np.float32]  # (pairs,) share of the frames that had all their samples
 
@@ -32,7 +33,7 @@ class RtfEstimator:
         self._cross = Tape((pair_count, bins), np.complex64)
         self._power = Tape((pair_count, 2 * bins), np.float32)
         self._whole = Tape((pair_count,), np.bool_)
-        self._removes_steady_sources = settings.method == "adaptive"
+        self._adaptive = settings.method == "adaptive"
 
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`, and forget those before the sample `next_start`."""
@@ -55,15 +56,21 @@ class RtfEstimator:
         cross, power = frame_cross.sum(axis=0) * scale, frame_power.sum(axis=0) * scale + TINY
         envelope = Envelope(frame_power, power, counts)
         power = power.reshape(len(power), 2, -1)
-        if self._removes_steady_sources:
-            quiet_cross = envelope.quiet_mean(frame_cross.view(np.float32)).view(np.complex64)
-            quiet_power = envelope.quiet_mean(frame_power).reshape(power.shape)
-            cross, power = without_steady_sources(cross, power, quiet_cross, quiet_power)
+        change = cross[:, :0]
+        if self._adaptive:
+            parts = envelope.parts()  # quiet, early, late
+            part_cross = (parts @ frame_cross.view(np.float32).transpose(1, 0, 2)).view(np.complex64)
+            part_power = (parts @ frame_power.transpose(1, 0, 2)).reshape(len(power), 3, 2, -1)
+            cross, power = without_steady_sources(cross, power, part_cross[:, 0], part_power[:, 0])
+            amplitudes = np.sqrt(part_power[:, 1:] + TINY)
+            halves = part_cross[:, 1:] / (amplitudes[:, :, 0] * amplitudes[:, :, 1])
+            change = halves[:, 1] - halves[:, 0]
         magnitude = np.abs(cross)
         return RtfEstimate(
             rtf=cross / power[:, 0],
             coherence=np.minimum((magnitude / power[:, 0]) * (magnitude / power[:, 1]), 1),
             power=power[:, 0],
+            change=change,
             activity=envelope.activity(),
             whole_share=(counts / len(whole)).astype(np.float32),
         )

@@ -31,11 +31,14 @@ class Envelope:
         active = (self._levels > self._rise * self._quantile(FLOOR_SHARE)).sum(axis=1)
         return np.asarray(active / np.maximum(self._counts, 1), np.float32)
 
-    def quiet_mean(self, frames: Singles) -> Singles:
-        """The mean of (frames, pairs, columns) over each pair's quiet frames."""
-        quiet = ((self._levels <= self._quantile(QUIET_SHARE)) & (self._levels > 0)).astype(np.float32)
-        quiet /= np.maximum(quiet.sum(axis=1, keepdims=True), 1)
-        return np.asarray((quiet[:, None] @ frames.transpose(1, 0, 2))[:, 0])
+    def parts(self) -> Singles:
+        """(pairs, 3, frames) weights that average over the quiet frames, and over each half of the activity."""
+        present = self._levels > 0
+        passed = np.maximum(self._levels - self._quantile(FLOOR_SHARE), 0).cumsum(axis=1)
+        early = passed <= passed[:, -1:] / 2
+        quiet = self._levels <= self._quantile(QUIET_SHARE)
+        weights = (np.stack([quiet, early, ~early], axis=1) & present[:, None]).astype(np.float32)
+        return np.asarray(weights / np.maximum(weights.sum(axis=2, keepdims=True), 1))
 
     def _quantile(self, share: float) -> Singles:
         pairs, frames = self._sorted.shape

@@ -119,6 +119,7 @@ class FeatureStream:
             rtf=estimate.rtf,
             coherence=estimate.coherence,
             power=estimate.power,
+            change=estimate.change,
             onset=self._onsets.estimate(start, stop) if self._onsets else np.zeros((len(self._pairs), 0), np.complex64),
         )
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 
-SPECTRA = ("rtf", "coherence", "power", "onset")
+SPECTRA = ("rtf", "coherence", "power", "change", "onset")
 ROW_ARRAYS = (*SPECTRA, "health", "activity")
 
 
@@ -31,6 +31,7 @@ class Spectra:
     rtf: NDArray[np.complex64]  # S21 / S11
     coherence: NDArray[np.float32]  # |S21|^2 / (S11 S22)
     power: NDArray[np.float32]  # S11
+    change: NDArray[np.complex64]  # S21 / sqrt(S11 S22), in the second half less that in the first
     onset: NDArray[np.complex64]  # phase-only cross-spectrum, averaged over onsets
 
     def take(self, index: Any) -> "Spectra":
@@ -72,7 +73,8 @@ def check_pairs(pairs: Sequence[int], settings: FeatureSettings) -> None:
 
 def spectra_bins(settings: FeatureSettings) -> dict[str, int]:
     """The number of bins in each array of Spectra."""
-    return {name: settings.onset_bins if name == "onset" else len(settings.frequencies) for name in SPECTRA}
+    bins = dict.fromkeys(SPECTRA, len(settings.frequencies))
+    return {**bins, "change": bins["change"] * (settings.method == "adaptive"), "onset": settings.onset_bins}
 
 
 def check_features(features: WindowFeatures, settings: FeatureSettings) -> None:

@@ -23,6 +23,7 @@ from mmgp_cp_ros.model.familiarity import (
     Scale,
     delay_strangeness,
     fingerprint_strangeness,
+    movement,
     neighbour_weights,
 )
 from mmgp_cp_ros.model.fingerprint import Fingerprints
@@ -32,10 +33,10 @@ from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
 
 # (sharpness, width): noises. The first suits most sparse calibrations; the second clear delays; the rest dense ones.
 CANDIDATES = {(1, 1.0): (0.2, 0.03), (0, 4.0): (1e-2, 1e-3, 1e-4), (2, 0.5): (0.1, 0.01), (3, 2.0): (0.1, 0.03)}
-OWN_AFFINITY = 1.2  # times that of a typical nearest neighbour; a sample's true match with itself includes its noise
+OWN_AFFINITY = 1.9  # times that of a typical nearest neighbour; a sample's true match with itself includes its noise
 MIN_SUPPORT = 0.02  # predicted over actual degree
 CONTACT_FLOOR = 0.1  # times the own affinity
-VARIANCE_POWER, CONTACT_POWER = 0.4, 0.5
+VARIANCE_POWER, CONTACT_POWER = 0.25, 0.6
 NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
 NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
 MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
@@ -64,7 +65,7 @@ class AdaptiveRegressor(Regressor):
         self._noise_scale = Scale(noise)
         self._widenings = self._widening(noise)
         isolation = _isolation(1 / self._manifold.process.diagonal, self._contacts)
-        self._familiarity = Familiarity(np.column_stack([*self._pair_measures(similarity), noise, np.log(isolation)]))
+        self._familiarity = Familiarity(np.column_stack([*self._measures_among(similarity), noise, np.log(isolation)]))
 
     @classmethod
     def trials(
@@ -82,16 +83,17 @@ class AdaptiveRegressor(Regressor):
                 yield candidate, labels[:, :-1] - _divide(targets - residual, targets[:, -1])[0]
 
     def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
-        similarity, pair_similarities = self._fingerprints.to(sample)
+        match = self._fingerprints.to(sample)
         distances = self._profiles.distances_to(sample)
-        row = _affinity(similarity, distances.sum(axis=0) / len(distances), self._hyperparameters)
+        row = _affinity(match.similarity, distances.sum(axis=0) / len(distances), self._hyperparameters)
         noise = _noise(sample)
         scores, isolation = self._score(row, float(self._widening(noise)))
         measures = (
-            fingerprint_strangeness(pair_similarities, neighbour_weights(similarity)),
+            fingerprint_strangeness(match.by_pair, neighbour_weights(match.similarity)),
             delay_strangeness(distances),
+            np.array([movement(match.similarity, match.trend), noise, np.log(isolation)]),
         )
-        excess = self._familiarity.excess(np.concatenate([*measures, [noise, np.log(isolation)]]))
+        excess = self._familiarity.excess(np.concatenate(measures))
         return scores, None if excess.max() <= 0 else _oddity(excess)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -121,14 +123,16 @@ class AdaptiveRegressor(Regressor):
         """1, unless the audio is noisier than nearly all of the calibration."""
         return np.minimum(1 + NOISE_WIDENING * np.maximum(self._noise_scale(noise) - NOISE_ALLOWANCE, 0), MAX_WIDENING)
 
-    def _pair_measures(self, similarity: Singles) -> list[Singles]:
-        """The labelled samples' strangeness among the other references: each pair's fingerprint, then its delay."""
+    def _measures_among(self, similarity: Singles) -> list[Singles]:
+        """The labelled samples' strangeness among the other references: as in `query`, up to the movement."""
         count = len(similarity)
         itself = np.where(np.eye(count, similarity.shape[1]) > 0, np.float32("inf"), np.float32(0))
-        weights = neighbour_weights(similarity - itself)
-        pairs = range(self._profiles.distances.pair_count)
-        return [fingerprint_strangeness(self._fingerprints.pair_among(pair, count), weights) for pair in pairs] + [
-            delay_strangeness(self._profiles.distances.among(pair, count) + itself) for pair in pairs
+        weights, distances = neighbour_weights(similarity - itself), self._profiles.distances
+        pairs = range(distances.pair_count)
+        return [
+            *(fingerprint_strangeness(self._fingerprints.pair_among(pair, count), weights) for pair in pairs),
+            *(delay_strangeness(distances.among(pair, count) + itself) for pair in pairs),
+            movement(similarity - itself, self._fingerprints.trends_among(count)),
         ]
 
 
@@ -170,8 +174,10 @@ def _noise(spectra: Spectra) -> Floats:
 
 
 def _oddity(excess: Floats) -> Oddity:
-    """The most telling cause. `excess` holds each pair's fingerprint, each pair's delay, noise and isolation."""
-    if excess[-2] > 0:
+    """The most telling cause. `excess` holds each pair's fingerprint and delay, movement, noise and isolation."""
+    by_pair, (moved, noisy, _) = excess[:-3].reshape(2, -1).max(axis=0), excess[-3:]
+    if noisy > 0:
         return Oddity("the sound is noisier than the calibration")
-    by_pair = excess[:-2].reshape(2, -1).max(axis=0)
+    if moved > max(by_pair.max(), 0):
+        return Oddity("the sound came from more than one place: the talker moved, or there are several", moving=True)
     return Oddity("the sound is unlike the calibration", int(by_pair.argmax()) if by_pair.max() > 0 else None)

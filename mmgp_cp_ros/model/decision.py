@@ -59,6 +59,7 @@ class Estimate:
     lower: Floats  # -inf when unbounded
     upper: Floats
     dropped: Mapping[int, str] = field(default_factory=dict)  # pairs left out, and why
+    moving: bool = False  # it is unfamiliar because the sound moved, which says nothing about the calibration
 
     @property
     def needs_help(self) -> bool:

@@ -10,7 +10,7 @@ CLEAR_AT = 0.15
 
 
 class DriftMonitor:
-    """`recalibrate` is set while a lasting share of the windows with a talker is unfamiliar."""
+    """`recalibrate` is set while a lasting share of the windows with a talker who stands still is unfamiliar."""
 
     def __init__(self) -> None:
         self._unfamiliar: deque[bool] = deque(maxlen=MEMORY)
@@ -21,7 +21,7 @@ class DriftMonitor:
         return sum(self._unfamiliar) / max(len(self._unfamiliar), 1)
 
     def update(self, estimate: Estimate) -> None:
-        if estimate.has_position:
+        if estimate.has_position and not estimate.moving:
             self._unfamiliar.append(estimate.status is Status.UNFAMILIAR)
             # Counted against the whole memory, so that a few odd windows after start-up raise nothing.
             count = sum(self._unfamiliar)

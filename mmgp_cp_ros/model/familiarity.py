@@ -60,3 +60,12 @@ def fingerprint_strangeness(pair_similarity: Singles, weights: Singles) -> Singl
 def delay_strangeness(pair_distances: Singles) -> Singles:
     """How far one pair's delay profile is from any that the calibration holds."""
     return np.asarray(np.log(pair_distances.min(axis=-1) + np.float32(1e-4)))
+
+
+def movement(similarity: Singles, trend: Singles) -> Singles:
+    """How much the similar references differ in trend: as a talker moves, some gain and others lose."""
+    weights = np.maximum(similarity, np.float32(1e-4))
+    weights *= weights * weights
+    total, first = weights.sum(axis=-1), weights * trend
+    variance = (first * trend).sum(axis=-1) / total - np.square(first.sum(axis=-1) / total)
+    return np.asarray(np.sqrt(np.maximum(variance, 0)))

@@ -4,7 +4,7 @@
     4 bytes   format version, little-endian
     4 bytes   length of the header, little-endian
     header    JSON: settings, hyperparameters, positions, names, height, unlabelled
-    arrays    rtf, coherence, power, onset: (references, pairs, bins), little-endian, 32 bits a real number
+    arrays    rtf, coherence, power, change, onset: (references, pairs, bins), little-endian, 32 bits a real number
     32 bytes  SHA-256 of all that comes before
 
 It holds features, not matrices: those are rebuilt on loading, and for any subset of the pairs.
@@ -34,7 +34,7 @@ VERSION = 1
 _PREFIX = struct.Struct("<8sII")
 _DIGEST_SIZE = 32
 _MAX_HEADER = 8 << 20
-_DTYPES = {"rtf": "<c8", "coherence": "<f4", "power": "<f4", "onset": "<c8"}
+_DTYPES = {"rtf": "<c8", "coherence": "<f4", "power": "<f4", "change": "<c8", "onset": "<c8"}
 
 
 def save_model(model: Model, path: str | Path) -> None:

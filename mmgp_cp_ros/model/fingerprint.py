@@ -3,6 +3,8 @@
 Echoes make it change over about half a wavelength. It tells close neighbours from all others, even in noise.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mmgp_cp_ros.features.settings import FeatureSettings
@@ -13,6 +15,15 @@ from mmgp_cp_ros.model.distances import Singles
 CORNER = 500.0  # Hz; higher bins change faster than calibration positions sample them, and count for less
 CUT = 1.8  # times the corner; bins above it would count for less than a tenth
 LEVEL_WEIGHT = 0.6
+
+
+@dataclass(frozen=True)
+class Match:
+    """One sample against the references."""
+
+    similarity: Singles  # (references,)
+    by_pair: Singles  # (pairs, references): for each pair's RTF alone
+    trend: Singles  # (references,): the similarity of the window's second half less that of its first
 
 
 class Fingerprints:
@@ -26,7 +37,7 @@ class Fingerprints:
         points, levels = self._raw(references)
         self._mean_level = levels.mean(axis=0)
         self._common = _unit(points.mean(axis=0))[0]
-        directions, shares, self._levels = self._centred(points, levels)
+        directions, shares, self._levels, self._changes = self._centred(points, levels, references)
         self._directions = np.ascontiguousarray(directions.transpose(1, 0, 2))  # (pairs, references, 3 x bins)
         self._shares = np.ascontiguousarray(shares.T)
         # References helped to form the mean that is removed from them, which lowers their similarity to each other
@@ -44,11 +55,17 @@ class Fingerprints:
         """The same for one pair's RTF alone."""
         return np.asarray(self._directions[pair, :count] @ self._directions[pair].T)
 
-    def to(self, sample: Spectra) -> tuple[Singles, Singles]:
-        """Similarities from one sample: (references,), and (pairs, references) for each pair's RTF alone."""
-        directions, shares, levels = self._centred(*self._raw(sample))
+    def trends_among(self, count: int) -> Singles:
+        """(count, references) trends of the first `count` references."""
+        by_pair = zip(self._changes[:count].transpose(1, 0, 2), self._directions, self._shares, strict=True)
+        return np.asarray(sum(change @ each[:, : change.shape[1]].T * shares for change, each, shares in by_pair))
+
+    def to(self, sample: Spectra) -> Match:
+        directions, shares, levels, changes = self._centred(*self._raw(sample), sample)
         by_pair = (self._directions @ directions[..., None])[..., 0]
-        return shares @ (by_pair * self._shares) + self._levels @ levels - self._bias, by_pair - self._bias
+        trends = (self._directions[..., : changes.shape[1]] @ changes[..., None])[..., 0]
+        similarity = shares @ (by_pair * self._shares) + self._levels @ levels
+        return Match(similarity - self._bias, by_pair - self._bias, (trends * self._shares).sum(axis=0))
 
     def _raw(self, spectra: Spectra) -> tuple[Singles, Singles]:
         """(..., pairs, 3 x bins) points and (..., pairs x bins) levels, free of every microphone's gain.
@@ -72,12 +89,14 @@ class Fingerprints:
         levels *= LEVEL_WEIGHT * self._taper
         return points, levels.reshape(*levels.shape[:-2], -1)
 
-    def _centred(self, points: Singles, levels: Singles) -> tuple[Singles, Singles, Singles]:
-        """Each pair's direction, each pair's share of the length, and the levels' part, of one unit vector."""
+    def _centred(self, points: Singles, levels: Singles, spectra: Spectra) -> tuple[Singles, Singles, Singles, Singles]:
+        """Of one unit vector: each pair's direction and share of the length, the levels, and the points' change."""
         directions, lengths = _unit(points - (points * self._common).sum(axis=-1, keepdims=True) * self._common)
-        whole = _unit(np.concatenate([lengths[..., 0], levels - self._mean_level], axis=-1))[0]
+        whole, length = _unit(np.concatenate([lengths[..., 0], levels - self._mean_level], axis=-1))
+        change = spectra.change[..., : len(self._taper)] * (self._taper / length[..., None])
         pairs = len(self._common)
-        return directions, whole[..., :pairs], np.ascontiguousarray(whole[..., pairs:])
+        changes = np.concatenate([change.real, change.imag], axis=-1)
+        return directions, whole[..., :pairs], np.ascontiguousarray(whole[..., pairs:]), changes
 
 
 def _unit(vectors: Singles) -> tuple[Singles, Singles]:

@@ -29,6 +29,7 @@ class Finding:
     status: Status  # OK here means only that the widths are left to decide
     reason: str
     dropped: dict[int, str] = field(default_factory=dict)
+    moving: bool = False
 
 
 class Model:
@@ -80,7 +81,7 @@ class Model:
         if oddity is None:
             return Finding(scores, Status.OK, note)
         where = "" if oddity.row is None else f", most of all at {self.settings.pair_name(pairs[oddity.row])}"
-        return Finding(scores, Status.UNFAMILIAR, _join(oddity.what + where, note))
+        return Finding(scores, Status.UNFAMILIAR, _join(oddity.what + where, note), moving=oddity.moving)
 
     def decide(self, finding: Finding, requirements: Requirements) -> Estimate:
         status, reason, scores = finding.status, finding.reason, finding.scores
@@ -93,7 +94,15 @@ class Model:
         elif status is Status.OK and (wide := too_wide(upper - lower, self.axes, requirements.max_width)):
             status, reason = Status.TOO_WIDE, _join(wide, reason)
         return Estimate(
-            status, reason, requirements.confidence, self.axes, scores.estimate, lower, upper, finding.dropped
+            status,
+            reason,
+            requirements.confidence,
+            self.axes,
+            scores.estimate,
+            lower,
+            upper,
+            finding.dropped,
+            finding.moving,
         )
 
     def _regressor_for(self, pairs: tuple[int, ...]) -> Regressor:

@@ -30,6 +30,7 @@ class Oddity:
 
     what: str
     row: int | None = None  # of the pair where it shows most
+    moving: bool = False
 
 
 class Regressor(ABC):

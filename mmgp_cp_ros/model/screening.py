@@ -69,6 +69,7 @@ def _survey(features: WindowFeatures) -> tuple[list[bool], list[bool]]:
     with np.errstate(all="ignore"):
         real, imaginary = np.abs(features.rtf.real).sum(axis=1), np.abs(features.rtf.imag).sum(axis=1)
         total = real + imaginary + (features.power + features.coherence).sum(axis=1) + features.onset.sum(axis=1)
+        total += features.change.sum(axis=1)
         finite = np.isfinite(total + features.activity) & (features.power.min(axis=1) > 0)
         return finite.tolist(), (imaginary < SAME_PHASE * real).tolist()
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
-from mmgp_cp_ros.features.window import WindowFeatures, check_features
+from mmgp_cp_ros.features.window import WindowFeatures, check_features, spectra_bins
 from mmgp_cp_ros.model.decision import Estimate
 from mmgp_cp_ros.msg import AudioFrame, AxisInterval, RtfFeatures, SourceEstimate
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, unpack
@@ -62,6 +62,7 @@ def to_rtf(features: WindowFeatures, settings: FeatureSettings, hop: float, stam
     message.frequencies = _floats(settings.frequencies)
     message.rtf_real, message.rtf_imag = _floats(features.rtf.real), _floats(features.rtf.imag)
     message.coherence, message.power = _floats(features.coherence), _floats(features.power)
+    message.change_real, message.change_imag = _floats(features.change.real), _floats(features.change.imag)
     message.onset_real, message.onset_imag = _floats(features.onset.real), _floats(features.onset.imag)
     return message
 
@@ -77,7 +78,7 @@ def from_rtf(message: Any, settings: FeatureSettings) -> WindowFeatures:
         )
     if not limits.MIN_HOP <= message.hop <= limits.MAX_HOP:
         raise InputError(f"the features' hop is {message.hop:g} s, outside {limits.MIN_HOP:g} to {limits.MAX_HOP:g}")
-    count, bins = len(message.pairs), len(settings.frequencies)
+    count, bins = len(message.pairs), spectra_bins(settings)
 
     def rows(name: str, *width: int) -> NDArray[Any]:
         values, shape = np.array(getattr(message, name)), (count, *width)
@@ -96,10 +97,11 @@ def from_rtf(message: Any, settings: FeatureSettings) -> WindowFeatures:
         pairs=tuple(message.pairs),
         health=rows("health"),
         activity=rows("activity"),
-        rtf=complex_rows("rtf", bins),
-        coherence=rows("coherence", bins),
-        power=rows("power", bins),
-        onset=complex_rows("onset", settings.onset_bins),
+        rtf=complex_rows("rtf", bins["rtf"]),
+        coherence=rows("coherence", bins["coherence"]),
+        power=rows("power", bins["power"]),
+        change=complex_rows("change", bins["change"]),
+        onset=complex_rows("onset", bins["onset"]),
     )
     check_features(features, settings)
     return features

@@ -97,7 +97,7 @@ def random_spectra(positions, rng):
 
     rtf = phases(np.linspace(0.5, 5, len(SETTINGS.frequencies)))
     coherence, power = rng.uniform(0.5, 1, (2, *rtf.shape)).astype(np.float32)
-    return Spectra(rtf, coherence, power, phases(np.linspace(0.1, 3, SETTINGS.onset_bins)))
+    return Spectra(rtf, coherence, power, 0.1 * rtf, phases(np.linspace(0.1, 3, SETTINGS.onset_bins)))
 
 
 def problem(seed, count=12, unlabelled=5):
@@ -133,7 +133,7 @@ def test_adaptive_method_equals_a_refit_in_which_the_test_sample_is_a_reference(
     regressor = AdaptiveRegressor(references, labels, chosen, SETTINGS)
     manifold = regressor._manifold
     distances = regressor._profiles.distances_to(sample).mean(axis=0)
-    row = adaptive._affinity(regressor._fingerprints.to(sample)[0], distances, chosen)
+    row = adaptive._affinity(regressor._fingerprints.to(sample).similarity, distances, chosen)
     rows = np.block([[manifold.affinities, row[:count, None]], [row, manifold.own_affinity]])
     covariance = rows @ rows.T + manifold.noise * np.eye(count + 1)
     degrees = rows.sum(axis=1)

@@ -13,6 +13,7 @@ from mmgp_cp_ros.model.model import Model
 
 PLACE = (2.4, 3.3)
 PLACES = np.random.default_rng(5).uniform((1.7, 2.2), (3.5, 4.0), (20, 2))
+MOVES = (2.4, 3.3), (3.2, 2.5), (2.8, 2.9)
 TIME = np.arange(32000)[:, None] / 16000
 
 
@@ -84,6 +85,15 @@ def test_more_noise_than_in_calibration_widens_and_then_asks_for_help(locate, sa
 @pytest.mark.parametrize("place", [(4.4, 3.0), (2.6, 1.3), (0.9, 4.6), (3.0, 4.9)])
 def test_a_talker_outside_the_region_is_unfamiliar(locate, say, place):
     assert locate(say(place)).status is Status.UNFAMILIAR
+
+
+def test_a_talker_who_changes_place_within_a_window_is_unfamiliar_and_no_reason_to_recalibrate(locate, say):
+    halves = [np.concatenate([say(place, 1.0), say(np.add(place, [-0.5, 0.4]), 1.0, seed=1)]) for place in MOVES]
+    estimates, monitor = [locate(audio) for audio in halves], DriftMonitor()
+    assert all(each.status is Status.UNFAMILIAR and "moved" in each.reason for each in estimates)
+    for estimate in 100 * estimates:
+        monitor.update(estimate)
+    assert not monitor.recalibrate
 
 
 def test_swapped_cables_are_unfamiliar_and_named(locate, say):

@@ -22,6 +22,7 @@ def window(pairs, end):
         rtf=rows,
         coherence=rows.real,
         power=rows.real,
+        change=rows,
         onset=rows,
     )
 
