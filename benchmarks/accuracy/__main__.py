@@ -16,6 +16,7 @@ STUDIES = {
     "windows": widths.window_lengths,
     "noise": stress.rising_noise,
     "changes": stress.changes,
+    "walk": stress.unlabelled_walk,
     "panels": stress.wall_panels,
     "ablation": ablation.ablation,
 }

@@ -7,6 +7,9 @@ import numpy as np
 
 from benchmarks.accuracy.context import (
     CONFIDENCE,
+    LABELLED,
+    POOL,
+    UNLABELLED,
     Context,
     mean_width,
     measured_splits,
@@ -20,7 +23,7 @@ from benchmarks.accuracy.scenes import Scene, Stage, clipped, humming, with_lost
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool
-from mmgp_cp_ros.evaluation.trials import run_model
+from mmgp_cp_ros.evaluation.trials import run_method, run_model
 from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.simulation.presets import paper_room
@@ -132,3 +135,19 @@ def wall_panels(context: Context) -> None:
             every = replace(every, status=np.where(every.status == Status.TOO_WIDE, Status.OK, every.status))
             rows.append([method, name, *_figures(every), mean_width(every)])
     show("Calibrated on r3vival_absorbing, with no limit on width", rows)
+
+
+def unlabelled_walk(context: Context) -> None:
+    """Users record their unlabelled audio while they walk, which smears each window over a metre."""
+    room = ROOMS["paper, 300 ms"][0]
+    pool = context.pool(room)
+    both = replace(pool, extras={}).joined(stage_pool(_stage(room, context).walking, pool, UNLABELLED, "walking"))
+    rows: list[list[object]] = [["labelled", "unlabelled", "coverage", "width", "unfamiliar"]]
+    for labelled in SPARSE, LABELLED:
+        for name, windows in ("none", np.arange(0)), ("standing", None), ("walking", POOL + np.arange(UNLABELLED)):
+            drawn = [one if windows is None else replace(one, unlabelled=windows) for one in splits(labelled=labelled)]
+            every = pooled(run_method("adaptive", both, one, CONFIDENCE) for one in drawn).located
+            rows.append(
+                [labelled, name, every.covered.mean(), mean_width(every), np.mean(every.status == Status.UNFAMILIAR)]
+            )
+    show(f"{UNLABELLED} unlabelled windows: paper, 300 ms", rows)

@@ -65,7 +65,8 @@ class AdaptiveRegressor(Regressor):
         self._noise_scale = Scale(noise)
         self._widenings = self._widening(noise)
         isolation = _isolation(1 / self._manifold.process.diagonal, self._contacts)
-        self._familiarity = Familiarity(np.column_stack([*self._measures_among(similarity), noise, np.log(isolation)]))
+        measures = np.column_stack([*self._measures_among(similarity), noise, np.log(isolation)])
+        self._familiarity = Familiarity(measures, references.rtf.shape[1])
 
     @classmethod
     def trials(

@@ -7,8 +7,10 @@ import numpy as np
 from mmgp_cp_ros.model.distances import Singles
 from mmgp_cp_ros.model.gp import Floats
 
-FALSE_ALARMS = 0.02  # share of ordinary windows that the conformal limit calls unfamiliar
+FALSE_ALARMS = 0.017  # share of ordinary windows that the conformal limit calls unfamiliar
 MAX_LIMIT = 2.5  # on the Scale of the calibration's worst measures; a few bad takes must not blunt the test
+FEW = 50  # samples, at which that cap is doubled
+FINGERPRINT_WEIGHT = 1.3  # a similarity is bounded, so it has a shorter tail than the other measures
 FOCUS = 30.0  # of the softmax that picks the most similar references
 
 
@@ -26,24 +28,25 @@ class Scale:
 class Familiarity:
     """A conformal test on the worst of several measures of strangeness."""
 
-    def __init__(self, measures: Floats) -> None:
-        """`measures` is (labelled samples, measures); each sample was compared with the others."""
+    def __init__(self, measures: Floats, pair_count: int) -> None:
+        """(labelled samples, measures), each sample against the others. The pairs' fingerprints come first."""
         self._scale = Scale(measures)
-        worst = self._scale(measures).max(axis=1)
+        self._weights = np.where(np.arange(measures.shape[1]) < pair_count, FINGERPRINT_WEIGHT, 1.0)
+        worst = (self._scale(measures) * self._weights).max(axis=1)
         self._worst_scale = Scale(worst)
         ranked = np.sort(self._worst_scale(worst))
         allowed = FALSE_ALARMS * (len(ranked) + 1)
         if allowed >= 1:
-            limit = ranked[-int(allowed)]
+            limit = np.interp(len(ranked) - allowed, np.arange(len(ranked)), ranked)
         else:
             # Too few samples to see that far into the tail: continue it as an exponential.
             limit = ranked[-1] - ranked[len(ranked) // 2 :].mean() * math.log(allowed)
         # The scales are themselves uncertain when they come from few samples.
-        self._limit = min(float(limit), MAX_LIMIT * (1 + 30 / len(ranked)))
+        self._limit = min(float(limit), MAX_LIMIT * (1 + FEW / len(ranked)))
 
     def excess(self, measures: Floats) -> Floats:
         """How far each measure is over the limit. A window is unfamiliar if any is above 0."""
-        return self._worst_scale(self._scale(measures)) - self._limit
+        return self._worst_scale(self._scale(measures) * self._weights) - self._limit
 
 
 def neighbour_weights(similarity: Singles) -> Singles:
