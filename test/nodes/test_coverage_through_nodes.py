@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from ros_harness import wait_until
 
 # isort: split
@@ -18,6 +19,8 @@ from mmgp_cp_ros.recordings.dataset import write_table
 from mmgp_cp_ros.simulation.acoustics import Acoustics
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.talker import RecordedSpeech
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*nobody is talking")
 
 WINDOW = 1.0
 FALSE_ALARM = 0.001  # for each axis, both tails together, taking the splits as independent
@@ -55,13 +58,17 @@ class Pipeline:
         capture = self.rig.start("audio_capture", file=file, rate=10)
         wait_until(lambda: len(answers(self.source, since)) == count, f"{count} estimates")
         assert capture.interrupt() == 0
-        self.estimates += answers(self.source, since)
-        self.truths += list(positions[calibrated:])
+        # A pause in the speech has unbounded intervals, which must not count as hits.
+        results = zip(answers(self.source, since), positions[calibrated:], strict=True)
+        heard = [(estimate, truth) for estimate, truth in results if estimate.status != SourceEstimate.NO_SIGNAL]
+        assert len(heard) > 0.7 * count
+        self.estimates += [estimate for estimate, _ in heard]
+        self.truths += [truth for _, truth in heard]
         # Given n calibration scores, a conformal interval's coverage is Beta(k, n + 1 - k).
-        rank = int(np.ceil(defaults.CONFIDENCE * (calibrated + 1) - 1e-9))
-        self.hit_counts = np.convolve(
-            self.hit_counts, betabinom.pmf(range(count + 1), count, rank, calibrated + 1 - rank)
-        )
+        scores = len(api.load(model).positions)
+        rank = int(np.ceil(defaults.CONFIDENCE * (scores + 1) - 1e-9))
+        hits = betabinom.pmf(range(len(heard) + 1), len(heard), rank, scores + 1 - rank)
+        self.hit_counts = np.convolve(self.hit_counts, hits)
 
     def check(self, widest):
         lower = np.array([(estimate.x.lower, estimate.y.lower) for estimate in self.estimates])
