@@ -31,12 +31,13 @@ def main(name: str) -> int:
         return 1
     try:
         node = node_class()
+        executor = SingleThreadedExecutor()
         try:
-            executor = SingleThreadedExecutor()
             executor.add_node(node)
             while not signals:
                 executor.spin_once()  # the node's timer keeps this short
         finally:
+            executor.shutdown()  # left to the garbage collector, this sometimes prints a traceback
             node.destroy_node()
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
