@@ -88,6 +88,11 @@ class Fusion:
         """Whether the last round already reached this time."""
         return self._last_stamp_ns is not None and self._trails(stamp_ns, self._last_stamp_ns)
 
+    def _is_overtaken(self, stamp_ns: int) -> bool:
+        """Whether a round at this time would follow a newer one. Further back, time itself has jumped."""
+        reach_ns = self._tolerance_ns + round(timing.AUDIO_MAX_DELAY * 1e9)
+        return self._last_stamp_ns is not None and 0 <= self._last_stamp_ns - stamp_ns <= reach_ns
+
     def _shift_rounds(self, hop_ns: int) -> None:
         """Let the windows after a pause in this round also begin the next, if that pause is the longest."""
         stamps = sorted(window.stamp_ns for window in self._windows.values())
@@ -109,7 +114,7 @@ class Fusion:
         stamps = (window.stamp_ns for window in windows.values())
         stamp_ns = max(stamps, key=lambda newest_ns: (sum(map(len, group(newest_ns))), newest_ns))
         members = group(stamp_ns)
-        has_news = any(windows[pairs].is_new for pairs in members) and not self._is_covered(stamp_ns)
+        has_news = any(windows[pairs].is_new for pairs in members) and not self._is_overtaken(stamp_ns)
         apart = tuple(
             f"the window of pairs {list(pairs)} ends {(window.stamp_ns - stamp_ns) / 1e9:+.2f} s from the others, "
             "beyond the tolerance"

@@ -110,3 +110,10 @@ def test_a_host_that_reports_a_fault_is_not_waited_for_and_its_cause_is_passed_o
     assert (fused.features.pairs, fused.notes) == ((0,), ("no audio",))
     assert fusion.faults(5.0) == ()
     assert not fusion.is_live(5.0)
+
+
+def test_hosts_that_catch_up_after_a_stall_do_not_turn_the_stamps_back():
+    stalled = [[(3.1 + at / 1000 if 2.1 < at < 3.1 else at, *rest) for at, *rest in host((k,), 0.05)] for k in (1, 2)]
+    rounds = run(host((0,), 0.0), *stalled)
+    assert min(np.diff([fused.stamp_ns for _, fused in rounds])) > 0
+    assert rounds[-1][1].features.pairs == (0, 1, 2)
