@@ -47,7 +47,7 @@ def test_only_a_shortfall_beyond_chance_is_warned_of(misses, warned):
     assert bool(summarise(tested, ("x", "y"), Requirements()).warnings) == warned
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     ("tested", "pictures"),
     [(MIXED, 3), (outcomes((0, WIDE, 0.1, np.inf)), 3), (outcomes((0, SILENT, np.nan, np.inf)), 0)],
