@@ -53,7 +53,8 @@ class Fusion:
 
         self._windows = {other: window for other, window in self._windows.items() if set(other).isdisjoint(pairs)}
         self._faults.pop(pairs, None)
-        self._windows[pairs] = _Window(stamp_ns, features, now + LIVE_HOPS * hop, is_new=not self._is_covered(stamp_ns))
+        joins_late = previous is None and self._is_covered(stamp_ns)  # its first round went out without it
+        self._windows[pairs] = _Window(stamp_ns, features, now + LIVE_HOPS * hop, is_new=not joins_late)
         if all(window.is_new for window in self._windows.values()):
             rounds += self._end_round()
             self._shift_rounds(round(hop * 1e9))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mmgp_cp_ros.features.window import WindowFeatures
@@ -48,6 +48,8 @@ def test_a_single_hosts_windows_go_out_at_once():
 
 
 @given(st.lists(st.tuples(st.floats(0, 0.249), st.floats(-0.02, 0.02)), min_size=2, max_size=5))
+@example([(0.0, 0.0), (0.0, 0.015), (0.0, 0.0)])
+@example([(0.125, 0.02), (0.125, 0.004), (0.125, 0.0), (0.107, 0.02)])
 def test_hosts_that_start_at_any_instants_give_one_whole_round_a_hop(timings):
     rounds = run(*(host((pair,), phase, clock=clock) for pair, (phase, clock) in enumerate(timings)))
     settled = [(now, fused) for now, fused in rounds if now > 1]
