@@ -6,6 +6,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from benchmarks.accuracy.context import CONFIDENCE, Context, mean_width, measured_splits, pooled, show, splits
 from benchmarks.accuracy.rooms import TUNING
@@ -32,12 +33,14 @@ def ablation(context: Context) -> None:
     cases = {name: (context.pool(room), splits(TRIALS)) for name, room in TUNING.items()}
     cases["3 pairs, 40 positions"] = cases["3 pairs"][0], splits(4 * TRIALS, labelled=40)
     cases["surrey_a"] = (pool := context.measured("surrey_a")), measured_splits(pool, 60)
-    rows: list[list[object]] = [["without", *cases]]
+    rows: list[list[object]] = [["without", *cases, "rank corr."]]
     for name, removal in REMOVALS.items():
-        rows.append([name])
+        results = []
         for pool, drawn in cases.values():
             if name == "unlabelled recordings":
                 drawn = [replace(split, unlabelled=np.arange(0)) for split in drawn]
             with removal():
-                rows[-1].append(mean_width(pooled(run_method("adaptive", pool, split, CONFIDENCE) for split in drawn)))
-    show("Ablation: mean width in metres", rows)
+                results.append(pooled(run_method("adaptive", pool, split, CONFIDENCE) for split in drawn).located)
+        correlations = [spearmanr(each.widths.mean(axis=1), each.errors)[0] for each in results[: len(TUNING)]]
+        rows.append([name, *map(mean_width, results), np.mean(correlations)])
+    show("Ablation: mean width in metres, and its rank correlation with the error in the first three", rows)

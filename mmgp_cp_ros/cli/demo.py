@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.cli.arguments import add_seed
 from mmgp_cp_ros.cli.console import progress
 from mmgp_cp_ros.errors import InputError
 
@@ -14,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--picture", type=Path, default=Path("out/demo.png"), metavar="FILE.png", help="where to save it (%(default)s)"
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="another calibration, and other speech")
+    add_seed(parser)
 
 
 def run(args: Namespace) -> int:
@@ -28,16 +29,16 @@ def run(args: Namespace) -> int:
     except ImportError as error:
         raise InputError(f"the demo needs ROS 2 and this package's messages ({error})") from error
     import numpy as np
-    from threadpoolctl import threadpool_limits
 
     from mmgp_cp_ros import api
     from mmgp_cp_ros.cli.demo_picture import save_picture
     from mmgp_cp_ros.cli.demo_report import narrate, summary
     from mmgp_cp_ros.cli.demo_story import MAX_WIDTH, ROOM, SECONDS, perform
+    from mmgp_cp_ros.parallel import blas_threads
     from mmgp_cp_ros.recordings.audio import write_wav
     from mmgp_cp_ros.simulation.dataset import simulate_dataset
 
-    with tempfile.TemporaryDirectory(prefix="mmgp-cp-demo-") as scratch, threadpool_limits(1):
+    with tempfile.TemporaryDirectory(prefix="mmgp-cp-demo-") as scratch, blas_threads(1):
         folder = Path(scratch)
         pairs = len(ROOM.microphones) // 2
         print(f"Simulating a room with {pairs} microphone pairs, and a talker at {ROOM.labelled} positions", flush=True)

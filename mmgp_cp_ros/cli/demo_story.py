@@ -11,7 +11,7 @@ from mmgp_cp_ros.simulation.mixing import Audio, at_level, utterance
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.talker import synthetic_speech
 
-ROOM = replace(paper_room(), snr=(0.0, 25.0), duration=2.0)
+ROOM = replace(paper_room(), snr=(10.0, 25.0), duration=2.0)
 MAX_WIDTH = 0.25  # m
 
 _SPEECH_LEVEL = 0.02  # RMS

@@ -21,8 +21,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from threadpoolctl import threadpool_limits
-
     from mmgp_cp_ros.cli.info import describe
     from mmgp_cp_ros.config import resolve_config
     from mmgp_cp_ros.evaluation.held_out import held_out
@@ -32,6 +30,7 @@ def run(args: Namespace) -> int:
     from mmgp_cp_ros.model.file import save_model
     from mmgp_cp_ros.model.labels import suspect_labels
     from mmgp_cp_ros.model.model import Model
+    from mmgp_cp_ros.parallel import blas_threads
     from mmgp_cp_ros.recordings.dataset import TABLE_NAME, read_dataset
 
     wanted = requirements(args)
@@ -46,8 +45,7 @@ def run(args: Namespace) -> int:
     for message in problems:
         warn(message)
 
-    # On small matrices, BLAS threads spend longer waiting for each other than computing.
-    with threadpool_limits(1 if len(calibration.positions) < 1000 else None):
+    with blas_threads(1 if len(calibration.positions) < 1000 else None):
         model = Model(calibration)
         save_model(model, args.out)
         print(f"wrote {args.out}\n{describe(model)}")

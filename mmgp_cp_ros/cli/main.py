@@ -55,6 +55,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         complain(args.command, error)
         return 1
+    except ModuleNotFoundError as error:
+        library = (error.name or "").partition(".")[0]
+        complain(args.command, f"this needs the Python package {library}; install it with pip")
+        return 1
     except MemoryError:
         complain(args.command, "not enough memory for this input")
         return 1

@@ -16,19 +16,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from threadpoolctl import threadpool_limits
-
     from mmgp_cp_ros.atomic import atomic_write
     from mmgp_cp_ros.evaluation import plots
     from mmgp_cp_ros.evaluation import reproduction_tables as tables
     from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
     from mmgp_cp_ros.evaluation.reproduction import QUICK, Plan, Reproduction
+    from mmgp_cp_ros.parallel import blas_threads
     from mmgp_cp_ros.simulation.talker import choose_talker
 
     plan = QUICK if args.quick else Plan()
     cache = Cache(Path(args.cache) if args.cache else default_cache_folder())
     experiment = Reproduction(plan, choose_talker(args.speech), args.seed, cache, progress)
-    with threadpool_limits(1):
+    with blas_threads(1):
         results = {condition: experiment.table(condition) for condition in plan.conditions}
         budgets = {condition: experiment.budgets(condition) for condition in plan.budget_conditions}
         steps, widths = experiment.sweep()

@@ -57,8 +57,7 @@ def test_the_demo_tells_its_story_saves_a_picture_and_stops(tmp_path):
     for _, _, truth, x, y in located:
         assert [float(x.rstrip(",")), float(y)] == pytest.approx(list(map(float, truth.split(","))), abs=0.25)
     assert "planner: go to" in parts[0] + parts[1]
-    loud = [row[1] for row in noise[-12:]]  # the last 3 s; a loud phrase may still be located
-    assert loud.count("TOO_WIDE") + loud.count("UNFAMILIAR") > len(loud) / 2
+    assert {row[1] for row in noise[-12:]} <= {"TOO_WIDE", "UNFAMILIAR"}  # the last 3 s
     assert "planner: ask for help" in parts[2]
     assert {row[1] for row in outside} <= {"TOO_WIDE", "UNFAMILIAR"}
     assert outside

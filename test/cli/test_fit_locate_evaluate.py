@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -170,6 +171,15 @@ def test_a_mistake_gets_a_message_that_names_it(run, small_room, arguments, mess
         *(part.format(dataset=small_room.dataset, model=small_room.model_path) for part in arguments)
     )
     assert (status, out) == (1, "") and message in err
+
+
+def test_a_missing_library_is_named_or_done_without(run, rows, monkeypatch):
+    for library in "pyroomacoustics", "threadpoolctl":
+        monkeypatch.setitem(sys.modules, library, None)
+    status, _, err = run("simulate", Path(__file__).parents[2] / "config" / "room.yaml", "--out", "d")
+    assert status == 1 and "needs the Python package pyroomacoustics" in err
+    write_table("set", rows[:10])
+    assert run("fit", "set", "--out", "m")[0] == 0
 
 
 @pytest.mark.parametrize("handler", ["SIG_IGN", "SIG_DFL"], ids=["full disk", "killed while writing"])
