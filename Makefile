@@ -23,8 +23,9 @@ bench: .venv/installed-bench
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# The demo imports few of the modules that are installed, so compiling them all would only delay it.
 .venv/installed: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/pip install --editable .
+	PIP_COMPILE=0 $(BIN)/pip install --editable .
 	touch $@
 
 .venv/installed-test: $(BUILD_INPUTS) | $(BIN)/python
