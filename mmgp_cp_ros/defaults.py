@@ -15,7 +15,7 @@ MAX_WIDTH = 1.0  # m
 FRAME_ID = "map"
 
 AUDIO_TOPIC = "audio"
-FRAME_DURATION = 0.025  # s of audio in one published frame; divides HOP, so no window waits for a frame
+FRAME_DURATION = 0.05  # s of audio in one published frame; divides HOP, so no window waits for a frame
 
 CAPTURE_BACKLOG = 1.0  # s of live audio kept for a slow reader; older audio is dropped
 BAG_STORAGES = ("sqlite3", "mcap")

@@ -1,5 +1,7 @@
 """The cross-spectrum of each pair at the sound's onsets, which carry the direct path."""
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,29 +20,37 @@ class OnsetEstimator:
     def __init__(self, settings: FeatureSettings, pair_count: int) -> None:
         self.stft = Stft(settings.onset_fft_size, settings.onset_fft_size // 4, settings.onset_band)
         self._recent = np.full((MEMORY, pair_count, settings.onset_bins), np.inf, np.float32)
-        self._weighted = Tape((pair_count, settings.onset_bins), np.complex64)
+        # Each batch's first frame, its weighted frames, and their sum. A window adds up whole batches, and part of one.
+        self._batches: deque[tuple[int, NDArray[np.complex64], NDArray[np.complex64]]] = deque()
+        self._frame_count = 0
 
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`, and forget those before the sample `next_start`."""
         spectra = self.stft.advance(audio)
-        cross = spectra[:, 1::2] * spectra[:, ::2].conj()
+        cross = spectra[:, ::2].conj()
+        cross *= spectra[:, 1::2]
         levels = np.concatenate([self._recent, np.abs(cross) + TINY])
         self._recent = levels[-MEMORY:]
         level = levels[MEMORY:]
-        weights = np.square(np.log(np.clip(level / _running_maximum(levels[:-1]), 1, MAX_RISE)))
+        weights = level / _running_maximum(levels[:-1])
+        np.square(np.log(weights.clip(1, MAX_RISE, out=weights), out=weights), out=weights)
         weights /= level
         cross *= weights
-        broken = ~np.isfinite(weights.sum(axis=2))
-        if broken.any():
-            cross[broken] = 0
-        self._weighted.forget_before(self.stft.frames_within(next_start, audio.end)[0])
-        self._weighted.append(cross)
+        total = cross.sum(axis=0)
+        if not np.isfinite(total).all():
+            cross[~np.isfinite(cross).all(axis=2)] = 0
+            total = cross.sum(axis=0)
+        self._batches.append((self._frame_count, cross, total))
+        self._frame_count += len(cross)
+        oldest = self.stft.frames_within(next_start, audio.end)[0]
+        while len(self._batches) > 1 and self._batches[1][0] <= oldest:
+            self._batches.popleft()
 
-    def estimate(self, start: int, stop: int) -> NDArray[np.complex64]:
-        """(pairs, bins) from the samples between `start` and `stop` alone."""
-        first, last = self.stft.frames_within(start, stop)
-        frames = self._weighted.view(first + MEMORY, last)
-        return np.asarray(frames.sum(axis=0) / np.float32(len(frames)))
+    def estimate(self, start: int) -> NDArray[np.complex64]:
+        """(pairs, bins) from the samples since `start` alone."""
+        first = self.stft.frames_within(start, start)[0] + MEMORY
+        sums = [total if at >= first else frames[first - at :].sum(axis=0) for at, frames, total in self._batches]
+        return np.asarray(sum(sums) / np.float32(self._frame_count - first))
 
 
 def _running_maximum(rows: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -11,6 +11,7 @@ QUIET_SHARE = 0.2  # of the frames stand for the steady sound
 RISE = 5.5  # standard deviations of steady noise, above the floor, that count as activity
 WHITENING_RANGE = 1e-5  # bins weaker than this share of the strongest are not amplified further
 SOURCE_COHERENCE = 0.85, 0.925  # from where a bin's steady sound is taken out in part, and whole
+_SHARES = np.array([[FLOOR_SHARE], [QUIET_SHARE]])
 
 
 class Envelope:
@@ -21,29 +22,25 @@ class Envelope:
         by_channel = mean_power.reshape(2 * len(mean_power), -1)
         weights = 1 / (by_channel + WHITENING_RANGE * by_channel.max(axis=1, keepdims=True))
         self._levels = (frame_power.transpose(1, 0, 2) @ weights.reshape(*mean_power.shape, 1))[..., 0]
-        self._sorted = np.sort(self._levels, axis=1)
         self._counts = counts
+        frames = len(frame_power)
+        ranks = np.minimum(frames - counts + (_SHARES * counts).astype(int), frames - 1)
+        self._floor, self._quiet = np.sort(self._levels, axis=1)[np.arange(len(counts)), ranks, None]
         # Neighbouring bins overlap and the microphones may hear the same noise: half the bins are independent.
         self._rise = np.float32(1 + RISE * np.sqrt(2 / by_channel.shape[1]))
 
     def activity(self) -> Singles:
         """(pairs,) share of the frames that rise clearly above the floor."""
-        active = (self._levels > self._rise * self._quantile(FLOOR_SHARE)).sum(axis=1)
+        active = (self._levels > self._rise * self._floor).sum(axis=1)
         return np.asarray(active / np.maximum(self._counts, 1), np.float32)
 
     def parts(self) -> Singles:
         """(pairs, 3, frames) weights that average over the quiet frames, and over each half of the activity."""
-        present = self._levels > 0
-        passed = np.maximum(self._levels - self._quantile(FLOOR_SHARE), 0).cumsum(axis=1)
+        passed = np.maximum(self._levels - self._floor, 0).cumsum(axis=1)
         early = passed <= passed[:, -1:] / 2
-        quiet = self._levels <= self._quantile(QUIET_SHARE)
-        weights = (np.stack([quiet, early, ~early], axis=1) & present[:, None]).astype(np.float32)
+        chosen = np.array([self._levels <= self._quiet, early, ~early]) & (self._levels > 0)
+        weights = chosen.transpose(1, 0, 2).astype(np.float32, order="C")
         return np.asarray(weights / np.maximum(weights.sum(axis=2, keepdims=True), 1))
-
-    def _quantile(self, share: float) -> Singles:
-        pairs, frames = self._sorted.shape
-        ranks = np.minimum(frames - self._counts + (share * self._counts).astype(int), frames - 1)
-        return np.asarray(self._sorted[np.arange(pairs), ranks, None])
 
 
 def without_steady_sources(
@@ -56,6 +53,8 @@ def without_steady_sources(
     magnitude = np.abs(quiet_cross)
     coherence = (magnitude / (quiet_power[:, 0] + TINY)) * (magnitude / (quiet_power[:, 1] + TINY))
     low, high = SOURCE_COHERENCE
+    if coherence.max() <= low:
+        return cross, power
     gains = np.exp(np.log(power).mean(axis=2, keepdims=True))
     shared = (quiet_power / gains).sum(axis=1)
     part = np.clip((coherence - low) / (high - low), 0, 1) * np.minimum(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.features.health import pair_health
+from mmgp_cp_ros.features.health import HealthSurvey
 from mmgp_cp_ros.features.onsets import OnsetEstimator
 from mmgp_cp_ros.features.resampling import Resampler, check_rate
 from mmgp_cp_ros.features.rtf import RtfEstimator
@@ -16,6 +16,7 @@ from mmgp_cp_ros.features.tape import Tape
 from mmgp_cp_ros.features.window import WindowFeatures, check_pairs
 
 BATCH = 0.25  # s of audio transformed at once
+LAST_BATCH = defaults.FRAME_DURATION  # s; the rest of a window is transformed while this is still being heard
 
 
 def check_hop(hop: float) -> None:
@@ -45,13 +46,15 @@ class FeatureStream:
         check_rate(input_rate, settings.sample_rate)
         self._pairs = tuple(range(len(settings.pairs)) if pairs is None else map(int, pairs))
         check_pairs(self._pairs, settings)
-        self._channels = _channels_of(self._pairs, settings, channel_count)
+        channels = _channels_of(self._pairs, settings, channel_count)
+        self._channels = slice(None) if np.array_equal(channels, np.arange(channel_count)) else channels
         self._settings, self._hop = settings, hop
         self.input_rate, self.channel_count = input_rate, channel_count
 
-        self._input = Tape((len(self._channels),), np.float32, "F")
+        self._input = Tape((len(channels),), np.float32, "F")
+        self._health = HealthSurvey(self._to_input(settings.window_samples), len(channels))
         self._resampler = Resampler(input_rate, settings.sample_rate) if input_rate != settings.sample_rate else None
-        self._audio = Tape((len(self._channels),), np.float32, "F")
+        self._audio = Tape((len(channels),), np.float32, "F")
         self._rtf = RtfEstimator(settings, len(self._pairs))
         self._onsets = OnsetEstimator(settings, len(self._pairs)) if settings.onset_bins else None
         self._windows_done = 0
@@ -90,13 +93,16 @@ class FeatureStream:
         rate = self._settings.sample_rate
         self._window_start = round(self._windows_done * self._hop * rate)
         self._window_end = self._window_start + self._settings.window_samples
-        self._batch_end = min(self._window_end, self._audio.end + round(BATCH * rate))
+        early = self._window_end - round(LAST_BATCH * rate)
+        edge = early if self._audio.end < early else self._window_end
+        self._batch_end = min(edge, self._audio.end + round(BATCH * rate))
         self._batch_input_end = self._to_input(self._batch_end)
         needed = self._resampler.oldest_input(self._audio.end) if self._resampler else self._audio.end
-        self._input.forget_before(min(needed, self._to_input(self._window_start)))
+        self._input.forget_before(needed)
 
     def _transform_batch(self) -> None:
         start, stop = self._audio.end, self._batch_end
+        self._health.advance(self._input, self._to_input(self._window_start))
         if self._resampler:
             self._audio.append(self._resampler(self._input, start, stop, self._input.end))
         else:
@@ -114,13 +120,13 @@ class FeatureStream:
             start=start / self._settings.sample_rate,
             end=stop / self._settings.sample_rate,
             pairs=self._pairs,
-            health=pair_health(self._input.view(self._to_input(start), self._input.end), estimate.whole_share),
+            health=self._health.estimate(self._to_input(start), estimate.whole_share),
             activity=estimate.activity,
             rtf=estimate.rtf,
             coherence=estimate.coherence,
             power=estimate.power,
             change=estimate.change,
-            onset=self._onsets.estimate(start, stop) if self._onsets else np.zeros((len(self._pairs), 0), np.complex64),
+            onset=self._onsets.estimate(start) if self._onsets else np.zeros((len(self._pairs), 0), np.complex64),
         )
 
 

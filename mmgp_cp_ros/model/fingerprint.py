@@ -38,7 +38,7 @@ class Fingerprints:
         self._mean_level = levels.mean(axis=0)
         self._common = _unit(points.mean(axis=0))[0]
         directions, shares, self._levels, self._changes = self._centred(points, levels, references)
-        self._directions = np.ascontiguousarray(directions.transpose(1, 0, 2))  # (pairs, references, 3 x bins)
+        self._directions = np.ascontiguousarray(directions.transpose(1, 2, 0))  # (pairs, 3 x bins, references)
         self._shares = np.ascontiguousarray(shares.T)
         # References helped to form the mean that is removed from them, which lowers their similarity to each other
         # by 1 / count. A test sample did not, and must not look closer for that.
@@ -53,17 +53,17 @@ class Fingerprints:
 
     def pair_among(self, pair: int, count: int) -> Singles:
         """The same for one pair's RTF alone."""
-        return np.asarray(self._directions[pair, :count] @ self._directions[pair].T)
+        return np.asarray(self._directions[pair, :, :count].T @ self._directions[pair])
 
     def trends_among(self, count: int) -> Singles:
         """(count, references) trends of the first `count` references."""
         by_pair = zip(self._changes[:count].transpose(1, 0, 2), self._directions, self._shares, strict=True)
-        return np.asarray(sum(change @ each[:, : change.shape[1]].T * shares for change, each, shares in by_pair))
+        return np.asarray(sum(change @ each[: change.shape[1]] * shares for change, each, shares in by_pair))
 
     def to(self, sample: Spectra) -> Match:
         directions, shares, levels, changes = self._centred(*self._raw(sample), sample)
-        by_pair = (self._directions @ directions[..., None])[..., 0]
-        trends = (self._directions[..., : changes.shape[1]] @ changes[..., None])[..., 0]
+        by_pair = (directions[:, None] @ self._directions)[:, 0]
+        trends = (changes[:, None] @ self._directions[:, : changes.shape[1]])[:, 0]
         similarity = shares @ (by_pair * self._shares) + self._levels @ levels
         return Match(similarity - self._bias, by_pair - self._bias, (trends * self._shares).sum(axis=0))
 
@@ -91,7 +91,7 @@ class Fingerprints:
 
     def _centred(self, points: Singles, levels: Singles, spectra: Spectra) -> tuple[Singles, Singles, Singles, Singles]:
         """Of one unit vector: each pair's direction and share of the length, the levels, and the points' change."""
-        directions, lengths = _unit(points - (points * self._common).sum(axis=-1, keepdims=True) * self._common)
+        directions, lengths = _unit(points - _dot(points, self._common) * self._common)
         whole, length = _unit(np.concatenate([lengths[..., 0], levels - self._mean_level], axis=-1))
         change = spectra.change[..., : len(self._taper)] * (self._taper / length[..., None])
         pairs = len(self._common)
@@ -99,6 +99,11 @@ class Fingerprints:
         return directions, whole[..., :pairs], np.ascontiguousarray(whole[..., pairs:]), changes
 
 
+def _dot(one: Singles, other: Singles) -> Singles:
+    """(..., 1) products along the last axis."""
+    return np.asarray((one[..., None, :] @ other[..., None])[..., 0])
+
+
 def _unit(vectors: Singles) -> tuple[Singles, Singles]:
-    lengths = np.sqrt(np.square(vectors).sum(axis=-1, keepdims=True) + TINY)
+    lengths = np.sqrt(_dot(vectors, vectors) + TINY)
     return vectors / lengths, lengths

@@ -1,6 +1,6 @@
 """A calibrated room: features in, an estimate with intervals and a status out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +19,7 @@ from mmgp_cp_ros.model.screening import screen
 REGRESSORS: dict[str, type[Regressor]] = {"adaptive": AdaptiveRegressor, "paper": PaperRegressor}
 KEPT_SUBSETS = 4  # regressors for different sets of pairs that stay in memory
 SLACK = 1e-9  # m added to each end, so that rounding never excludes a label that ties
+_USUAL = Requirements()
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Model:
 
     def locate(self, features: WindowFeatures, requirements: Requirements | None = None) -> Estimate:
         """Pairs that are missing or broken are left out and named, and the intervals are valid for the rest."""
-        return self.decide(self.examine(features), requirements or Requirements())
+        return self.decide(self.examine(features), requirements or _USUAL)
 
     def examine(self, features: WindowFeatures) -> Finding:
         check_features(features, self.settings)
@@ -68,20 +69,22 @@ class Model:
             return Finding(None, Status.NO_SIGNAL, _join("nobody is talking", note), dropped)
         pairs = tuple(features.pairs[row] for row in screening.rows)
         spectra = features if pairs == features.pairs else features.take(screening.rows)
-        return replace(self.examine_spectra(spectra, pairs, note), dropped=dropped)
+        return self._examine(spectra, pairs, note, dropped)
 
-    def examine_spectra(self, spectra: Spectra, pairs: tuple[int, ...] | None = None, note: str = "") -> Finding:
-        """For a window that is known to hold a talker, on `pairs` (by default all) that are known to work."""
-        pairs = pairs or self._all_pairs
+    def examine_spectra(self, spectra: Spectra) -> Finding:
+        """For a window that is known to hold a talker, on pairs that are all known to work."""
+        return self._examine(spectra, self._all_pairs, "", {})
+
+    def _examine(self, spectra: Spectra, pairs: tuple[int, ...], note: str, dropped: dict[int, str]) -> Finding:
         regressor = self.regressor if pairs == self._all_pairs else self._subset(pairs)
         with np.errstate(all="ignore"):
             scores, oddity = regressor.query(spectra)
             if not np.isfinite(scores.estimate.sum() + scores.offsets.sum() + scores.slopes.sum()):
-                return Finding(None, Status.FAULT, _join("the features are out of range", note))
+                return Finding(None, Status.FAULT, _join("the features are out of range", note), dropped)
         if oddity is None:
-            return Finding(scores, Status.OK, note)
+            return Finding(scores, Status.OK, note, dropped)
         where = "" if oddity.row is None else f", most of all at {self.settings.pair_name(pairs[oddity.row])}"
-        return Finding(scores, Status.UNFAMILIAR, _join(oddity.what + where, note), moving=oddity.moving)
+        return Finding(scores, Status.UNFAMILIAR, _join(oddity.what + where, note), dropped, oddity.moving)
 
     def decide(self, finding: Finding, requirements: Requirements) -> Estimate:
         status, reason, scores = finding.status, finding.reason, finding.scores

@@ -1,5 +1,6 @@
 """Which pairs of a window can be used, and whether anybody is talking."""
 
+import cmath
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -18,7 +19,8 @@ _PROBLEMS = {
     PairHealth.INCOMPLETE.value: "has too many lost or NaN samples",
     PairHealth.CLIPPED.value: "is clipped",
 }
-_HEARD = (PairHealth.GOOD, PairHealth.DEAD)  # digital silence is dead, and is silence
+_GOOD = PairHealth.GOOD.value
+_HEARD = (_GOOD, PairHealth.DEAD.value)  # digital silence is dead, and is silence
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ def screen(features: WindowFeatures, settings: FeatureSettings) -> Screening:
     pairs, health, activity = features.pairs, features.health.tolist(), features.activity.tolist()
     coherence = (features.coherence.sum(axis=1) / features.coherence.shape[1]).tolist()
     dropped = {pair: "is not arriving" for pair in range(len(settings.pairs)) if pair not in pairs}
-    finite, in_phase = _survey(features)
+    finite, in_phase = _survey(features, coherence)
     for row, pair in enumerate(pairs):
-        if health[row] != PairHealth.GOOD:
+        if health[row] != _GOOD:
             dropped[pair] = _PROBLEMS.get(health[row], "has no valid health value")
         elif not finite[row]:
             dropped[pair] = "has features that are NaN or out of range"
@@ -64,14 +66,15 @@ def screen(features: WindowFeatures, settings: FeatureSettings) -> Screening:
     return Screening(related, dropped, talking, blind=not judges)
 
 
-def _survey(features: WindowFeatures) -> tuple[list[bool], list[bool]]:
+def _survey(features: WindowFeatures, coherence: list[float]) -> tuple[list[bool], list[bool]]:
     """Per row: whether its values are in range, and whether its RTF is real, as that of a signal and its copy is."""
     with np.errstate(all="ignore"):
-        real, imaginary = np.abs(features.rtf.real).sum(axis=1), np.abs(features.rtf.imag).sum(axis=1)
-        total = real + imaginary + (features.power + features.coherence).sum(axis=1) + features.onset.sum(axis=1)
-        total += features.change.sum(axis=1)
-        finite = np.isfinite(total + features.activity) & (features.power.min(axis=1) > 0)
-        return finite.tolist(), (imaginary < SAME_PHASE * real).tolist()
+        real, imaginary = np.abs([features.rtf.real, features.rtf.imag]).sum(axis=2).tolist()
+        rest = np.concatenate([features.power, features.onset, features.change], axis=1).sum(axis=1).tolist()
+    weakest = features.power.min(axis=1).tolist()
+    totals = map(sum, zip(real, imaginary, rest, coherence, features.activity.tolist(), strict=True))
+    finite = [cmath.isfinite(total) and power > 0 for total, power in zip(totals, weakest, strict=True)]
+    return finite, [across < SAME_PHASE * along for along, across in zip(real, imaginary, strict=True)]
 
 
 def _same(features: WindowFeatures, one: int, other: int) -> bool:

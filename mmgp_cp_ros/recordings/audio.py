@@ -12,11 +12,18 @@ import numpy as np
 import soundfile
 from numpy.typing import ArrayLike
 
-from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings import bag
-from mmgp_cp_ros.recordings.frames import Frame, Samples, check_channel_count, check_sample_rate, samples_to_ns
+from mmgp_cp_ros.recordings.frames import (
+    Frame,
+    Samples,
+    check_channel_count,
+    check_sample_rate,
+    frame_length,
+    samples_to_ns,
+)
 
 _VALUES_PER_READ = 1 << 17
 _MAX_WAV_BYTES = 2**32 - 64
@@ -43,19 +50,21 @@ def audio_info(path: str | Path, topic: str | None = None) -> AudioInfo:
 
 
 def read_frames(
-    path: str | Path, duration: float = defaults.FRAME_DURATION, topic: str | None = None
+    path: str | Path, duration: float | None = None, topic: str | None = None
 ) -> Generator[Frame, None, None]:
     """Stream a recording, which holds at least one frame.
 
-    An audio file is cut into frames of `duration` seconds, stamped from 0. A bag gives the frames of `topic` as they
-    were recorded, with their own indices, stamps and gaps.
+    An audio file is cut into frames as for publishing, or of `duration` seconds, stamped from 0. A bag gives the
+    frames of `topic` as they were recorded, with their own indices, stamps and gaps.
     """
     if bag.is_bag(path):
         yield from bag.read_bag(path, topic)
         return
     with _opened(Path(path)) as file:
         rate, channels = int(file.samplerate), int(file.channels)
-        length = max(1, round(min(duration * rate, limits.MAX_FRAME_VALUES // channels)))
+        length = frame_length(rate, channels)
+        if duration is not None:
+            length = max(1, round(min(duration * rate, limits.MAX_FRAME_VALUES // channels)))
         per_read = length * max(1, _VALUES_PER_READ // (length * channels))
         index = 0
         while len(block := file.read(per_read, dtype="float32", always_2d=True)):

@@ -15,7 +15,7 @@ import numpy as np
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate
+from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate, frame_length
 from mmgp_cp_ros.recordings.sample_clock import SampleClock
 
 _OTHER_RATES = (48000, 44100, 32000, 96000, 88200, 24000, 22050, 192000)  # Hz, in order of preference
@@ -101,7 +101,8 @@ class DeviceInput:
         self.overflows = 0
         self._clock = clock
         self._sample_clock = SampleClock(self.sample_rate)
-        self._frames: queue.Queue[Frame] = queue.Queue(max(1, round(backlog / defaults.FRAME_DURATION)))
+        kept = round(backlog * self.sample_rate / frame_length(self.sample_rate, self.channel_count))
+        self._frames: queue.Queue[Frame] = queue.Queue(max(1, kept))
         self._stream: Any = None
         self._patience = _START_TIMEOUT
         self._checked = time.monotonic()
@@ -165,7 +166,7 @@ class DeviceInput:
             channels=self.channel_count,
             samplerate=rate,
             dtype="float32",  # PortAudio converts from whichever format the hardware has
-            blocksize=round(defaults.FRAME_DURATION * rate),
+            blocksize=frame_length(rate, self.channel_count),
             latency="high",
             callback=self._receive,
             finished_callback=self._ended.set,

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmgp_cp_ros import limits
+from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 
 Samples = NDArray[np.float32]
 
 NS_PER_SECOND = 1_000_000_000
+_DATAGRAM_VALUES = 16000  # fit in one UDP datagram
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,12 @@ class Frame:
     @property
     def end_stamp_ns(self) -> int:
         return self.stamp_ns + samples_to_ns(len(self.samples), self.sample_rate)
+
+
+def frame_length(sample_rate: int, channel_count: int) -> int:
+    """Samples in a published frame. Each message costs CPU time, but large ones overflow DDS's buffers."""
+    length = round(defaults.FRAME_DURATION * sample_rate)
+    return length if length * channel_count <= _DATAGRAM_VALUES else length // 2
 
 
 def samples_to_ns(count: int, sample_rate: int) -> int:
