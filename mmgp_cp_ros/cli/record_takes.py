@@ -34,12 +34,12 @@ class DeviceSource:
         probe = DeviceInput(device, channels)
         config.settings(probe.channel_count, probe.sample_rate)  # refuses a device that the pairs do not fit
         self.names = [probe.name]
-        self._channels = probe.channel_count
+        self._channels, self._rate = probe.channel_count, probe.sample_rate
         print(f"{probe.name}: {probe.channel_count} channels at {probe.sample_rate} Hz")
 
     @contextmanager
     def listen(self) -> Iterator[Read]:
-        with DeviceInput(self.names[0], self._channels, backlog=_BACKLOG) as device:
+        with DeviceInput(self.names[0], self._channels, self._rate, backlog=_BACKLOG) as device:
             yield lambda timeout: (0, frame) if (frame := device.read(timeout)) else None
 
 

@@ -1,13 +1,14 @@
 """Live capture through PortAudio. sounddevice loads when a device is used."""
 
 import difflib
+import os
 import queue
 import re
 import threading
 import time
 import weakref
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -180,7 +181,8 @@ class DeviceInput:
         rates = list(dict.fromkeys([defaults.SAMPLE_RATE, *_OTHER_RATES, *own])) if wanted is None else [wanted]
         for rate in rates:
             try:
-                self._open(rate).close()
+                with _muted_stderr() if wanted is None else nullcontext():
+                    self._open(rate).close()
                 return rate
             except _sounddevice().PortAudioError as error:
                 cause = str(error.args[0]).rpartition(": ")[2]
@@ -189,6 +191,19 @@ class DeviceInput:
             f"{self.name!r} does not offer {self.channel_count} channels at {at_rate} ({cause}); "
             f"it has {self._device.channel_count} available and prefers {self._device.sample_rate} Hz"
         )
+
+
+@contextmanager
+def _muted_stderr() -> Iterator[None]:
+    """ALSA and PortAudio print several lines for each rate that they refuse, which read like a failure."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 def _release(stream: Any) -> None:

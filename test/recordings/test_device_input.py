@@ -1,5 +1,6 @@
 """Capture through real PortAudio, from an ALSA file device."""
 
+import os
 import time
 from pathlib import Path
 
@@ -102,3 +103,11 @@ def test_a_name_matches_whole_or_by_its_card_or_address():
         find_input("Array", inputs)
     with pytest.raises(InputError, match=r"matches several inputs; choose from 5 .*hw:2,0.* 6 .*hw:3,0"):
         find_input("Twin", inputs)
+
+
+@needs_portaudio
+def test_the_search_for_a_rate_prints_nothing_and_leaves_stderr_working(plug_in, capfd):
+    with plug_in(rate=48000) as card:
+        assert DeviceInput(card.name, 6).sample_rate == 48000
+    os.write(2, b"still heard")
+    assert capfd.readouterr().err == "still heard"
