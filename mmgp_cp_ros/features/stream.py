@@ -15,7 +15,7 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.tape import Tape
 from mmgp_cp_ros.features.window import WindowFeatures, check_pairs
 
-BATCH = 0.25  # s of audio transformed at once
+BATCH = 0.5  # s of audio transformed at once
 LAST_BATCH = defaults.FRAME_DURATION  # s; the rest of a window is transformed while this is still being heard
 
 
