@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
-BASE = {"__init__", "atomic", "defaults", "errors", "limits", "parallel", "progress"}
+BASE = {"__init__", "atomic", "defaults", "errors", "interrupts", "limits", "parallel", "progress"}
 GLUE = {"api", "config", "fitting", "windows"}
 CORE = {"features", "model", "recordings"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}

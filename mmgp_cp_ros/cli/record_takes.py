@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import signal
 import sys
 import time
 from collections.abc import Generator, Iterator, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from mmgp_cp_ros.cli.record_checks import check_take, decibels, level_report
 from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.recordings.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
 from mmgp_cp_ros.recordings.take import Read, Take, Track
@@ -55,7 +55,7 @@ class Recorder:
     def take(self, seconds: float) -> Track:
         """Record one take, or raise InputError with the reason to refuse it."""
         take = Take(self._source.names, seconds, self._delay)
-        with self._source.listen() as read, _Meter(take) as meter:
+        with _listen(self._source) as read, _Meter(take) as meter:
             take.run(read, meter.show)
         return self._checked(take)
 
@@ -64,7 +64,7 @@ class Recorder:
         count = max(1, min(math.ceil(seconds / self.WALK_PIECE), int(seconds / shortest)))
         take = Take(self._source.names, seconds / count, self._delay)
         try:
-            with self._source.listen() as listen, _interruptible(listen) as read:
+            with _listen(self._source) as read:
                 for _ in range(count):
                     with _Meter(take) as meter:
                         take.run(read, meter.show)
@@ -95,20 +95,15 @@ class Recorder:
 
 
 @contextmanager
-def _interruptible(read: Read) -> Iterator[Read]:
-    """Hold Ctrl-C back until the next read, so that it never lands in the saving of a piece."""
-    pressed: list[int] = []
+def _listen(source: Source) -> Iterator[Read]:
+    """Hold Ctrl-C back until the next read, so that it never lands in rclpy or in the saving of a piece."""
+    with source.listen() as read, interrupts_held() as check:
 
-    def read_unless_pressed(timeout: float) -> tuple[int, Frame] | None:
-        if pressed:
-            raise KeyboardInterrupt
-        return read(timeout)
+        def read_unless_interrupted(timeout: float) -> tuple[int, Frame] | None:
+            check()
+            return read(timeout)
 
-    previous = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        yield read_unless_pressed
-    finally:
-        signal.signal(signal.SIGINT, previous)
+        yield read_unless_interrupted
 
 
 def join(tracks: Sequence[Track]) -> Track:

@@ -15,6 +15,7 @@ import yaml
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.model.decision import Estimate, Status
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
 from mmgp_cp_ros.nodes.client import client_node
@@ -55,6 +56,7 @@ class Pipeline:
             for name in self._parameters:
                 self._start(name, [executable(name), "--ros-args", "--params-file", parameters])
             self._start("planner", [sys.executable, shared_file("examples/planner.py")])
+            self._check_interrupt = stack.enter_context(interrupts_held())
             self._node, self._executor = stack.enter_context(client_node("demo"))
             self._node.create_subscription(SourceEstimate, "source", self._on_estimate, 100)
             self._stack = stack.pop_all()
@@ -104,6 +106,7 @@ class Pipeline:
 
     def _spin(self, deadline: float, problem: str) -> None:
         self._executor.spin_once(timeout_sec=_POLL)
+        self._check_interrupt()
         for name, process in self.processes.items():
             if process.poll() is not None:
                 log = self._log(name).read_text(errors="replace").splitlines()[-5:]

@@ -52,7 +52,7 @@ def test_a_devices_samples_arrive_unchanged_and_a_stall_shows_as_a_gap(rig):
         capture.pause()
         time.sleep(2.0)
         capture.resume()
-        wait_until(lambda: max(np.diff([frame.first_sample for frame in audio.messages()])) > 16000, "the gap")
+        wait_until(lambda: any(np.diff([frame.first_sample for frame in audio.messages()]) > 16000), "the gap")
 
 
 def test_a_device_with_too_few_channels_or_another_name_is_refused(rig, talk):
