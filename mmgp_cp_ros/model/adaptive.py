@@ -27,7 +27,7 @@ from mmgp_cp_ros.model.familiarity import (
     neighbour_weights,
 )
 from mmgp_cp_ros.model.fingerprint import Fingerprints
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.gp import Floats, outer
 from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
 from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
 
@@ -114,7 +114,7 @@ class AdaptiveRegressor(Regressor):
         # The labelled samples' errors when the candidate label is the estimate, and their slopes in that label.
         degrees = self._degrees + added
         residuals, slopes, variances = bordered.leave_one_out()
-        residuals += slopes[:, None] * (degree * estimate - bordered.mean)
+        residuals += outer(slopes, degree * estimate - bordered.mean)
         predicted, divisors = _divide(degrees[:, None] * self._labels - residuals, degrees)
         scale = isolation * widening / (_isolation(variances, self._contacts + added) * self._widenings)
         offsets = (self._labels[:, :-1] - predicted).T * scale
@@ -150,7 +150,7 @@ def _affinities(similarity: Singles, distance: Singles, hyperparameters: Hyperpa
 
 
 def _with_ones(labels: Floats) -> Floats:
-    return np.column_stack([labels, np.ones(len(labels))])
+    return np.array([*labels.T, np.ones(len(labels))], order="C").T
 
 
 def _divide(predicted: Floats, degrees: Floats) -> tuple[Floats, Floats]:

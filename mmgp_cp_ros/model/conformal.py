@@ -45,9 +45,11 @@ def _reach(offsets: Floats, slopes: Floats, needed: int) -> Floats:
         return np.full((2, len(offsets)), np.inf)
     sizes = np.abs(offsets)
     rates = _SIDES * (np.copysign(1.0, offsets) * slopes)
+    if rates.max() < 1:  # each rate also occurs negated
+        ends: Floats = sizes / (1 - rates)
+        ends.partition(-needed)
+        return ends[..., -needed]
     steep = np.abs(slopes) >= 1
-    if not steep.any():
-        return np.partition(sizes / (1 - rates), -needed)[..., -needed]
     rates = np.where(sizes == 0, np.abs(rates), rates)
     with np.errstate(divide="ignore", invalid="ignore"):
         ends = np.where(rates < 1, sizes / (1 - rates), np.inf)

@@ -90,7 +90,7 @@ def shortage(position_count: int, axis_count: int, requirements: Requirements) -
 
 def too_wide(widths: Floats, axes: tuple[str, ...], max_width: float) -> str:
     """Which interval is too wide, or nothing if none is."""
-    widest = int(np.argmax(widths))  # a NaN counts as the widest
+    widest = int(widths.argmax())  # a NaN counts as the widest
     width = float(widths[widest])
     if not math.isfinite(width):
         return f"the {axes[widest]} interval is unbounded"

@@ -17,13 +17,14 @@ class PairDistances:
         self._mean = references.mean(axis=0)
         centred = np.ascontiguousarray((references - self._mean).transpose(1, 0, 2))
         self._scale = np.array([_median_distance(vectors) ** -0.5 for vectors in centred], np.float32)[:, None]
-        self._vectors = centred * self._scale[:, None]
-        self._norms = np.square(self._vectors).sum(axis=2)
+        centred *= self._scale[:, None]
+        self._norms = np.square(centred).sum(axis=2)
+        self._vectors = np.ascontiguousarray(centred.transpose(0, 2, 1))  # (pairs, features, references)
 
     def among(self, pair: int, count: int) -> Singles:
         """(count, references): from the first `count` references, for one pair."""
         vectors, norms = self._vectors[pair], self._norms[pair]
-        return np.asarray(np.maximum(norms[:count, None] + norms - 2 * (vectors[:count] @ vectors.T), 0))
+        return np.asarray(np.maximum(norms[:count, None] + norms - 2 * (vectors[:, :count].T @ vectors), 0))
 
     def mean_among(self, count: int) -> Singles:
         """The mean of `among` over the pairs."""
@@ -32,8 +33,10 @@ class PairDistances:
     def to(self, sample: Singles) -> Singles:
         """(pairs, references): from one (pairs, features) sample."""
         vector = (sample - self._mean) * self._scale
-        products = (self._vectors @ vector[..., None])[..., 0]
-        return np.asarray(np.maximum(self._norms - 2 * products + np.square(vector).sum(axis=1, keepdims=True), 0))
+        distances: Singles = (-2 * vector[:, None] @ self._vectors)[:, 0]
+        distances += self._norms
+        distances += np.square(vector).sum(axis=1, keepdims=True)
+        return np.asarray(np.maximum(distances, 0, out=distances))
 
 
 def _median_distance(vectors: Singles) -> float:

@@ -18,11 +18,11 @@ class Scale:
     """Puts measures where the calibration's median is 0 and its 90th percentile is 1."""
 
     def __init__(self, values: Floats) -> None:
-        self._typical, high = np.quantile(values, [0.5, 0.9], axis=0)
-        self._spread = np.maximum(high - self._typical, 1e-6)
+        self.typical, high = np.quantile(values, [0.5, 0.9], axis=0)
+        self.spread = np.maximum(high - self.typical, 1e-6)
 
     def __call__(self, values: Floats) -> Floats:
-        return np.asarray((values - self._typical) / self._spread)
+        return np.asarray((values - self.typical) / self.spread)
 
 
 class Familiarity:
@@ -30,11 +30,11 @@ class Familiarity:
 
     def __init__(self, measures: Floats, pair_count: int) -> None:
         """(labelled samples, measures), each sample against the others. The pairs' fingerprints come first."""
-        self._scale = Scale(measures)
-        self._weights = np.where(np.arange(measures.shape[1]) < pair_count, FINGERPRINT_WEIGHT, 1.0)
-        worst = (self._scale(measures) * self._weights).max(axis=1)
-        self._worst_scale = Scale(worst)
-        ranked = np.sort(self._worst_scale(worst))
+        scale = Scale(measures)
+        weights = np.where(np.arange(measures.shape[1]) < pair_count, FINGERPRINT_WEIGHT, 1.0)
+        worst = (scale(measures) * weights).max(axis=1)
+        worst_scale = Scale(worst)
+        ranked = np.sort(worst_scale(worst))
         allowed = FALSE_ALARMS * (len(ranked) + 1)
         if allowed >= 1:
             limit = np.interp(len(ranked) - allowed, np.arange(len(ranked)), ranked)
@@ -42,11 +42,14 @@ class Familiarity:
             # Too few samples to see that far into the tail: continue it as an exponential.
             limit = ranked[-1] - ranked[len(ranked) // 2 :].mean() * math.log(allowed)
         # The scales are themselves uncertain when they come from few samples.
-        self._limit = min(float(limit), MAX_LIMIT * (1 + FEW / len(ranked)))
+        capped = min(float(limit), MAX_LIMIT * (1 + FEW / len(ranked)))
+        # Both scales and the limit, as one line for each measure.
+        self._slopes: Floats = weights / (scale.spread * worst_scale.spread)
+        self._limits: Floats = scale.typical + (capped + worst_scale.typical / worst_scale.spread) / self._slopes
 
     def excess(self, measures: Floats) -> Floats:
         """How far each measure is over the limit. A window is unfamiliar if any is above 0."""
-        return self._worst_scale(self._scale(measures) * self._weights) - self._limit
+        return (measures - self._limits) * self._slopes
 
 
 def neighbour_weights(similarity: Singles) -> Singles:

@@ -57,7 +57,7 @@ class GaussianProcess:
         direction = self._solve(update)
         scaled = direction / (1 + update @ direction)
         weights = self._solve(cross) - scaled * (direction @ cross)
-        solved = solved - scaled[:, None] * (direction @ targets)
+        solved = solved - outer(scaled, direction @ targets)
         return _bordered(weights, cross, variance, targets, solved, self.diagonal - scaled * direction)
 
     def _solve(self, vector: Floats) -> Floats:
@@ -66,6 +66,11 @@ class GaussianProcess:
 
     def _solve_columns(self, columns: Floats) -> Floats:
         return np.array([self._solve(column) for column in columns.T]).T
+
+
+def outer(column: Floats, row: Floats) -> Floats:
+    """The outer product, stored by column: numpy is slow when the innermost axis is short."""
+    return (row[:, None] * column).T
 
 
 def _bordered(
