@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import WindowFeatures, stack
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, SAME_POSITION, Calibration, group_positions
 from mmgp_cp_ros.model.screening import screen
-from mmgp_cp_ros.parallel import parallel_map
+from mmgp_cp_ros.parallel import Map, parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.audio import audio_info
 from mmgp_cp_ros.recordings.dataset import Dataset, Entry
@@ -29,7 +30,9 @@ class _Harvest:
     problem: str = ""  # why it gave no window
 
 
-def calibrate(dataset: Dataset, config: Config, progress: Progress = quietly) -> tuple[Calibration, list[str]]:
+def calibrate(
+    dataset: Dataset, config: Config, progress: Progress = quietly, map_over: Map = parallel_map
+) -> tuple[Calibration, list[str]]:
     """The calibration, and warnings about recordings that it could not use.
 
     Windows of one position resemble each other far more than a new position resembles any, so scoring several
@@ -43,7 +46,7 @@ def calibrate(dataset: Dataset, config: Config, progress: Progress = quietly) ->
     chosen: list[tuple[Entry, WindowFeatures]] = []
     unlabelled: list[WindowFeatures] = []
     warnings = []
-    harvests = parallel_map(lambda entry: _harvest(entry, settings), dataset.entries)
+    harvests: Iterator[_Harvest] = map_over(partial(_harvest, settings=settings), dataset.entries)
     for entry, harvest in zip(dataset.entries, progress(harvests, "features", len(dataset.entries)), strict=True):
         if harvest.problem:
             warnings.append(f"{entry.name} (line {entry.line}) is not used: {harvest.problem}")

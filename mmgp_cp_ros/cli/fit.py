@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
     from mmgp_cp_ros.model.file import save_model
     from mmgp_cp_ros.model.labels import suspect_labels
     from mmgp_cp_ros.model.model import Model
-    from mmgp_cp_ros.parallel import blas_threads
+    from mmgp_cp_ros.parallel import blas_threads, forked_map
     from mmgp_cp_ros.recordings.dataset import TABLE_NAME, read_dataset
 
     wanted = requirements(args)
@@ -41,7 +41,7 @@ def run(args: Namespace) -> int:
         raise InputError(f"--out {args.out} is one of the inputs; name a file of its own, such as room.mmgp")
     for message in dataset.warnings:
         warn(message)
-    calibration, problems = calibrate(dataset, config, progress)
+    calibration, problems = calibrate(dataset, config, progress, forked_map)
     for message in problems:
         warn(message)
 
