@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
-MAX_WORKERS = 4  # threads gain nothing beyond this, because numpy holds the interpreter lock for part of the work
+_WORKERS = min(os.cpu_count() or 1, 4)  # more threads gain nothing: numpy holds the interpreter lock part of the time
 
 
 def blas_threads(limit: int | None) -> AbstractContextManager[object]:
@@ -30,7 +30,7 @@ def blas_threads(limit: int | None) -> AbstractContextManager[object]:
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, in threads."""
-    return _map(ThreadPoolExecutor(_worker_count()), function, items)
+    return _map(ThreadPoolExecutor(_WORKERS), function, items)
 
 
 def forked_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -41,14 +41,10 @@ def forked_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
     if sys.platform != "linux":
         return parallel_map(function, items)
     try:
-        pool = ProcessPoolExecutor(_worker_count(), multiprocessing.get_context("fork"), _start_worker)
+        pool = ProcessPoolExecutor(_WORKERS, multiprocessing.get_context("fork"), _start_worker)
     except (OSError, NotImplementedError):  # it needs room in /dev/shm
         return parallel_map(function, items)
     return _map(pool, function, items)
-
-
-def _worker_count() -> int:
-    return min(os.cpu_count() or 1, MAX_WORKERS)
 
 
 def _map(pool: Executor, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -58,7 +54,7 @@ def _map(pool: Executor, function: Callable[[Item], Result], items: Iterable[Ite
         with blas_threads(1), pool:
             for item in items:
                 pending.append(pool.submit(function, item))
-                if len(pending) > _worker_count() + 1:
+                if len(pending) > _WORKERS + 1:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

@@ -150,7 +150,7 @@ def _affinities(similarity: Singles, distance: Singles, hyperparameters: Hyperpa
 
 
 def _with_ones(labels: Floats) -> Floats:
-    return np.array([*labels.T, np.ones(len(labels))], order="C").T
+    return np.asfortranarray(np.column_stack([labels, np.ones(len(labels))]))  # by column, like `outer`
 
 
 def _divide(predicted: Floats, degrees: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ class PairDistances:
         """`references` is (references, pairs, features)."""
         self.pair_count = references.shape[1]
         self._mean = references.mean(axis=0)
-        centred = np.ascontiguousarray((references - self._mean).transpose(1, 0, 2))
+        centred = (references - self._mean).transpose(1, 0, 2)
         self._scale = np.array([_median_distance(vectors) ** -0.5 for vectors in centred], np.float32)[:, None]
         centred *= self._scale[:, None]
         self._norms = np.square(centred).sum(axis=2)
