@@ -15,7 +15,7 @@ from benchmarks.processes import calibrate, from_tests, scratch, tour
 from mmgp_cp_ros import api, defaults
 from mmgp_cp_ros.cli.arguments import add_speech
 from mmgp_cp_ros.evaluation.metrics import Outcomes, coverage_interval
-from mmgp_cp_ros.nodes.source_reader import from_source
+from mmgp_cp_ros.ros.source_reader import from_source
 from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.talker import choose_talker

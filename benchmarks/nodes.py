@@ -14,8 +14,8 @@ from benchmarks.processes import Chain, running_chain
 from benchmarks.table import Row
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.msg import AudioFrame
-from mmgp_cp_ros.nodes.inlet import subscribe
-from mmgp_cp_ros.nodes.messages import from_audio
+from mmgp_cp_ros.ros.inlet import subscribe
+from mmgp_cp_ros.ros.messages import from_audio
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.room import microphone_pair
 

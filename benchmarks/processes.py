@@ -18,8 +18,8 @@ from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import HOP, SAMPLE_RATE
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes.messages import from_stamp
 from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.ros.messages import from_stamp
 from mmgp_cp_ros.simulation.acoustics import Acoustics
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
 from mmgp_cp_ros.simulation.mixing import Audio, add_noise, utterance

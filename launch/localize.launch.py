@@ -6,8 +6,8 @@ ros2 launch mmgp_cp_ros localize.launch.py model:=room.mmgp device:=3
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from mmgp_cp_ros.nodes.installed import shared_file
-from mmgp_cp_ros.nodes.launching import COMMON_ARGUMENTS, Arguments, description, flag, node
+from mmgp_cp_ros.bringup.installed import shared_file
+from mmgp_cp_ros.bringup.launching import COMMON_ARGUMENTS, Arguments, description, flag, node
 
 ARGUMENTS = {
     **COMMON_ARGUMENTS,

@@ -10,8 +10,8 @@ how the calibration is recorded.
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
+from mmgp_cp_ros.bringup.launching import COMMON_ARGUMENTS, Arguments, description, index_list, node
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.nodes.launching import COMMON_ARGUMENTS, Arguments, description, index_list, node
 
 ARGUMENTS = {
     "host": "a name for this computer's microphones, unique in the room",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.features.settings import FeatureSettings, Pair, adjacent_pairs
-from mmgp_cp_ros.recordings.yaml_file import read_yaml
+from mmgp_cp_ros.text.yaml_file import read_yaml
 
 
 @dataclass(frozen=True)

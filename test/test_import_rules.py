@@ -8,19 +8,26 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
-BASE = {"__init__", "atomic", "defaults", "errors", "interrupts", "limits", "parallel", "progress"}
-GLUE = {"api", "config", "fitting", "windows"}
-CORE = {"features", "model", "recordings"}
+BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "limits", "moved", "parallel", "progress"}
+GLUE = {"api", "config", "fitting", "refitting", "windows"}
+CORE = {"features", "survey", "model", "tracking", "recordings", "text"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
-    **dict.fromkeys(BASE, frozenset({"threadpoolctl"})),
+    **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
     "features": {"numpy", "scipy"},
-    "model": {"features", "numpy", "scipy"},
-    "recordings": {"numpy", "soundfile", "sounddevice", "rosbags", "yaml"},
-    "simulation": {"recordings", "numpy", "scipy", "pyroomacoustics"},
+    "survey": {"features", "numpy", "scipy"},
+    "model": {"features", "survey", "numpy", "scipy"},
+    "tracking": {"features", "survey", "model", "numpy", "scipy"},
+    "text": {"numpy", "yaml"},
+    "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml"},
+    "simulation": {"recordings", "text", "numpy", "scipy", "pyroomacoustics"},
     **dict.fromkeys(GLUE, CORE | GLUE | {"numpy"}),
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},
-    "nodes": CORE | ROS | {"numpy", "yaml", "threadpoolctl"},
+    "session": CORE | GLUE | {"evaluation", "numpy", "scipy"},
+    "ros": CORE | ROS | {"session", "numpy"},
+    "nodes": CORE | ROS | {"ros", "numpy"},
+    "bringup": ROS | {"ros", "text", "yaml"},
+    "demo": CORE | GLUE | ROS | {"bringup", "ros", "simulation", "evaluation", "numpy", "scipy", "matplotlib"},
 }
 
 

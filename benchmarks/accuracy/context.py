@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.accuracy.scenes import Scene
 from mmgp_cp_ros import defaults
-from mmgp_cp_ros.cli.console import progress
+from mmgp_cp_ros.console import progress
 from mmgp_cp_ros.evaluation.cache import Cache
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool, hear, settings_for, simulate_pool

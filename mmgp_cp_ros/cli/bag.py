@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from itertools import chain
 
-    from mmgp_cp_ros.cli.console import progress
+    from mmgp_cp_ros.console import progress
     from mmgp_cp_ros.recordings.audio import read_frames
-    from mmgp_cp_ros.recordings.bag import write_bag
+    from mmgp_cp_ros.recordings.bags.bag import write_bag
     from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
 
     if args.start is not None and not 0 <= args.start < 2**31:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.cli.arguments import add_seed
-from mmgp_cp_ros.cli.console import progress
+from mmgp_cp_ros.console import progress
 from mmgp_cp_ros.errors import InputError
 
 
@@ -25,15 +25,15 @@ def run(args: Namespace) -> int:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
     try:
-        from mmgp_cp_ros.nodes.demo_pipeline import Pipeline
+        from mmgp_cp_ros.demo.pipeline import Pipeline
     except ImportError as error:
         raise InputError(f"the demo needs ROS 2 and this package's messages ({error})") from error
     import numpy as np
 
     from mmgp_cp_ros import api
-    from mmgp_cp_ros.cli.demo_picture import save_picture
-    from mmgp_cp_ros.cli.demo_report import narrate, summary
-    from mmgp_cp_ros.cli.demo_story import MAX_WIDTH, ROOM, SECONDS, perform
+    from mmgp_cp_ros.demo.picture import save_picture
+    from mmgp_cp_ros.demo.report import narrate, summary
+    from mmgp_cp_ros.demo.story import MAX_WIDTH, ROOM, SECONDS, perform
     from mmgp_cp_ros.parallel import blas_threads
     from mmgp_cp_ros.recordings.audio import write_wav
     from mmgp_cp_ros.simulation.dataset import simulate_dataset

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mmgp_cp_ros.cli.arguments import add_requirements, requirements
-from mmgp_cp_ros.cli.console import progress, warn
+from mmgp_cp_ros.console import progress, warn
 
 REPORT_CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
 

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.cli.arguments import add_requirements, requirements
-from mmgp_cp_ros.cli.console import progress, warn
+from mmgp_cp_ros.console import progress, warn
 from mmgp_cp_ros.errors import InputError
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.cli.arguments import add_requirements, requirements
-from mmgp_cp_ros.cli.console import complain
+from mmgp_cp_ros.console import complain
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:

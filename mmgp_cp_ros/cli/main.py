@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mmgp_cp_ros import __version__
-from mmgp_cp_ros.cli.console import complain
+from mmgp_cp_ros.console import complain
 from mmgp_cp_ros.errors import InputError
 
 COMMANDS = {

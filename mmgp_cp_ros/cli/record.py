@@ -11,8 +11,8 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from mmgp_cp_ros.nodes.listen import TopicSource
-    from mmgp_cp_ros.recordings.plan import Plan
+    from mmgp_cp_ros.ros.listen import TopicSource
+    from mmgp_cp_ros.session.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,12 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mmgp_cp_ros.cli.console import warn
-    from mmgp_cp_ros.cli.record_session import Session
-    from mmgp_cp_ros.cli.record_takes import DeviceSource, Recorder, Source
     from mmgp_cp_ros.config import Config, read_config
+    from mmgp_cp_ros.console import warn
     from mmgp_cp_ros.recordings.audio import audio_info
-    from mmgp_cp_ros.recordings.dataset_writer import DatasetWriter
+    from mmgp_cp_ros.session.dataset_writer import DatasetWriter
+    from mmgp_cp_ros.session.dialogue import Session
+    from mmgp_cp_ros.session.takes import DeviceSource, Recorder, Source
 
     if not limits.MIN_WINDOW <= args.seconds <= limits.MAX_TAKE_SECONDS:
         raise InputError(f"--seconds must be from {limits.MIN_WINDOW:g} to {limits.MAX_TAKE_SECONDS:g}")
@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
     """Continue the stored plan, unless the arguments ask for another."""
-    from mmgp_cp_ros.recordings.plan import Plan
+    from mmgp_cp_ros.session.plan import Plan
 
     if args.region and len(args.region) not in (4, 6):
         raise InputError(f"--region takes XMIN XMAX YMIN YMAX [ZMIN ZMAX], not {len(args.region)} numbers")
@@ -107,7 +107,7 @@ def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
 
 def _topic_source(topics: list[str]) -> "TopicSource":
     try:
-        from mmgp_cp_ros.nodes.listen import TopicSource
+        from mmgp_cp_ros.ros.listen import TopicSource
     except ImportError as error:
         raise InputError(
             f"recording from a topic needs ROS 2 and this package's messages ({error}); or give --device"

@@ -15,7 +15,7 @@ from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.cli.watch_view import View
-    from mmgp_cp_ros.nodes.watcher import Watcher
+    from mmgp_cp_ros.ros.watcher import Watcher
 
 _POLL = 0.1  # s
 _ENTER, _LEAVE = "\x1b[?1049h\x1b[?25l", "\x1b[?25h\x1b[?1049l"  # the alternate screen, without a cursor
@@ -36,7 +36,7 @@ def run(args: Namespace) -> int:
     if not 0 < args.timeout < float("inf"):
         raise InputError(f"--timeout must be a number of seconds above 0, not {args.timeout:g}")
     try:
-        from mmgp_cp_ros.nodes.watcher import watching
+        from mmgp_cp_ros.ros.watcher import watching
     except ImportError as error:
         raise InputError(f"watching needs ROS 2 and this package's messages ({error})") from error
 

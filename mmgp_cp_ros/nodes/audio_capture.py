@@ -12,13 +12,13 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.file import load_model
 from mmgp_cp_ros.msg import AudioFrame
-from mmgp_cp_ros.nodes import messages, timing
-from mmgp_cp_ros.nodes.base import ERROR, OK, WARN, Health, ReportingNode
-from mmgp_cp_ros.nodes.parameters import CaptureParameters
-from mmgp_cp_ros.nodes.playback import schedule
 from mmgp_cp_ros.recordings.audio import audio_info
-from mmgp_cp_ros.recordings.device import DeviceInput
+from mmgp_cp_ros.recordings.devices.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.ros import messages, timing
+from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.ros.parameters import CaptureParameters
+from mmgp_cp_ros.ros.playback import schedule
 
 _QUEUE = 100  # frames kept for resending
 _MATCH_TIME = 0.4  # s for a subscriber that we have discovered to discover us

@@ -14,12 +14,12 @@ from mmgp_cp_ros.model.decision import Estimate, Requirements, Status, without_p
 from mmgp_cp_ros.model.drift import DriftMonitor
 from mmgp_cp_ros.model.file import load_model
 from mmgp_cp_ros.msg import RtfFeatures, SourceEstimate
-from mmgp_cp_ros.nodes import messages, timing
-from mmgp_cp_ros.nodes.base import ERROR, OK, WARN, Health, ReportingNode
-from mmgp_cp_ros.nodes.fusion import Fused, Fusion
-from mmgp_cp_ros.nodes.inlet import subscribe
-from mmgp_cp_ros.nodes.markers import to_markers
-from mmgp_cp_ros.nodes.parameters import LocalizerParameters
+from mmgp_cp_ros.ros import messages, timing
+from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.ros.fusion import Fused, Fusion
+from mmgp_cp_ros.ros.inlet import subscribe
+from mmgp_cp_ros.ros.markers import to_markers
+from mmgp_cp_ros.ros.parameters import LocalizerParameters
 
 _MAX_NOTES = 4  # in one reason
 

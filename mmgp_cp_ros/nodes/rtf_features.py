@@ -10,12 +10,12 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
 from mmgp_cp_ros.model.file import load_model
 from mmgp_cp_ros.msg import AudioFrame, RtfFeatures
-from mmgp_cp_ros.nodes import messages, timing
-from mmgp_cp_ros.nodes.base import ERROR, OK, WARN, Health, ReportingNode
-from mmgp_cp_ros.nodes.inlet import Inlet, Receiver
-from mmgp_cp_ros.nodes.parameters import FeatureParameters
-from mmgp_cp_ros.nodes.pcm_input import PcmInput
 from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.ros import messages, timing
+from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.ros.inlet import Inlet, Receiver
+from mmgp_cp_ros.ros.parameters import FeatureParameters
+from mmgp_cp_ros.ros.pcm_input import PcmInput
 
 try:
     from audio_common_msgs.msg import AudioDataStamped, AudioInfo

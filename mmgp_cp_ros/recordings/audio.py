@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings import bag
+from mmgp_cp_ros.recordings.bags import bag
 from mmgp_cp_ros.recordings.frames import (
     Frame,
     Samples,

@@ -10,9 +10,9 @@ from pathlib import Path
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.bag import is_bag
-from mmgp_cp_ros.recordings.table import Position, Row, Table, empty_table, parse_table, with_rows
-from mmgp_cp_ros.recordings.text_file import quoted, read_text, readings
+from mmgp_cp_ros.recordings.bags.bag import is_bag
+from mmgp_cp_ros.recordings.tables.table import Position, Row, Table, empty_table, parse_table, with_rows
+from mmgp_cp_ros.text.text_file import quoted, read_text, readings
 
 TABLE_NAME = "positions.csv"
 

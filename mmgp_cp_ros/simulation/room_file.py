@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.yaml_file import Section, read_yaml
 from mmgp_cp_ros.simulation.room import Room, Span
+from mmgp_cp_ros.text.yaml_file import Section, read_yaml
 
 _NUMBERS = ("t60", "duration", "temperature")
 _COUNTS = ("labelled", "unlabelled")

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
-from mmgp_cp_ros.cli.demo_story import SCENES, SECONDS, scene_of
+from mmgp_cp_ros.demo.story import SCENES, SECONDS, scene_of
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 

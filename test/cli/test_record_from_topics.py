@@ -27,7 +27,7 @@ def two_hosts(rig, lose):
     from rclpy.qos import qos_profile_sensor_data
 
     from mmgp_cp_ros.msg import AudioFrame
-    from mmgp_cp_ros.nodes.messages import to_audio
+    from mmgp_cp_ros.ros.messages import to_audio
 
     left = rig.publisher("left", AudioFrame, subscribers=0)
     right = rig.publisher("right", AudioFrame, qos_profile_sensor_data, subscribers=0)

@@ -15,12 +15,12 @@ from ros_harness import Inbox, Rig
 from scipy.signal import resample
 
 from mmgp_cp_ros.atomic import atomic_write
+from mmgp_cp_ros.bringup.installed import executable, shared_file
 from mmgp_cp_ros.defaults import FRAME_DURATION, SAMPLE_RATE
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes.installed import executable, shared_file
-from mmgp_cp_ros.nodes.messages import from_stamp
-from mmgp_cp_ros.recordings.bag import write_bag
+from mmgp_cp_ros.recordings.bags.bag import write_bag
 from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.ros.messages import from_stamp
 
 LOSS = 5  # percent of packets, in each direction
 EPOCH_NS = 10**18  # the true time of the sound's first sample

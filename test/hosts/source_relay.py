@@ -6,7 +6,7 @@ DDS decides once in a process which host that is on, so the tests' own process c
 import sys
 
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes.client import client_node
+from mmgp_cp_ros.ros.client import client_node
 
 if __name__ == "__main__":
     with open(sys.argv[1], "w") as pipe, client_node("relay") as (node, executor):

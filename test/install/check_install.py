@@ -44,8 +44,8 @@ def check_nodes(folder, model, recording):
     from ros_harness import Rig
     from ros_scenarios import assert_same, located, stamp, wait_for_answers
 
+    from mmgp_cp_ros.bringup.installed import install_prefix
     from mmgp_cp_ros.msg import SourceEstimate
-    from mmgp_cp_ros.nodes.installed import install_prefix
 
     share = install_prefix() / "share"
     assert (share / "ament_index/resource_index/packages/mmgp_cp_ros").exists()

@@ -28,8 +28,8 @@ from ros_scenarios import (
     wait_for_answers,
 )
 
+from mmgp_cp_ros.bringup.installed import shared_file
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
-from mmgp_cp_ros.nodes.installed import shared_file
 from mmgp_cp_ros.recordings.audio import write_wav
 
 

@@ -25,8 +25,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile
 
-from mmgp_cp_ros.nodes.installed import executable, shared_file
-from mmgp_cp_ros.nodes.loopback import loopback_environment
+from mmgp_cp_ros.bringup.installed import executable, shared_file
+from mmgp_cp_ros.bringup.loopback import loopback_environment
 
 PATIENCE = 30.0  # s; only a failing test waits this long
 

@@ -8,8 +8,8 @@ from ros_harness import wait_until
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes.messages import from_stamp, to_audio
 from mmgp_cp_ros.recordings.frames import Frame, samples_to_ns
+from mmgp_cp_ros.ros.messages import from_stamp, to_audio
 
 OK, FAULT = SourceEstimate.OK, SourceEstimate.FAULT
 

@@ -10,7 +10,7 @@ from ros_scenarios import answers, assert_same, is_fault, located, stamp, wait_f
 from rosgraph_msgs.msg import Clock
 
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes.messages import to_stamp
+from mmgp_cp_ros.ros.messages import to_stamp
 
 
 def replay(rig, talk, storage="mcap", use_sim_time=False, **playback):

@@ -27,9 +27,9 @@ from ros_scenarios import (
 )
 
 from mmgp_cp_ros.msg import AudioFrame, RtfFeatures, SourceEstimate
-from mmgp_cp_ros.nodes.messages import to_audio
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.recordings.bag import write_bag
+from mmgp_cp_ros.recordings.bags.bag import write_bag
+from mmgp_cp_ros.ros.messages import to_audio
 
 
 @pytest.fixture(scope="module")

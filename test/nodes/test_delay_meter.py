@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mmgp_cp_ros.nodes.timing import DelayMeter
+from mmgp_cp_ros.ros.timing import DelayMeter
 
 
 @pytest.mark.parametrize("clock_offset", [0.0, 3600.0, -3600.0])

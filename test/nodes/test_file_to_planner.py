@@ -12,8 +12,8 @@ from ros_scenarios import assert_file_matches_locate, error, is_fault, is_ok, lo
 from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
+from mmgp_cp_ros.bringup.installed import shared_file
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
-from mmgp_cp_ros.nodes.installed import shared_file
 from mmgp_cp_ros.recordings.audio import write_wav
 
 

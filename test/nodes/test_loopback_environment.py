@@ -8,7 +8,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
-from mmgp_cp_ros.nodes import loopback
+from mmgp_cp_ros.bringup import loopback
 
 
 def udp_addresses(pid):

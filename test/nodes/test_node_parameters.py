@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.nodes.parameters import (
+from mmgp_cp_ros.ros.parameters import (
     KINDS,
     CaptureParameters,
     FeatureParameters,

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mmgp_cp_ros.nodes.pcm_input import PcmInput
+from mmgp_cp_ros.ros.pcm_input import PcmInput
 
 MS = 1_000_000
 

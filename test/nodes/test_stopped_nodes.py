@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile
 from ros_scenarios import answers, is_fault, is_ok, stamp, wait_for_answers
 
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes import timing
+from mmgp_cp_ros.ros import timing
 
 NODES = ("audio_capture", "rtf_features", "localizer")
 

@@ -12,10 +12,10 @@ import yaml
 from mcap.reader import make_reader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 
+from mmgp_cp_ros.bringup.installed import install_prefix
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.nodes.installed import install_prefix
 from mmgp_cp_ros.recordings.audio import AudioInfo, audio_info, read_audio, read_frames
-from mmgp_cp_ros.recordings.bag import MESSAGE_TYPE, write_bag
+from mmgp_cp_ros.recordings.bags.bag import MESSAGE_TYPE, write_bag
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FRAMES = runpy.run_path(str(FIXTURES / "make_bags.py"))["version_1_frames"]()

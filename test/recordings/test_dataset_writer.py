@@ -8,8 +8,8 @@ import pytest
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import read_audio
 from mmgp_cp_ros.recordings.dataset import read_dataset
-from mmgp_cp_ros.recordings.dataset_writer import JOURNAL_NAME, DatasetWriter
-from mmgp_cp_ros.recordings.plan import Plan
+from mmgp_cp_ros.session.dataset_writer import JOURNAL_NAME, DatasetWriter
+from mmgp_cp_ros.session.plan import Plan
 
 SAMPLES = np.full((4000, 2), 0.25, dtype=np.float32)
 
@@ -17,7 +17,7 @@ SAMPLES = np.full((4000, 2), 0.25, dtype=np.float32)
 CRASH = """
 import itertools, os, signal, sys
 import numpy as np
-from mmgp_cp_ros.recordings.dataset_writer import DatasetWriter
+from mmgp_cp_ros.session.dataset_writer import DatasetWriter
 moves = itertools.count(1)
 sys.addaudithook(lambda event, _: event == "os.rename" and next(moves) == int(sys.argv[2]) and os.kill(os.getpid(), 9))
 with DatasetWriter(sys.argv[1]) as writer:

@@ -9,7 +9,7 @@ import pytest
 from alsa_device import AlsaDevice, needs_portaudio
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.device import DeviceInput, InputDevice, find_input, list_inputs
+from mmgp_cp_ros.recordings.devices.device import DeviceInput, InputDevice, find_input, list_inputs
 
 NOISE = np.random.default_rng(0).uniform(-0.9, 0.9, (200_000, 6))
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import stats
 
-from mmgp_cp_ros.recordings.plan import Plan
+from mmgp_cp_ros.session.plan import Plan
 
 REGION = ((-1.0, 3.0), (10.0, 12.0))
 

@@ -13,8 +13,8 @@ from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import read_frames
 from mmgp_cp_ros.recordings.dataset import read_dataset
-from mmgp_cp_ros.recordings.dataset_writer import JOURNAL_NAME, DatasetWriter
-from mmgp_cp_ros.recordings.yaml_file import read_yaml
+from mmgp_cp_ros.session.dataset_writer import JOURNAL_NAME, DatasetWriter
+from mmgp_cp_ros.text.yaml_file import read_yaml
 
 ROUNDS = 1  # raise it for a longer search
 TOKENS = [

@@ -13,7 +13,7 @@ import pytest
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.recordings.bag import write_bag
+from mmgp_cp_ros.recordings.bags.bag import write_bag
 from mmgp_cp_ros.recordings.frames import Frame, unpack
 
 PRELUDE = """
@@ -21,7 +21,7 @@ import os, resource, sys
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import read_audio, read_frames
 from mmgp_cp_ros.recordings.dataset import read_dataset
-from mmgp_cp_ros.recordings.yaml_file import read_yaml
+from mmgp_cp_ros.text.yaml_file import read_yaml
 import rosbags.rosbag2, rosbags.typesys
 used = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
 resource.setrlimit(resource.RLIMIT_AS, (used + (int(sys.argv[2]) << 20),) * 2)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mmgp_cp_ros.recordings.sample_clock import SampleClock
+from mmgp_cp_ros.recordings.devices.sample_clock import SampleClock
 
 RATE, BLOCK, BLOCK_NS, START_NS = 48000, 1200, 25_000_000, 1_700_000_000 * 10**9
 

@@ -3,7 +3,7 @@ import pytest
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.frames import Frame
-from mmgp_cp_ros.recordings.take import Take
+from mmgp_cp_ros.session.take import Take
 
 RATE, BLOCK = 16000, 400
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.yaml_file import read_yaml
+from mmgp_cp_ros.text.yaml_file import read_yaml
 
 CLEAN = "# Küche\nt60: 1\nname: no\nnoise:\n  seed: 010\n  level: 1e-3\npairs: [[0, 1], [2, 3.5]]\n"
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from mmgp_cp_ros.atomic import atomic_write
-from mmgp_cp_ros.cli.demo_story import MAX_WIDTH, ROOM, SCENES, SECONDS, Moment
+from mmgp_cp_ros.demo.story import MAX_WIDTH, ROOM, SCENES, SECONDS, Moment
 from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.gp import Floats
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.recordings.devices.sample_clock import SampleClock
 from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate, frame_length
-from mmgp_cp_ros.recordings.sample_clock import SampleClock
 
 _OTHER_RATES = (48000, 44100, 32000, 96000, 88200, 24000, 22050, 192000)  # Hz, in order of preference
 _START_TIMEOUT = 3.0  # s for the first block

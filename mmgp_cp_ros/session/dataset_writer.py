@@ -17,9 +17,9 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.dataset import TABLE_NAME, Dataset, Entry, dataset_of, read_table, save_table
 from mmgp_cp_ros.recordings.frames import Samples
-from mmgp_cp_ros.recordings.plan import Plan
-from mmgp_cp_ros.recordings.table import Position, Table, empty_table, with_rows
-from mmgp_cp_ros.recordings.text_file import read_text
+from mmgp_cp_ros.recordings.tables.table import Position, Table, empty_table, with_rows
+from mmgp_cp_ros.session.plan import Plan
+from mmgp_cp_ros.text.text_file import read_text
 
 JOURNAL_NAME = ".record.json"
 

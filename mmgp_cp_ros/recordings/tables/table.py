@@ -9,9 +9,9 @@ from pathlib import Path
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.table_layout import Layout, data_rows, find_layout
-from mmgp_cp_ros.recordings.table_numbers import UNITS, decimal_marks, from_metres, is_blank, to_metres, unit_of
-from mmgp_cp_ros.recordings.text_file import TextFile, decode_text, quoted
+from mmgp_cp_ros.recordings.tables.layout import Layout, data_rows, find_layout
+from mmgp_cp_ros.recordings.tables.numbers import UNITS, decimal_marks, from_metres, is_blank, to_metres, unit_of
+from mmgp_cp_ros.text.text_file import TextFile, decode_text, quoted
 
 Position = tuple[float, ...]
 

@@ -15,7 +15,7 @@ import yaml
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.text_file import quoted, read_text
+from mmgp_cp_ros.text.text_file import quoted, read_text
 
 UNDECODED = "\ufffd"
 

@@ -12,7 +12,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.model.screening import screen
-from mmgp_cp_ros.recordings.take import Track
+from mmgp_cp_ros.session.take import Track
 
 _FULL_SCALE = 0.999
 _MAX_CLIPPED = 0.001  # share of a channel's samples

@@ -6,15 +6,15 @@ import termios
 from contextlib import closing
 
 from mmgp_cp_ros import defaults, limits
-from mmgp_cp_ros.cli.console import warn
-from mmgp_cp_ros.cli.record_takes import Recorder
+from mmgp_cp_ros.console import warn
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.recordings.dataset_writer import DatasetWriter
-from mmgp_cp_ros.recordings.table import Position
-from mmgp_cp_ros.recordings.table_numbers import to_metres
-from mmgp_cp_ros.recordings.take import Track
-from mmgp_cp_ros.recordings.text_file import quoted
+from mmgp_cp_ros.recordings.tables.numbers import to_metres
+from mmgp_cp_ros.recordings.tables.table import Position
+from mmgp_cp_ros.session.dataset_writer import DatasetWriter
+from mmgp_cp_ros.session.take import Track
+from mmgp_cp_ros.session.takes import Recorder
+from mmgp_cp_ros.text.text_file import quoted
 
 HELP = f"""\
   Enter        record at the proposed position

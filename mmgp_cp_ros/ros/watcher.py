@@ -17,9 +17,9 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.decision import Estimate
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.msg import SourceEstimate
-from mmgp_cp_ros.nodes import timing
-from mmgp_cp_ros.nodes.client import client_node
-from mmgp_cp_ros.nodes.source_reader import from_source, region_of
+from mmgp_cp_ros.ros import timing
+from mmgp_cp_ros.ros.client import client_node
+from mmgp_cp_ros.ros.source_reader import from_source, region_of
 
 _TYPE = "mmgp_cp_ros/msg/SourceEstimate"
 _WARNING_LIFE = 3 * timing.REPORT_PERIOD  # s

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.text_file import quoted
-from mmgp_cp_ros.recordings.yaml_tree import UNDECODED, Node, read_tree
+from mmgp_cp_ros.text.text_file import quoted
+from mmgp_cp_ros.text.yaml_tree import UNDECODED, Node, read_tree
 
 Default = TypeVar("Default")
 

@@ -14,16 +14,16 @@ from typing import Any
 import yaml
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.bringup.installed import executable, shared_file
+from mmgp_cp_ros.bringup.loopback import loopback_environment
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.model.decision import Estimate, Status
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
-from mmgp_cp_ros.nodes.client import client_node
-from mmgp_cp_ros.nodes.installed import executable, shared_file
-from mmgp_cp_ros.nodes.loopback import loopback_environment
-from mmgp_cp_ros.nodes.messages import from_audio, from_stamp
-from mmgp_cp_ros.nodes.source_reader import from_source
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, samples_to_ns
+from mmgp_cp_ros.ros.client import client_node
+from mmgp_cp_ros.ros.messages import from_audio, from_stamp
+from mmgp_cp_ros.ros.source_reader import from_source
 
 _PATIENCE = 30.0  # s without progress, after which the pipeline counts as broken
 _STOP_TIMEOUT = 5.0  # s

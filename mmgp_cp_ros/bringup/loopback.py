@@ -5,8 +5,8 @@ import secrets
 import socket
 from importlib import metadata
 
+from mmgp_cp_ros.bringup.installed import shared_file
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.nodes.installed import shared_file
 
 DOMAINS = range(20, 101)  # above the ids that people pick, and with ports below Linux's ephemeral range
 _PORTS_CHECKED = 8

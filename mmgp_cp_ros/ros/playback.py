@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mmgp_cp_ros.recordings.audio import read_frames
-from mmgp_cp_ros.recordings.bag import is_bag
+from mmgp_cp_ros.recordings.bags.bag import is_bag
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, samples_to_ns
 
 _LONGEST_PAUSE_NS = 60 * NS_PER_SECOND  # a longer step between a bag's stamps is a clock that was set

@@ -12,10 +12,10 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.msg import AudioFrame
-from mmgp_cp_ros.nodes.client import client_node
-from mmgp_cp_ros.nodes.messages import from_audio
 from mmgp_cp_ros.recordings.frames import Frame, check_sample_rate
-from mmgp_cp_ros.recordings.take import Read
+from mmgp_cp_ros.ros.client import client_node
+from mmgp_cp_ros.ros.messages import from_audio
+from mmgp_cp_ros.session.take import Read
 
 _TYPE = "mmgp_cp_ros/msg/AudioFrame"
 _DISCOVERY_TIMEOUT = 10.0  # s

@@ -14,7 +14,7 @@ import numpy as np
 from mmgp_cp_ros import __version__, defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, check_payload, check_sample_rate, unpack
-from mmgp_cp_ros.recordings.yaml_file import read_yaml
+from mmgp_cp_ros.text.yaml_file import read_yaml
 
 MESSAGE_TYPE = "mmgp_cp_ros/msg/AudioFrame"
 

@@ -10,8 +10,8 @@ from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.nodes import timing
-from mmgp_cp_ros.nodes.parameters import Chosen, default_values, from_values, with_changes
+from mmgp_cp_ros.ros import timing
+from mmgp_cp_ros.ros.parameters import Chosen, default_values, from_values, with_changes
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LOG_PERIOD = 5.0  # s between log lines of one level

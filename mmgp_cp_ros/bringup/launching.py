@@ -12,9 +12,9 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from mmgp_cp_ros.bringup.installed import PACKAGE
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.nodes.installed import PACKAGE
-from mmgp_cp_ros.nodes.parameters import KINDS, default_values
+from mmgp_cp_ros.ros.parameters import KINDS, default_values
 
 Arguments = Mapping[str, str]
 

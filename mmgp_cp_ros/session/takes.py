@@ -10,13 +10,13 @@ from typing import Protocol
 
 import numpy as np
 
-from mmgp_cp_ros.cli.record_checks import check_take, decibels, level_report
 from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
-from mmgp_cp_ros.recordings.device import DeviceInput
+from mmgp_cp_ros.recordings.devices.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
-from mmgp_cp_ros.recordings.take import Read, Take, Track
+from mmgp_cp_ros.session.checks import check_take, decibels, level_report
+from mmgp_cp_ros.session.take import Read, Take, Track
 
 _BACKLOG = 10.0  # s of a walk that may wait while the piece before is checked and saved
 

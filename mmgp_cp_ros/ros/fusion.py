@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mmgp_cp_ros.features.window import WindowFeatures, merge
-from mmgp_cp_ros.nodes import timing
+from mmgp_cp_ros.ros import timing
 
 Pairs = tuple[int, ...]
 

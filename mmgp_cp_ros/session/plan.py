@@ -7,7 +7,7 @@ import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.table import Position
+from mmgp_cp_ros.recordings.tables.table import Position
 
 # Positions are put into walking order only within a round, so stopping early still leaves a scattered set.
 _ROUND = 10

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from mmgp_cp_ros.cli.demo_story import SCENES, Moment, scene_of
+from mmgp_cp_ros.demo.story import SCENES, Moment, scene_of
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.decision import Estimate, Status
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.table_numbers import UNITS
-from mmgp_cp_ros.recordings.text_file import quoted, readings
+from mmgp_cp_ros.recordings.tables.numbers import UNITS
+from mmgp_cp_ros.text.text_file import quoted, readings
 
 _DELIMITERS = ",;\t| "
 _HEADER_LINES = 100  # the header is looked for this far down

@@ -1,0 +1,1 @@
+"""The story that `mmgp-cp demo` tells."""

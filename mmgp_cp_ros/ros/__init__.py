@@ -1,0 +1,1 @@
+"""What the package's ROS programs share: messages, parameters, subscriptions and diagnostics."""

@@ -1,0 +1,1 @@
+"""A calibration session: where to stand, taking and checking takes, and saving them."""
