@@ -6,6 +6,7 @@ option(FOR_WHEEL "Leave the Python modules and the mmgp-cp command to pip (setup
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
@@ -17,7 +18,10 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AxisInterval.msg
   msg/RtfFeatures.msg
   msg/SourceEstimate.msg
-  DEPENDENCIES geometry_msgs std_msgs
+  msg/Talker.msg
+  msg/Talkers.msg
+  msg/Utterance.msg
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 
 function(install_executable name destination module arguments)
