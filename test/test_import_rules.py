@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "numpy"},
     "bringup": ROS | {"ros", "text", "yaml"},
-    "demo": CORE | GLUE | ROS | {"bringup", "ros", "simulation", "evaluation", "numpy", "scipy", "matplotlib"},
+    "demo": CORE | GLUE | ROS | {"bringup", "ros", "simulation", "evaluation", "numpy", "scipy", "matplotlib", "yaml"},
 }
 
 
