@@ -20,6 +20,7 @@ PACKAGE = "mmgp_cp_ros"
 CORE = [
     "matplotlib>=3.5",
     "numpy>=1.21",
+    "openpyxl>=3.0.9",
     "pyroomacoustics>=0.7",
     "pyyaml>=5.4",
     "rosbags>=0.10.10",
@@ -36,8 +37,11 @@ BENCH = ["gpyconform", "pytest>=7", "torch"]  # the node benchmarks use the test
 ROS_MESSAGES = ["ros-geometry-msgs==5.5.1", "ros-std-msgs==5.5.1"]
 ROS_RUN = [
     *ROS_MESSAGES,
+    "ros-action-msgs==2.3.0",
     "ros-diagnostic-msgs==5.5.1",
+    "ros-nav-msgs==5.5.1",
     "ros-rclpy[fastrtps]==9.1.2",
+    "ros-std-srvs==5.5.1",
     "ros-visualization-msgs==5.5.1",
 ]
 ROS_BUILD = [
