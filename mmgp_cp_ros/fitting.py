@@ -68,7 +68,7 @@ def calibrate(
 
 
 def _settings_for(dataset: Dataset, config: Config) -> FeatureSettings:
-    infos = [audio_info(entry.path) for entry in dataset.entries]
+    infos = [audio_info(entry.recording) for entry in dataset.entries]
     channel_count = Counter(info.channel_count for info in infos).most_common(1)[0][0]
     for entry, info in zip(dataset.entries, infos, strict=True):
         if info.channel_count != channel_count:
@@ -89,7 +89,7 @@ def _harvest(entry: Entry, settings: FeatureSettings) -> _Harvest:
     problems: Counter[str] = Counter()
 
     def usable() -> Iterator[WindowFeatures]:
-        for _, _, window in read_windows(entry.path, settings, defaults.HOP):
+        for _, _, window in read_windows(entry.recording, settings, defaults.HOP):
             screening = screen(window, settings)
             if screening.talking and not screening.dropped:
                 yield window

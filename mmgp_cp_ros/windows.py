@@ -8,12 +8,13 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.recordings.audio import read_frames
+from mmgp_cp_ros.recordings.recording import Recording
 
 READ = 0.5  # s of a file at a time
 
 
 def read_windows(
-    path: str | Path, settings: FeatureSettings, hop: float, topic: str | None = None
+    path: str | Path | Recording, settings: FeatureSettings, hop: float, topic: str | None = None
 ) -> Iterator[tuple[float, int, WindowFeatures]]:
     """Stream (seconds from the recording's start to the window's end, stamp of that end in ns, features)."""
     timeline = Timeline(settings, hop)

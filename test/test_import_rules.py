@@ -9,6 +9,7 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
 BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "limits", "moved", "parallel", "progress"}
+BASE |= {"input_warnings"}
 GLUE = {"api", "config", "fitting", "refitting", "windows"}
 CORE = {"features", "survey", "model", "tracking", "recordings", "text"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
@@ -19,7 +20,7 @@ MAY_IMPORT = {
     "model": {"features", "survey", "numpy", "scipy"},
     "tracking": {"features", "survey", "model", "numpy", "scipy"},
     "text": {"numpy", "yaml"},
-    "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml"},
+    "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
     "simulation": {"recordings", "text", "numpy", "scipy", "pyroomacoustics"},
     **dict.fromkeys(GLUE, CORE | GLUE | {"numpy"}),
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},

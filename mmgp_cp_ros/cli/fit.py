@@ -31,13 +31,12 @@ def run(args: Namespace) -> int:
     from mmgp_cp_ros.model.labels import suspect_labels
     from mmgp_cp_ros.model.model import Model
     from mmgp_cp_ros.parallel import blas_threads, forked_map
-    from mmgp_cp_ros.recordings.dataset import TABLE_NAME, read_dataset
+    from mmgp_cp_ros.recordings.dataset import read_dataset
 
     wanted = requirements(args)
     config = resolve_config(args.config, args.method, args.window)
     dataset = read_dataset(args.dataset)
-    inputs = [dataset.folder / TABLE_NAME, args.dataset, args.config, *(entry.path for entry in dataset.entries)]
-    if os.path.realpath(args.out) in {os.path.realpath(path) for path in inputs if path}:
+    if os.path.realpath(args.out) in {os.path.realpath(path) for path in (args.config, *dataset.files) if path}:
         raise InputError(f"--out {args.out} is one of the inputs; name a file of its own, such as room.mmgp")
     for message in dataset.warnings:
         warn(message)

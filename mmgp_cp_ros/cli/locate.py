@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help="audio file or bag")
+    parser.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="audio file, bag, or 'take_Tr*.wav' in quotes to join tracks"
+    )
     add_requirements(parser)
     parser.add_argument(
         "--hop", type=float, default=defaults.HOP, metavar="SECONDS", help="between windows (%(default)s)"

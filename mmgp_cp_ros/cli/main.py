@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mmgp_cp_ros import __version__
-from mmgp_cp_ros.console import complain
+from mmgp_cp_ros.console import complain, warn
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.input_warnings import input_warnings_to
 
 COMMANDS = {
     "devices": "list the audio inputs",
@@ -46,7 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     args = _parser(arguments[0] if arguments else None).parse_args(arguments)
     try:
-        status: int = args.run(args)
+        with input_warnings_to(warn):
+            status: int = args.run(args)
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -35,7 +35,8 @@ def evaluate_dataset(
     asked = [replace(requirements, confidence=value) for value in {requirements.confidence, *other_confidences}]
 
     def estimate(entry: Entry) -> list[list[Estimate]]:
-        findings = (model.examine(window) for _, _, window in read_windows(entry.path, model.settings, defaults.HOP))
+        windows = read_windows(entry.recording, model.settings, defaults.HOP)
+        findings = (model.examine(window) for _, _, window in windows)
         return [[model.decide(finding, each) for each in asked] for finding in findings]
 
     by_entry = list(progress(parallel_map(estimate, entries), "evaluating", len(entries)))

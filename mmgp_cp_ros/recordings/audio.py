@@ -1,31 +1,27 @@
 """Recordings, read as a stream of frames: any file that libsndfile knows, or a bag."""
 
-import os
 import struct
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+import sys
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
-import soundfile
 from numpy.typing import ArrayLike
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.input_warnings import warn_of_input
 from mmgp_cp_ros.recordings.bags import bag
-from mmgp_cp_ros.recordings.frames import (
-    Frame,
-    Samples,
-    check_channel_count,
-    check_sample_rate,
-    frame_length,
-    samples_to_ns,
-)
+from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, Samples, frame_length, samples_to_ns
+from mmgp_cp_ros.recordings.recording import Recording
+from mmgp_cp_ros.recordings.sound_file import VALUES_PER_READ
+from mmgp_cp_ros.recordings.tracks import open_tracks
 
-_VALUES_PER_READ = 1 << 17
+_END_SLACK = 0.5  # s by which a span's end may be rounded up past the recording's
 _MAX_WAV_BYTES = 2**32 - 64
 
 
@@ -36,46 +32,41 @@ class AudioInfo:
     is_bag: bool
 
 
-class _ForwardReader(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after each read of a seekable file, which garbles MP3 and fails on FLAC of unknown length."""
-
-    def seekable(self) -> bool:
-        return False
-
-
-def audio_info(path: str | Path, topic: str | None = None) -> AudioInfo:
-    with closing(read_frames(path, topic=topic)) as frames:
+def audio_info(path: str | Path | Recording, topic: str | None = None) -> AudioInfo:
+    recording = Recording.of(path)
+    with closing(read_frames(recording, topic=topic)) as frames:
         first = next(frames)
-    return AudioInfo(first.sample_rate, first.channel_count, bag.is_bag(path))
+    return AudioInfo(first.sample_rate, first.channel_count, is_bag_recording(recording))
+
+
+def is_bag_recording(recording: Recording) -> bool:
+    return len(recording.files) == 1 and bag.is_bag(recording.files[0])
 
 
 def read_frames(
-    path: str | Path, duration: float | None = None, topic: str | None = None
+    path: str | Path | Recording, duration: float | None = None, topic: str | None = None
 ) -> Generator[Frame, None, None]:
     """Stream a recording, which holds at least one frame.
 
-    An audio file is cut into frames as for publishing, or of `duration` seconds, stamped from 0. A bag gives the
-    frames of `topic` as they were recorded, with their own indices, stamps and gaps.
+    Audio files are cut into frames as for publishing, or of `duration` seconds, stamped from 0 at the span's start.
+    A bag gives the frames of `topic` as they were recorded, with their own indices, stamps and gaps.
     """
-    if bag.is_bag(path):
-        yield from bag.read_bag(path, topic)
-        return
-    with _opened(Path(path)) as file:
-        rate, channels = int(file.samplerate), int(file.channels)
-        length = frame_length(rate, channels)
-        if duration is not None:
-            length = max(1, round(min(duration * rate, limits.MAX_FRAME_VALUES // channels)))
-        per_read = length * max(1, _VALUES_PER_READ // (length * channels))
-        index = 0
-        while len(block := file.read(per_read, dtype="float32", always_2d=True)):
-            for start in range(0, len(block), length):
-                yield Frame(block[start : start + length], rate, index + start, samples_to_ns(index + start, rate))
-            index += len(block)
-    if index == 0:
-        raise InputError(f"{path} holds no samples")
+    recording = Recording.of(path)
+    frames = _bag_frames(recording, topic) if is_bag_recording(recording) else _file_frames(recording, duration)
+    first = last = None
+    with closing(frames):
+        for last in frames:
+            first = first or last
+            yield last
+    if first is None or last is None:
+        late = "; it ends before that start, which is counted in seconds" if recording.start else ""
+        raise InputError(f"{recording} holds no samples{late}")
+    reached = recording.start + (last.end_stamp_ns - first.stamp_ns) / NS_PER_SECOND
+    if recording.end is not None and reached < recording.end - _END_SLACK:
+        warn_of_input(f"{recording} ends early, at {reached:.2f} s; check its start and end")
 
 
-def read_audio(path: str | Path) -> tuple[Samples, int]:
+def read_audio(path: str | Path | Recording) -> tuple[Samples, int]:
     """Load a short, unbroken recording whole: (n, channels) samples and the rate in Hz."""
     # Headers can be wrong or silent about the length, so it is counted before any memory is spent.
     for values in accumulate(frame.samples.size for frame in read_frames(path, duration=1.0)):
@@ -113,25 +104,36 @@ def _continues(previous: Frame, frame: Frame) -> bool:
     return same_format and frame.first_sample == previous.first_sample + len(previous.samples)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
-    if not os.path.exists(path):
-        raise InputError(f"{path} does not exist")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder, and not a bag: it has no metadata.yaml")
-    if not path.is_file():
-        raise InputError(f"{path} is not a regular file")
-    if path.suffix.lower() == ".raw":
-        raise InputError(f"{path} has no header to give its rate and channels; convert it to WAV")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"cannot read {path}: permission denied")
-    try:
-        with _ForwardReader(os.fsencode(path)) as file:
-            check_sample_rate(file.samplerate)
-            check_channel_count(file.channels)
-            yield file
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except RuntimeError as error:
-        cause = str(getattr(error, "error_string", error)).rstrip(".")
-        raise InputError(f"{path} is damaged, or is not audio that libsndfile reads ({cause})") from error
+def _file_frames(recording: Recording, duration: float | None) -> Generator[Frame, None, None]:
+    with open_tracks(recording) as tracks:
+        rate, channels = tracks.sample_rate, tracks.channel_count
+        length = frame_length(rate, channels)
+        if duration is not None:
+            length = max(1, round(min(duration * rate, limits.MAX_FRAME_VALUES // channels)))
+        per_read = length * max(1, VALUES_PER_READ // (length * channels))
+        if skipped := round(recording.start * rate):
+            tracks.skip(skipped)
+        wanted = sys.maxsize if recording.end is None else round(recording.end * rate) - skipped
+        index = 0
+        while len(block := tracks.read(min(per_read, wanted - index))):
+            for start in range(0, len(block), length):
+                yield Frame(block[start : start + length], rate, index + start, samples_to_ns(index + start, rate))
+            index += len(block)
+
+
+def _bag_frames(recording: Recording, topic: str | None) -> Generator[Frame, None, None]:
+    """A span is counted from the first frame's stamp."""
+    frames = bag.read_bag(recording.files[0], topic)
+    if not recording.is_span:
+        yield from frames
+        return
+    origin_ns = None
+    for frame in frames:
+        origin_ns = frame.stamp_ns if origin_ns is None else origin_ns
+        rate, at = frame.sample_rate, (frame.stamp_ns - origin_ns) / NS_PER_SECOND
+        start = max(0, round((recording.start - at) * rate))
+        end = len(frame.samples) if recording.end is None else round((recording.end - at) * rate)
+        if end < 0:
+            return
+        if len(samples := frame.samples[start:end]):
+            yield Frame(samples, rate, frame.first_sample + start, frame.stamp_ns + samples_to_ns(start, rate))

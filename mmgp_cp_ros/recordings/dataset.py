@@ -11,20 +11,27 @@ from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.bags.bag import is_bag
+from mmgp_cp_ros.recordings.recording import Recording
 from mmgp_cp_ros.recordings.tables.table import Position, Row, Table, empty_table, parse_table, with_rows
 from mmgp_cp_ros.text.text_file import quoted, read_text, readings
 
 TABLE_NAME = "positions.csv"
+FRAME_ID_NAME = "frame_id.txt"
 
 _AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff", ".au", ".caf", ".w64", ".rf64")
 
 
 @dataclass(frozen=True)
 class Entry:
-    path: Path  # an audio file or a bag
+    path: Path  # an audio file or a bag; the first, if several files are joined
     name: str  # the path from the dataset's folder
     position: Position | None  # (x, y) or (x, y, z) in m; None if unlabelled
     line: int  # in the table
+    part: Recording | None = None  # the joined files or the span, where the row means other than all of `path`
+
+    @property
+    def recording(self) -> Recording:
+        return self.part or Recording(self.path, (self.path,))
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,15 @@ class Dataset:
     entries: tuple[Entry, ...]
     has_z: bool
     warnings: tuple[str, ...]
+    frame_id: str = ""  # the ROS frame of the positions, if the dataset names one
+    table: Path | None = None
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Everything that is read, which no output may replace."""
+        recordings = [file for entry in self.entries for file in entry.recording.files]
+        in_bags = [file / name for file in set(recordings) for name in _names_in(file)]
+        return (self.folder, self.table or self.folder / TABLE_NAME, self.folder / FRAME_ID_NAME, *recordings, *in_bags)
 
 
 def read_dataset(folder: str | Path) -> Dataset:
@@ -68,7 +84,17 @@ def dataset_of(table: Table) -> Dataset:
         if first is not entry:
             raise InputError(f"{where}: {quoted(row.name)} is already listed on line {first.line}; keep one row")
     has_z = any(row.position and len(row.position) == 3 for row in table.rows)
-    return Dataset(finder.folder, tuple(entries.values()), has_z, _unlisted(table, entries))
+    warnings = _unlisted(table, entries)
+    return Dataset(finder.folder, tuple(entries.values()), has_z, warnings, read_frame_id(finder.folder), table.path)
+
+
+def read_frame_id(folder: Path) -> str:
+    """The name in the folder's frame_id.txt; empty if there is none."""
+    path = folder / FRAME_ID_NAME
+    name = read_text(path, limits.MAX_YAML_BYTES).text.strip() if os.path.lexists(path) else ""
+    if len(name) > 255 or len(name.split()) > 1 or not name.isprintable():
+        raise InputError(f"{path} holds {quoted(name)}; it must hold only the name of a ROS frame, such as map")
+    return name
 
 
 def write_table(folder: str | Path, rows: Iterable[tuple[str, Sequence[float] | None]]) -> None:

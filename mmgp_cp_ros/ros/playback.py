@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mmgp_cp_ros.recordings.audio import read_frames
-from mmgp_cp_ros.recordings.bags.bag import is_bag
+from mmgp_cp_ros.recordings.audio import is_bag_recording, read_frames
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, samples_to_ns
+from mmgp_cp_ros.recordings.recording import Recording
 
 _LONGEST_PAUSE_NS = 60 * NS_PER_SECOND  # a longer step between a bag's stamps is a clock that was set
 
@@ -17,11 +17,12 @@ def schedule(path: str, topic: str | None, loop: bool, start_ns: int) -> Iterato
     A bag keeps its indices and stamps, so a loop jumps back in time, as with `ros2 bag play --loop`. An audio file
     has none: it is stamped from `start_ns`, and a loop continues the stream.
     """
-    restamp = not is_bag(path)
+    recording = Recording.of(path)
+    restamp = not is_bag_recording(recording)
     played = elapsed_ns = 0
     last_end_ns: int | None = None
     for _ in itertools.count() if loop else range(1):
-        for frame in read_frames(path, topic=topic):
+        for frame in read_frames(recording, topic=topic):
             if restamp:
                 frame = replace(
                     frame, first_sample=played, stamp_ns=start_ns + samples_to_ns(played, frame.sample_rate)

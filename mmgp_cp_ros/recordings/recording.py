@@ -1,0 +1,74 @@
+"""Which audio is meant: a file, a bag, or several files that are joined as channels; whole, or a span of it."""
+
+import glob
+import math
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from mmgp_cp_ros.errors import InputError
+
+AUDIO_SUFFIXES = (
+    *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf"),
+    *(".ogg", ".oga", ".opus", ".mp3"),
+)
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path  # as it was named, perhaps with *
+    files: tuple[Path, ...]  # one audio file or bag, or the audio files in the order of their channels
+    start: float = 0.0  # s from the first sample
+    end: float | None = None  # s; None is the recording's own end
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start < math.inf:
+            raise InputError(f"the start is {self.start:g} s; it must be 0 or more")
+        if self.end is not None and not self.start < self.end < math.inf:
+            raise InputError(f"the end, {self.end:g} s, must be after the start, {self.start:g} s")
+
+    def __str__(self) -> str:
+        return f"{self.path}{self.span_text}"
+
+    @classmethod
+    def of(cls, source: "str | Path | Recording") -> "Recording":
+        """A path that holds * and is no file's own name stands for the files that match it."""
+        if isinstance(source, Recording):
+            return source
+        path = Path(source)
+        if "*" not in str(path) or os.path.lexists(path):
+            return cls(path, (path,))
+        if not (files := matching_files(path)):
+            raise InputError(f"no file matches {path}; check the folder, and capital letters")
+        return cls(path, files)
+
+    @property
+    def is_span(self) -> bool:
+        return self.start > 0 or self.end is not None
+
+    @property
+    def span_text(self) -> str:
+        """What follows the name in a message; empty for a whole recording."""
+        end = "the end" if self.end is None else f"{self.end:.10g} s"
+        return f" from {self.start:.10g} s to {end}" if self.is_span else ""
+
+
+def matching_files(pattern: str | Path, folder: Path = Path()) -> tuple[Path, ...]:
+    """What `pattern` matches from `folder`, in the order of channels. Only * is special."""
+    escaped = "*".join(map(glob.escape, re.split(r"\*+", str(pattern))))
+    return as_tracks(folder / name for name in glob.glob(escaped, root_dir=folder))
+
+
+def as_tracks(paths: Iterable[Path]) -> tuple[Path, ...]:
+    """In natural order, and without the peak and project files that editors leave beside audio."""
+    paths = list(paths)
+    audio = [path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES]
+    return tuple(sorted(audio or paths, key=natural_order))
+
+
+def natural_order(path: Path) -> tuple[list[str | int], str]:
+    """A sort key that puts Tr2 before Tr10, in any case."""
+    parts = re.split("([0-9]+)", str(path).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)
