@@ -17,6 +17,7 @@ from mmgp_cp_ros.model.calibration import MIN_POSITIONS, SAME_POSITION, Calibrat
 from mmgp_cp_ros.model.screening import screen
 from mmgp_cp_ros.parallel import Map, parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
+from mmgp_cp_ros.recordings.advice import PAIRS_ADVICE, TRACKS_ADVICE
 from mmgp_cp_ros.recordings.audio import audio_info
 from mmgp_cp_ros.recordings.dataset import Dataset, Entry
 from mmgp_cp_ros.windows import read_windows
@@ -57,7 +58,8 @@ def calibrate(
 
     positions = np.array([entry.position for entry, _ in chosen], float)
     firsts = sorted(set(group_positions(positions)))
-    _check_position_count(len(firsts), f"{'; '.join(warnings[:3])}. That leaves")
+    advice = f". {PAIRS_ADVICE}" if any("is not used: pair " in warning for warning in warnings) else ""
+    _check_position_count(len(firsts), f"{'; '.join(warnings[:3])}{advice}. That leaves")
     positions, height = positions[firsts], 0.0
     if positions.shape[1] == 3 and np.ptp(positions[:, 2]) < SAME_POSITION:
         positions, height = positions[:, :2], float(positions[0, 2])
@@ -75,6 +77,8 @@ def _settings_for(dataset: Dataset, config: Config) -> FeatureSettings:
             raise InputError(
                 f"{entry.name} (line {entry.line}) has {info.channel_count} channels; the others have {channel_count}"
             )
+    if channel_count == 1:
+        raise InputError(f"the audio has one channel; a microphone pair needs two. {TRACKS_ADVICE}")
     return config.settings(channel_count, min(info.sample_rate for info in infos))
 
 

@@ -7,6 +7,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
 from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.recordings.advice import TRACKS_ADVICE
 from mmgp_cp_ros.recordings.audio import read_frames
 from mmgp_cp_ros.recordings.recording import Recording
 
@@ -24,6 +25,7 @@ def read_windows(
         try:
             windows = timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+            advice = f". {TRACKS_ADVICE}" if frame.channel_count < settings.channel_count else ""
+            raise InputError(f"{path}: {error}{advice}") from error
         for stamp_ns, features in windows:
             yield round((stamp_ns - first_stamp) * 1e-9, 6), stamp_ns, features
