@@ -25,6 +25,8 @@
     sample_rate: 0
     # A model file, read only for its channel count.
     model: ""
+    # A file that exists while the node is muted, so that it is still muted after a restart.
+    mute_file: ""
 
 /**/rtf_features:
   ros__parameters:
@@ -34,6 +36,8 @@
     hop: 0.25
     # To serve only some of the model's pairs, list their indices, such as [0, 1].
     pairs: []
+    # For each of the model's channels, the audio's channel that carries it, from 0. Empty keeps the order.
+    channel_map: []
 
 /**/localizer:
   ros__parameters:
@@ -50,3 +54,6 @@
     # With several feature nodes: the most seconds between the ends of windows that are fused.
     # It must exceed the hop plus the offset between the computers' clocks.
     tolerance: 0.3
+    # Boxes whose sound is ignored, such as a television's. Can change while running.
+    # Six numbers each, in metres in frame_id: x min, x max, y min, y max, z min, z max.
+    ignore: []

@@ -9,6 +9,7 @@ MIN_WINDOW = 0.25  # s
 MAX_WINDOW = 30.0  # s
 MIN_HOP = 0.02  # s
 MAX_HOP = 60.0  # s
+MAX_IGNORED_BOXES = 100
 
 MAX_POSITIONS = 5000  # distinct labelled positions in one model
 MAX_UNLABELLED = 2000  # unlabelled windows in one model; a dataset with more is thinned evenly

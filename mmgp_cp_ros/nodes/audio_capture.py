@@ -17,6 +17,7 @@ from mmgp_cp_ros.recordings.devices.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
 from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.ros.mute import MuteSwitch
 from mmgp_cp_ros.ros.parameters import CaptureParameters
 from mmgp_cp_ros.ros.playback import schedule
 
@@ -25,6 +26,7 @@ _MATCH_TIME = 0.4  # s for a subscriber that we have discovered to discover us
 _REOPEN_PERIOD = 0.5  # s
 _SIM_TIME_POLL = 0.005  # s
 _LOSS_SHOWN = 5.0  # s for which lost audio is a warning
+_OLDEST_FRAME = 2 * defaults.CAPTURE_BACKLOG  # s
 
 
 class AudioCapture(ReportingNode[CaptureParameters]):
@@ -43,6 +45,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         else:
             work = partial(self._capture, self._first_device())
         self._publisher = self.create_publisher(AudioFrame, defaults.AUDIO_TOPIC, _QUEUE)
+        self._mute = MuteSwitch(self, self.parameters.mute_file)
         self._worker = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._worker.start()
 
@@ -58,7 +61,11 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         level, message = self._state
         if level == OK and now < self._loss_shown_until:
             level, message = WARN, "audio was lost because it was not read in time"
-        return Health(level, message, {"frames": self._frames, "overflows": self._overflows, "skipped": self._skipped})
+        if self._mute.is_muted:
+            self._mute.announce()
+            message = "muted" if level == OK else f"muted; {message}"
+        counts = {"frames": self._frames, "overflows": self._overflows, "skipped": self._skipped}
+        return Health(level, message, {**counts, "muted": self._mute.is_muted})
 
     def _run(self, work: Callable[[], None]) -> None:
         try:
@@ -68,9 +75,14 @@ class AudioCapture(ReportingNode[CaptureParameters]):
             if not isinstance(error, InputError):
                 raise
 
-    def _publish(self, frame: Frame) -> None:
-        self._publisher.publish(messages.to_audio(frame))
-        self._frames += 1
+    def _publish(self, frame: Frame, age: float) -> None:
+        """`age`: seconds since the frame's first sample was heard."""
+
+        def send() -> None:
+            self._publisher.publish(messages.to_audio(frame))
+            self._frames += 1
+
+        self._mute.let_through(send, age)
 
     def _ros_time_ns(self) -> int:
         return self.get_clock().now().nanoseconds
@@ -103,7 +115,9 @@ class AudioCapture(ReportingNode[CaptureParameters]):
             frame = device.read(timing.TICK)
             self._overflows = earlier_overflows + device.overflows
             if frame is not None:
-                self._publish(frame)
+                age = (self._ros_time_ns() - frame.stamp_ns) / 1e9
+                # Bounded, because ROS time can stand still or jump.
+                self._publish(frame, min(max(age, defaults.FRAME_DURATION), _OLDEST_FRAME))
                 self._state = state
 
     def _play(self) -> None:
@@ -135,7 +149,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
             if early < -timing.AUDIO_MAX_DELAY:
                 self._skipped += 1
             else:
-                self._publish(frame)
+                self._publish(frame, len(frame.samples) / frame.sample_rate / parameters.rate - early)
         self._state = (WARN, f"{parameters.file} has ended")
 
     def _wait(self, ready: Callable[[], bool], message: str) -> None:

@@ -67,7 +67,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
                 self._locate(fused)
                 self._fault_due = now + message.hop + timing.FEATURE_TIMEOUT
         except InputError as error:
-            self._fusion.add_fault(pairs, str(error), now)
+            self._fusion.add_fault(pairs, str(error), now, muted=isinstance(error, messages.Muted))
             if not self._fusion.is_live(now):
                 self._publish_fault(now)
 
@@ -83,11 +83,12 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._fault_due = now
         reason = "; ".join(self._fusion.faults(now)[:_MAX_NOTES])
         reason = reason or f"input stopped: no fresh features on {self._topic}; is rtf_features running?"
-        is_repeat = self._latest is not None and self._latest.status == Status.FAULT
+        status = Status.NO_SIGNAL if self._fusion.is_muted(now) else Status.FAULT
+        is_repeat = self._latest is not None and self._latest.status == status
         if is_repeat and now - self._fault_sent < timing.FAULT_PERIOD:
             return
         self._fault_sent = now
-        estimate = without_position(Status.FAULT, reason, self._model.axes, self._requirements.confidence)
+        estimate = without_position(status, reason, self._model.axes, self._requirements.confidence)
         self._publish(estimate, self.get_clock().now().nanoseconds)
 
     def _publish(self, estimate: Estimate, stamp_ns: int) -> None:
@@ -112,9 +113,10 @@ class Localizer(ReportingNode[LocalizerParameters]):
         values["status"] = latest.status.name
         if latest.status == Status.FAULT:
             return Health(ERROR, latest.reason, values)
+        state = latest.reason if latest.reason.startswith(messages.MUTED) else "localizing"
         warnings = []
         if self._drift.recalibrate:
             warnings.append("recalibrate: the sound has been unlike the calibration for a while")
         if latest.dropped:
             warnings.append(latest.reason)
-        return Health(WARN if warnings else OK, "; ".join(warnings) or "localizing", values)
+        return Health(WARN if warnings else OK, "; ".join(warnings) or state, values)

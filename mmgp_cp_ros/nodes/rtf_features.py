@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from mmgp_cp_ros import defaults
@@ -13,7 +14,9 @@ from mmgp_cp_ros.msg import AudioFrame, RtfFeatures
 from mmgp_cp_ros.recordings.frames import Frame
 from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
+from mmgp_cp_ros.ros.channel_map import check_channel_map, in_model_order
 from mmgp_cp_ros.ros.inlet import Inlet, Receiver
+from mmgp_cp_ros.ros.mute import MuteListener
 from mmgp_cp_ros.ros.parameters import FeatureParameters
 from mmgp_cp_ros.ros.pcm_input import PcmInput
 
@@ -35,16 +38,20 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._topic = self.resolve_topic_name(defaults.AUDIO_TOPIC)
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
         self._pcm = PcmInput()
-        self._started = False
+        self._mute = MuteListener(self, self._on_mute)
+        self._started = self._was_muted = False  # the latter: since the last window or fault
         self._frame_id = self._refusal = ""
         self._audio_due = self._window_due = self._refused_until = self._fault_sent = float("-inf")
-        self._windows = self._stale = 0
+        self._windows = self._stale = self._info_rank = 0
 
         receivers: dict[type, Receiver] = {AudioFrame: self._receiver(messages.from_audio)}
-        self._info: Inlet | None = None
+        self._infos: list[Inlet] = []
         if AudioDataStamped is not None:
             receivers[AudioDataStamped] = self._receiver(self._from_pcm)
-            self._info = Inlet(self, "audio_info", {AudioInfo: self._on_info}, depth=1, latched=True)
+            self._infos = [
+                Inlet(self, topic, {AudioInfo: partial(self._on_info, rank)}, depth=1, latched=True)
+                for rank, topic in enumerate(self._info_topics())
+            ]
         self._audio = Inlet(self, defaults.AUDIO_TOPIC, receivers, _QUEUE)
 
     def apply(self, parameters: FeatureParameters, reload_model: bool) -> None:
@@ -56,8 +63,8 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
     def tick(self, now: float) -> Health:
         values: dict[str, object] = {"windows": self._windows, "stale frames": self._stale}
         values.update({name.replace("_", " "): count for name, count in self._timeline.counts.items()})
-        if self._info is not None:
-            self._info.refresh()
+        for info in self._infos:
+            info.refresh()
         if not self._started:
             # A file starts to play when this node subscribes, so its first windows need someone to hear them.
             if not self._publisher.get_subscription_count():
@@ -67,12 +74,15 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._audio.refresh()
 
         level, problem = self._problem(now)
-        if problem:
+        if problem.startswith(messages.MUTED):
+            self._publish_absence(problem)
+        elif problem:
             self._publish_fault(problem, now)
         return Health(level, problem or "computing features", values)
 
     def _start(self, settings: FeatureSettings) -> None:
         pairs = self.parameters.pairs
+        check_channel_map(self.parameters.channel_map, settings, pairs)
         self._timeline = Timeline(settings, self.parameters.hop, pairs or None)
         self._settings = settings
         self._pairs = pairs or tuple(range(len(settings.pairs)))
@@ -80,6 +90,8 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
     def _receiver(self, decode: Callable[[Any], Frame | None]) -> Receiver:
         def receive(message: Any, transit: float) -> None:
             now = time.monotonic()
+            if self._mute.is_muted(now):  # sent before the mute, and overtaken by the word of it
+                return
             if self._delay.is_late(transit, now):
                 self._stale += 1
                 return
@@ -87,7 +99,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             try:
                 frame = decode(message)
                 if frame is not None:
-                    self._push(frame, now)
+                    self._push(in_model_order(frame, self.parameters.channel_map), now)
             except InputError as error:
                 self._refusal, self._refused_until = f"audio refused: {error}", now + timing.AUDIO_TIMEOUT
                 self._publish_fault(self._refusal, now)
@@ -97,8 +109,24 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
     def _from_pcm(self, message: Any) -> Frame | None:
         return self._pcm.frame(message.audio.data, messages.from_stamp(message.header.stamp))
 
-    def _on_info(self, message: Any, _transit: float) -> None:
-        self._pcm.info = message
+    def _info_topics(self) -> list[str]:
+        """`audio_info` and, unless that is remapped, its namesake beside the audio, which then outranks it."""
+        own, beside = self.resolve_topic_name("audio_info"), f"{self._topic.rpartition('/')[0]}/audio_info"
+        is_remapped = own != self.resolve_topic_name("audio_info", only_expand=True)
+        return ["audio_info"] if is_remapped or own == beside else ["audio_info", beside]
+
+    def _on_info(self, rank: int, message: Any, _transit: float) -> None:
+        if rank >= self._info_rank:
+            self._info_rank, self._pcm.info = rank, message
+
+    def _on_mute(self, now: float) -> None:
+        """Start afresh, so that no window spans the mute."""
+        counts = self._timeline.counts
+        self._start(self._settings)
+        self._timeline.counts = counts
+        self._was_muted = True
+        self._audio_due = now + timing.TICK + timing.AUDIO_TIMEOUT
+        self._window_due = self._refused_until = float("-inf")
 
     def _push(self, frame: Frame, now: float) -> None:
         windows = self._timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
@@ -107,9 +135,12 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             self._publish(messages.to_rtf(features, self._settings, self.parameters.hop, stamp_ns))
             self._window_due = self._audio_due + self.parameters.hop
             self._refused_until = float("-inf")
+            self._was_muted = False
             self._windows += 1
 
     def _problem(self, now: float) -> tuple[bytes, str]:
+        if self._mute.is_muted(now):
+            return OK, f"{messages.MUTED}the mute service has switched off {self._topic}"
         if now < self._refused_until:
             return ERROR, self._refusal
         if self._audio.unreadable_types:
@@ -120,16 +151,21 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         if now > self._audio_due:
             return ERROR, f"input stopped: no fresh audio on {self._topic}"
         if now > self._window_due:
-            return WARN, f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}"
+            waiting = f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}"
+            return (OK, f"{messages.MUTED}until a moment ago; {waiting}") if self._was_muted else (WARN, waiting)
         return OK, ""
 
     def _publish_fault(self, cause: str, now: float) -> None:
+        self._was_muted = False
         if now - self._fault_sent >= timing.FAULT_PERIOD:
             self._fault_sent = now
-            stamp_ns = self.get_clock().now().nanoseconds
-            message = messages.empty_rtf(self._settings, self._pairs, self.parameters.hop, stamp_ns)
-            message.fault = cause
-            self._publish(message)
+            self._publish_absence(cause)
+
+    def _publish_absence(self, cause: str) -> None:
+        stamp_ns = self.get_clock().now().nanoseconds
+        message = messages.empty_rtf(self._settings, self._pairs, self.parameters.hop, stamp_ns)
+        message.fault = cause
+        self._publish(message)
 
     def _publish(self, message: Any) -> None:
         message.header.frame_id = self._frame_id

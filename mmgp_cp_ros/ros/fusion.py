@@ -33,13 +33,20 @@ class _Window:
     is_new: bool
 
 
+@dataclass(frozen=True)
+class _Absence:
+    cause: str
+    until: float
+    muted: bool
+
+
 class Fusion:
     """`tolerance` is the most, in seconds, by which the ends of joined windows differ. `now` is a steady clock."""
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance_ns = round(tolerance * 1e9)
         self._windows: dict[Pairs, _Window] = {}
-        self._faults: dict[Pairs, tuple[str, float]] = {}
+        self._faults: dict[Pairs, _Absence] = {}
         self._last_stamp_ns: int | None = None
 
     def add(self, features: WindowFeatures, stamp_ns: int, hop: float, now: float) -> list[Fused]:
@@ -60,13 +67,18 @@ class Fusion:
             self._shift_rounds(round(hop * 1e9))
         return rounds
 
-    def add_fault(self, pairs: Pairs, cause: str, now: float) -> None:
+    def add_fault(self, pairs: Pairs, cause: str, now: float, muted: bool = False) -> None:
         self._forget(now)
         self._windows.pop(pairs, None)
-        self._faults[pairs] = (cause, now + timing.FEATURE_TIMEOUT)
+        self._faults[pairs] = _Absence(cause, now + timing.FEATURE_TIMEOUT, muted)
 
     def is_live(self, now: float) -> bool:
         return any(now <= window.live_until for window in self._windows.values())
+
+    def is_muted(self, now: float) -> bool:
+        """Whether hosts have lately said why they send no features, and all of them are muted."""
+        self._forget(now)
+        return bool(self._faults) and all(fault.muted for fault in self._faults.values())
 
     def faults(self, now: float) -> tuple[str, ...]:
         """The causes that hosts have lately given for sending no features."""
@@ -74,11 +86,11 @@ class Fusion:
         return self._causes()
 
     def _causes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(cause for _, (cause, _) in sorted(self._faults.items())))
+        return tuple(dict.fromkeys(self._faults[pairs].cause for pairs in sorted(self._faults)))
 
     def _forget(self, now: float) -> None:
         self._windows = {pairs: window for pairs, window in self._windows.items() if now <= window.live_until}
-        self._faults = {pairs: fault for pairs, fault in self._faults.items() if now <= fault[1]}
+        self._faults = {pairs: fault for pairs, fault in self._faults.items() if now <= fault.until}
         if not self._windows:
             self._last_stamp_ns = None
 

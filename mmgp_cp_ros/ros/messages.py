@@ -19,6 +19,11 @@ from mmgp_cp_ros.msg import AudioFrame, AxisInterval, RtfFeatures, SourceEstimat
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, unpack
 
 UNKNOWN_VARIANCE = 1e6  # for what is not estimated, in m² or rad²
+MUTED = "muted: "  # begins an RtfFeatures.fault that is the user's wish, and no failure
+
+
+class Muted(InputError):
+    """There are no features because the microphones are muted, or were until a moment ago."""
 
 
 def to_stamp(stamp_ns: int) -> Any:
@@ -68,9 +73,9 @@ def to_rtf(features: WindowFeatures, settings: FeatureSettings, hop: float, stam
 
 
 def from_rtf(message: Any, settings: FeatureSettings) -> WindowFeatures:
-    """Raises InputError for a message that reports a fault or does not fit `settings`."""
+    """Raises InputError for a message that reports a fault or does not fit `settings`, and Muted for a mute."""
     if message.fault:
-        raise InputError(message.fault[:400])
+        raise (Muted if message.fault.startswith(MUTED) else InputError)(message.fault[:400])
     if message.fingerprint != settings.fingerprint:
         raise InputError(
             f"the features' fingerprint is {message.fingerprint[:40]!r} and the model's is {settings.fingerprint!r}; "

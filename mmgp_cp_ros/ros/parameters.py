@@ -1,15 +1,32 @@
-"""The nodes' parameters: names, defaults and checks. The comments in config/localize.yaml describe them."""
+"""The nodes' parameters: names, defaults, descriptions and checks."""
 
 import difflib
+import math
+import os
 from array import array
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 
 MIN_RATE, MAX_RATE = 0.01, 100.0
+_BOX = ("x min", "x max", "y min", "y max", "z min", "z max")
+
+
+@dataclass(frozen=True)
+class About:
+    """What `ros2 param describe` and `ros2 launch --show-args` say of a parameter, and how its value is read."""
+
+    text: str
+    range: tuple[float, float] | None = None
+    is_path: bool = False
+    item: type = int  # of a list
+
+
+def _parameter(default: Any, text: str, **details: Any) -> Any:
+    return field(default=default, metadata={"about": About(text, **details)})
 
 
 @dataclass(frozen=True)
@@ -19,53 +36,84 @@ class Parameters:
 
 @dataclass(frozen=True)
 class CaptureParameters(Parameters):
-    file: str = ""
-    topic: str = ""
-    rate: float = 1.0
-    loop: bool = False
-    subscribers: int = 1
-    device: str = ""
-    channels: int = 0
-    sample_rate: int = 0
-    model: str = ""
+    file: str = _parameter("", "An audio file or a bag to play. Set this or device.", is_path=True)
+    topic: str = _parameter("", "The bag's audio topic, if it has several.")
+    rate: float = _parameter(1.0, "Playback speed of the file, in times real time.", range=(MIN_RATE, MAX_RATE))
+    loop: bool = _parameter(False, "Play the file for ever.")
+    subscribers: int = _parameter(
+        1, "The file starts once audio has this many subscribers. 0 starts it at once.", range=(0, 100)
+    )
+    device: str = _parameter("", "An audio input, by name or by index, as `mmgp-cp devices` lists them.")
+    channels: int = _parameter(
+        0,
+        "How many of the device's channels to open. 0 takes the model's count, or all without a model.",
+        range=(0, limits.MAX_CHANNELS),
+    )
+    sample_rate: int = _parameter(
+        0,
+        f"The device's rate in Hz. 0 takes {defaults.SAMPLE_RATE} if it is offered, otherwise a higher one.",
+        range=(0, limits.MAX_SAMPLE_RATE),
+    )
+    model: str = _parameter("", "A model file, read only for its channel count.", is_path=True)
+    mute_file: str = _parameter(
+        "", "A file that exists while the node is muted, so that it is still muted after a restart.", is_path=True
+    )
 
     def __post_init__(self) -> None:
         if bool(self.file) == bool(self.device):
             raise InputError("set either file or device, and not both; `mmgp-cp devices` lists the inputs")
-        _check_range("rate", self.rate, MIN_RATE, MAX_RATE, "times real time")
-        _check_range("subscribers", self.subscribers, 0, 100, "(0 starts a file at once)")
-        _check_range("channels", self.channels, 0, limits.MAX_CHANNELS, "(0 takes the model's, or all)")
-        _check_range("sample_rate", self.sample_rate, 0, limits.MAX_SAMPLE_RATE, "Hz (0 chooses one)")
+        _check_range(self, "rate", "times real time")
+        _check_range(self, "subscribers", "(0 starts a file at once)")
+        _check_range(self, "channels", "(0 takes the model's, or all)")
+        _check_range(self, "sample_rate", "Hz (0 chooses one)")
 
 
 @dataclass(frozen=True)
 class FeatureParameters(Parameters):
     LIVE = ("model",)
 
-    model: str = ""
-    hop: float = defaults.HOP
-    pairs: tuple[int, ...] = ()
+    model: str = _parameter("", "The file that `mmgp-cp fit` wrote. Required.", is_path=True)
+    hop: float = _parameter(defaults.HOP, "Seconds between estimates.", range=(limits.MIN_HOP, limits.MAX_HOP))
+    pairs: tuple[int, ...] = _parameter((), "Indices of the model's pairs to serve, such as [0, 1]. Empty serves all.")
+    channel_map: tuple[int, ...] = _parameter(
+        (), "For each of the model's channels, the audio's channel that carries it, from 0. Empty keeps the order."
+    )
 
     def __post_init__(self) -> None:
         _require_model(self.model)
+        channels = self.channel_map
+        if len(set(channels)) < len(channels) or not all(0 <= channel < limits.MAX_CHANNELS for channel in channels):
+            raise InputError(
+                f"channel_map {list(channels)[:20]} must hold different channels from 0 to {limits.MAX_CHANNELS - 1}"
+            )
 
 
 @dataclass(frozen=True)
 class LocalizerParameters(Parameters):
-    LIVE = ("model", "confidence", "max_width", "joint")
+    LIVE = ("model", "confidence", "max_width", "joint", "ignore")
 
-    model: str = ""
-    confidence: float = defaults.CONFIDENCE
-    max_width: float = defaults.MAX_WIDTH
-    joint: bool = False
-    frame_id: str = defaults.FRAME_ID
-    tolerance: float = 0.3
+    model: str = _parameter("", "The file that `mmgp-cp fit` wrote. Required.", is_path=True)
+    confidence: float = _parameter(
+        defaults.CONFIDENCE, "Share of windows in which an interval holds the talker; not 0 or 1.", range=(0, 1)
+    )
+    max_width: float = _parameter(
+        defaults.MAX_WIDTH, "Widest interval, in metres, that is still OK; above 0.", range=(0, math.inf)
+    )
+    joint: bool = _parameter(False, "Make the whole box hold at the confidence, instead of each axis.")
+    frame_id: str = _parameter(defaults.FRAME_ID, "The frame in which the calibration positions were measured.")
+    tolerance: float = _parameter(
+        0.3, "Most seconds between the ends of several hosts' windows that are fused.", range=(0, limits.MAX_HOP)
+    )
+    ignore: tuple[float, ...] = _parameter(
+        (), f"Boxes whose sound is ignored. Six numbers each, in metres in frame_id: {', '.join(_BOX)}.", item=float
+    )
 
     def __post_init__(self) -> None:
         _require_model(self.model)
-        _check_range("tolerance", self.tolerance, 0, limits.MAX_HOP, "seconds")
+        _check_range(self, "tolerance", "seconds")
         if not self.frame_id:
             raise InputError("frame_id is empty; name the frame in which the calibration positions were measured")
+        _check_boxes(self.ignore)
 
 
 KINDS = {"audio_capture": CaptureParameters, "rtf_features": FeatureParameters, "localizer": LocalizerParameters}
@@ -74,7 +122,11 @@ Chosen = TypeVar("Chosen", bound=Parameters)
 
 
 def default_values(kind: type[Parameters]) -> dict[str, Any]:
-    return {field.name: field.default for field in fields(kind)}
+    return {entry.name: entry.default for entry in fields(kind)}
+
+
+def descriptions(kind: type[Parameters]) -> dict[str, About]:
+    return {entry.name: entry.metadata.get("about", About("")) for entry in fields(kind)}
 
 
 def from_values(kind: type[Chosen], values: Mapping[str, Any]) -> Chosen:
@@ -90,6 +142,30 @@ def with_changes(current: Chosen, values: Mapping[str, Any]) -> Chosen:
     return replace(current, **changes)
 
 
+def value_of(kind: type[Parameters], name: str, value: Any) -> Any:
+    """`value` as the parameter's type, with `~` expanded in a path."""
+    default, about = default_values(kind)[name], descriptions(kind)[name]
+    if not isinstance(default, tuple):
+        scalar = _as(type(default), name, value)
+        return os.path.expanduser(scalar) if about.is_path else scalar
+    if value is None:  # how ROS reads an empty list
+        return ()
+    if isinstance(value, str) and about.item is float:  # `ros2 param set` makes text of [1, 2.5]
+        return tuple(number_list(name, value, float))
+    items = value if isinstance(value, (list, tuple, array)) else [value]
+    return tuple(_as(about.item, f"each of {name}", item) for item in items)
+
+
+def number_list(name: str, text: str, item: type) -> list[Any]:
+    """The numbers of `0,1` or `[0, 1]`."""
+    inside = text.strip("[] ")
+    try:
+        return [item(part) for part in inside.split(",")] if inside else []
+    except ValueError:
+        wanted = "indices such as 0,1" if item is int else "numbers such as 0,1.5"
+        raise InputError(f"{name} must be {wanted}, not {text[:80]!r}") from None
+
+
 def _converted(kind: type[Parameters], values: Mapping[str, Any]) -> dict[str, Any]:
     known = default_values(kind)
     for name in values:
@@ -97,17 +173,12 @@ def _converted(kind: type[Parameters], values: Mapping[str, Any]) -> dict[str, A
             close = difflib.get_close_matches(name.lower(), [*known, "use_sim_time"], n=1)
             advice = f"did you mean {close[0]}?" if close else f"the parameters are {', '.join(known)}"
             raise InputError(f"unknown parameter {name}; {advice}")
-    return {name: _like(known[name], name, value) for name, value in values.items()}
+    return {name: value_of(kind, name, value) for name, value in values.items()}
 
 
-def _like(default: Any, name: str, value: Any) -> Any:
-    """`value` as the type of `default`. YAML makes an integer of `max_width: 1` and of `device: 3`."""
-    wanted, given = type(default), type(value)
-    if wanted is tuple:
-        if value is None:  # how ROS reads an empty list
-            return ()
-        items = value if isinstance(value, (list, tuple, array)) else [value]
-        return tuple(_like(0, f"each of {name}", item) for item in items)
+def _as(wanted: type, name: str, value: Any) -> Any:
+    """YAML makes an integer of `max_width: 1` and of `device: 3`."""
+    given = type(value)
     if given is wanted or (given is int and wanted is not bool):
         return wanted(value)
     if given is float and wanted is int and value.is_integer():
@@ -116,9 +187,26 @@ def _like(default: Any, name: str, value: Any) -> Any:
     raise InputError(f"{name} must be {expected}, not {value!r}")
 
 
-def _check_range(name: str, value: float, low: float, high: float, unit: str) -> None:
+def _check_range(parameters: Parameters, name: str, unit: str) -> None:
+    value = getattr(parameters, name)
+    low, high = descriptions(type(parameters))[name].range or (-math.inf, math.inf)
     if not low <= value <= high:
         raise InputError(f"{name} must be from {low:g} to {high:g} {unit}, not {value:g}")
+
+
+def _check_boxes(numbers: tuple[float, ...]) -> None:
+    if len(numbers) % len(_BOX):
+        raise InputError(f"ignore has {len(numbers)} numbers; give six for each box: {', '.join(_BOX)}")
+    if len(numbers) > len(_BOX) * limits.MAX_IGNORED_BOXES:
+        raise InputError(f"ignore has {len(numbers) // len(_BOX)} boxes; the limit is {limits.MAX_IGNORED_BOXES}")
+    for index in range(0, len(numbers), 2):
+        low, high = numbers[index : index + 2]
+        if not low < high:
+            box, place = divmod(index, len(_BOX))
+            raise InputError(
+                f"in box {box + 1} of ignore, {_BOX[place]} ({low:g}) must be below {_BOX[place + 1]} ({high:g}); "
+                f"the order is {', '.join(_BOX)}"
+            )
 
 
 def _require_model(path: str) -> None:

@@ -15,7 +15,7 @@ from mmgp_cp_ros.ros.messages import to_stamp
 
 def main(path, coding):
     rclpy.init()
-    node = rclpy.create_node("driver")
+    node = rclpy.create_node("driver", namespace="audio")  # as in the driver's launch files
     audio = node.create_publisher(AudioDataStamped, "audio_stamped", 1000)
     frames = list(read_frames(path, duration=0.01))
     while not audio.get_subscription_count():

@@ -43,6 +43,12 @@ def test_values_are_taken_as_people_write_them():
         (FeatureParameters, {}, "set model"),
         (FeatureParameters, {"model": "m", "pairs": "0,1"}, "each of pairs"),
         (FeatureParameters, {"model": "m", "confidence": 0.9}, "the parameters are model, hop, pairs"),
+        (FeatureParameters, {"model": "m", "channel_map": [0, 0]}, "different channels"),
+        (FeatureParameters, {"model": "m", "channel_map": [-1, 0]}, "different channels"),
+        (LocalizerParameters, {"model": "m", "ignore": [0, 1, 0, 1]}, "six for each box"),
+        (LocalizerParameters, {"model": "m", "ignore": [0, 1, 2, 1, 0, 1]}, r"box 1 of ignore, y min \(2\)"),
+        (LocalizerParameters, {"model": "m", "ignore": [0, 1, 0, 1, 0, float("nan")]}, "z min"),
+        (LocalizerParameters, {"model": "m", "ignore": "the sofa"}, "numbers such as"),
         (LocalizerParameters, {"model": "m", "frame_id": ""}, "frame_id is empty"),
         (LocalizerParameters, {"model": "m", "confidence": None}, "must be a number"),
     ],
@@ -57,3 +63,17 @@ def test_only_live_parameters_change_and_the_others_may_be_set_to_what_they_are(
     assert with_changes(current, {"max_width": 2, "frame_id": "map"}) == LocalizerParameters(model="m", max_width=2.0)
     with pytest.raises(InputError, match="tolerance cannot change"):
         with_changes(current, {"tolerance": 1})
+
+
+@pytest.mark.parametrize("boxes", [[0, 1, 2, 3, 4, 5], array("q", range(6)), "[0, 1.0, 2, 3, 4, 5]"])
+def test_ignored_boxes_are_floats_however_they_are_written_and_can_be_cleared(boxes):
+    changed = with_changes(LocalizerParameters(model="m"), {"ignore": boxes})
+    assert repr(changed.ignore) == "(0.0, 1.0, 2.0, 3.0, 4.0, 5.0)"
+    assert with_changes(changed, {"ignore": []}).ignore == ()
+
+
+def test_the_home_folder_is_expanded_in_paths_only(monkeypatch):
+    monkeypatch.setenv("HOME", "/home/ada")
+    capture = from_values(CaptureParameters, {"file": "~/a", "model": "~/m", "mute_file": "~/x", "topic": "~/audio"})
+    assert (capture.file, capture.model, capture.mute_file) == ("/home/ada/a", "/home/ada/m", "/home/ada/x")
+    assert capture.topic == "~/audio"

@@ -49,7 +49,7 @@ def test_pcm_from_audio_common_gives_the_estimates_of_locate_and_mp3_is_refused(
     write_wav(tmp_path / "pcm.wav", np.round(talk.samples * 32768) / 32768, 16000)
     source = rig.listen("source", SourceEstimate)
     rig.start("localizer", model=talk.model)
-    rig.start("rtf_features", model=talk.model, remap={"audio": "audio_stamped"}, env=audio_common)
+    rig.start("rtf_features", model=talk.model, remap={"audio": "/audio/audio_stamped"}, env=audio_common)
     source.wait_for(is_fault("no fresh audio"))
 
     driver = rig.run([sys.executable, HERE / "pcm_driver.py", tmp_path / "pcm.wav", "wave"], audio_common)
