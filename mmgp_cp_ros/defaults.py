@@ -24,6 +24,8 @@ BAG_STORAGE = "sqlite3"  # the one that Humble reads with no extra plugin
 TAKE_SECONDS = 4.0  # s that `record` keeps at each position
 TAKE_DELAY = 0.5  # s between the key press and the take, which keeps the key's click out of it
 WALK_SECONDS = 60.0
-POSITION_COUNT = 60  # positions that `record` proposes
+POSITION_COUNT = 20  # positions that `record` proposes
+POSITION_AGE = 60.0  # s for which a click, or a pose that comes only on movement, may label a take
+STREAMED_POSITION_AGE = 2.0  # s, the same for a pose that comes many times a second
 
 STALE_AFTER = 2.0  # s without an estimate, after which `watch` shows the last one as stale
