@@ -5,7 +5,7 @@ import sys
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +37,17 @@ def audio_info(path: str | Path | Recording, topic: str | None = None) -> AudioI
     with closing(read_frames(recording, topic=topic)) as frames:
         first = next(frames)
     return AudioInfo(first.sample_rate, first.channel_count, is_bag_recording(recording))
+
+
+def duration_of(recording: Recording) -> float:
+    """Seconds from its first sample to its last, whatever its span. Only what states no length is read through."""
+    if not is_bag_recording(recording):
+        with open_tracks(recording) as tracks:
+            if tracks.length is not None:
+                return tracks.length / tracks.sample_rate
+    frames = read_frames(Recording(recording.path, recording.files), duration=1.0)
+    first = next(frames)
+    return (max(frame.end_stamp_ns for frame in chain([first], frames)) - first.stamp_ns) / NS_PER_SECOND
 
 
 def is_bag_recording(recording: Recording) -> bool:

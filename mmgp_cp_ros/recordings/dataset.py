@@ -1,8 +1,6 @@
 """A dataset: a folder of recordings, and the table that says where each was made."""
 
-import difflib
 import os
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,21 +8,25 @@ from pathlib import Path
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.recordings.advice import TRACKS_ADVICE
 from mmgp_cp_ros.recordings.bags.bag import is_bag
-from mmgp_cp_ros.recordings.recording import Recording
-from mmgp_cp_ros.recordings.tables.table import Position, Row, Table, empty_table, parse_table, with_rows
-from mmgp_cp_ros.text.text_file import quoted, read_text, readings
+from mmgp_cp_ros.recordings.finder import Finder, identity, names_in
+from mmgp_cp_ros.recordings.recording import AUDIO_SUFFIXES, Recording
+from mmgp_cp_ros.recordings.spans import with_spans
+from mmgp_cp_ros.recordings.split_takes import is_track_name, split_take_warnings
+from mmgp_cp_ros.recordings.tables.scale import scale_warnings
+from mmgp_cp_ros.recordings.tables.table import Position, Table, empty_table, parse_table, with_rows
+from mmgp_cp_ros.recordings.tables.workbook import WORKBOOK_SUFFIXES, WorkbookError, read_workbook
+from mmgp_cp_ros.text.text_file import quoted, read_text
 
 TABLE_NAME = "positions.csv"
 FRAME_ID_NAME = "frame_id.txt"
-
-_AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff", ".au", ".caf", ".w64", ".rf64")
 
 
 @dataclass(frozen=True)
 class Entry:
     path: Path  # an audio file or a bag; the first, if several files are joined
-    name: str  # the path from the dataset's folder
+    name: str  # the path from the dataset's folder, and the span if there is one
     position: Position | None  # (x, y) or (x, y, z) in m; None if unlabelled
     line: int  # in the table
     part: Recording | None = None  # the joined files or the span, where the row means other than all of `path`
@@ -47,15 +49,13 @@ class Dataset:
     def files(self) -> tuple[Path, ...]:
         """Everything that is read, which no output may replace."""
         recordings = [file for entry in self.entries for file in entry.recording.files]
-        in_bags = [file / name for file in set(recordings) for name in _names_in(file)]
+        in_bags = [file / name for file in set(recordings) for name in names_in(file)]
         return (self.folder, self.table or self.folder / TABLE_NAME, self.folder / FRAME_ID_NAME, *recordings, *in_bags)
 
 
 def read_dataset(folder: str | Path) -> Dataset:
-    """Read the table in `folder` (or the table itself), and check that each row names a file of its own."""
-    table = read_table(folder)
-    if table is None:
-        raise _no_table(Path(folder))
+    """Read the table or workbook in `folder` (or that file itself), and check that each row names audio of its own."""
+    table = read_table(folder) or _read_other_table(Path(folder))
     if not table.rows:
         raise InputError(f"{table.path} lists no recordings")
     return dataset_of(table)
@@ -65,7 +65,7 @@ def read_table(folder: str | Path) -> Table | None:
     """Return None if there is no table yet."""
     path = Path(folder)
     if not (os.path.isfile(path) and path.suffix.lower() in (".csv", ".tsv", ".txt")):
-        names = [name for name in _names_in(path) if name.lower() == TABLE_NAME]
+        names = [name for name in names_in(path) if name.lower() == TABLE_NAME]
         if not names:
             return None
         path = path / (TABLE_NAME if TABLE_NAME in names else names[0])
@@ -73,19 +73,26 @@ def read_table(folder: str | Path) -> Table | None:
 
 
 def dataset_of(table: Table) -> Dataset:
-    finder = _Finder(table.path.parent)
-    entries: dict[tuple[int, int], Entry] = {}
-    for row in table.rows:
-        where = f"{table.path}, line {row.line}"
-        path = finder.recording(row, where)
-        name = path.relative_to(finder.folder) if path.is_relative_to(finder.folder) else path
-        entry = Entry(path, name.as_posix(), row.position, row.line)
-        first = entries.setdefault(_identity(path), entry)
-        if first is not entry:
-            raise InputError(f"{where}: {quoted(row.name)} is already listed on line {first.line}; keep one row")
+    folder = table.path.parent
+    finder = Finder(folder)
+    wholes = [finder.recording(row, f"{table.path}, line {row.line}") for row in table.rows]
+    recordings, span_warnings = with_spans(table, wholes)
+    _check_listed_once(table, recordings)
+    entries = []
+    for row, recording in zip(table.rows, recordings, strict=True):
+        path = recording.path
+        name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix() + recording.span_text
+        part = recording if recording.is_span or recording.files != (path,) else None
+        entries.append(Entry(recording.files[0], name, row.position, row.line, part))
     has_z = any(row.position and len(row.position) == 3 for row in table.rows)
-    warnings = _unlisted(table, entries)
-    return Dataset(finder.folder, tuple(entries.values()), has_z, warnings, read_frame_id(finder.folder), table.path)
+    warnings = (
+        *span_warnings,
+        *split_take_warnings(table, recordings),
+        *scale_warnings(table),
+        *_newer_workbook(table),
+        *_unlisted(table, {file for recording in recordings for file in recording.files}),
+    )
+    return Dataset(folder, tuple(entries), has_z, warnings, read_frame_id(folder), table.path)
 
 
 def read_frame_id(folder: Path) -> str:
@@ -109,76 +116,24 @@ def save_table(table: Table) -> None:
         stream.write(table.source.data)
 
 
-class _Finder:
-    """Finds files by names that were typed on another system: with its slashes, case and code page."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._listings: dict[Path, dict[str, list[str]]] = {}
-
-    def recording(self, row: Row, where: str) -> Path:
-        found = self._matches(row.name)
-        if len(found) > 1:
-            choices = " or ".join(quoted(path.name) for path in found[:2])
-            raise InputError(f"{where}: {quoted(row.name)} could be {choices}; write the exact name, in UTF-8")
-        if not found:
-            base = readings(row.name)[0].strip().replace("\\", "/").rsplit("/", 1)[-1]
-            close = difflib.get_close_matches(base[:255], _names_in(self.folder)[:2000], n=1, cutoff=0.65)
-            advice = f"the nearest name there is {quoted(close[0])}" if close else "add the file or remove the row"
-            raise InputError(f"{where}: the file {quoted(row.name)} is not in {self.folder}; {advice}")
-        if not found[0].is_file() and not is_bag(found[0]):
-            raise InputError(f"{where}: {quoted(row.name)} is neither a file nor a bag")
-        return found[0]
-
-    def _matches(self, cell: str) -> list[Path]:
-        if len(cell) > 4096:
-            return []
-        tidy = [name.replace("\u200b", "").strip().replace("\\", "/") for name in readings(cell)]
-        # Where the locale is not UTF-8, the disk's names usually still are.
-        for names in ([cell], tidy, [os.fsdecode(name.encode()) for name in tidy]):
-            if exact := [self.folder / name for name in dict.fromkeys(names) if os.path.exists(self.folder / name)]:
-                return exact
-        unquoted = [name.strip("'\"\u201c\u201d") for name in tidy]
-        return sorted({path for name in {*tidy, *unquoted} if name for path in self._loose_matches(name)})
-
-    def _loose_matches(self, name: str) -> list[Path]:
-        paths = [self.folder]
-        for part in Path(name).parts:
-            if part in ("/", ".."):
-                paths = [path / part for path in paths]
-            else:
-                paths = [path / real for path in paths for real in self._listing(path).get(_folded(part), [])][:8]
-        return [path for path in paths if os.path.exists(path)]
-
-    def _listing(self, folder: Path) -> dict[str, list[str]]:
-        if folder not in self._listings:
-            self._listings[folder] = {}
-            for name in _names_in(folder):
-                self._listings[folder].setdefault(_folded(name), []).append(name)
-        return self._listings[folder]
+def _check_listed_once(table: Table, recordings: Sequence[Recording]) -> None:
+    spans: dict[object, int] = {}
+    owners: dict[tuple[int, int], tuple[int, object]] = {}
+    for row, recording in zip(table.rows, recordings, strict=True):
+        where = f"{table.path}, line {row.line}: {quoted(row.name)}"
+        files = tuple(map(identity, recording.files))
+        if (line := spans.setdefault((files, recording.start, recording.end), row.line)) != row.line:
+            advice = "keep one row, or give each its own start and end"
+            raise InputError(f"{where}{recording.span_text} is already listed on line {line}; {advice}")
+        for file, path in zip(files, recording.files, strict=True):
+            line, others = owners.setdefault(file, (row.line, files))
+            if others != files:
+                raise InputError(f"{where} shares {quoted(path.name)} with line {line}; let * match only one take")
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
-
-
-def _identity(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_dev, status.st_ino
-
-
-def _names_in(folder: Path) -> list[str]:
-    try:
-        return sorted(os.listdir(folder))
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}") from error
-
-
-def _unlisted(table: Table, entries: dict[tuple[int, int], Entry]) -> tuple[str, ...]:
+def _unlisted(table: Table, files: set[Path]) -> tuple[str, ...]:
     root = table.path.parent
-    parents = {entry.path.parent for entry in entries.values()}
+    listed, parents = set(map(identity, files)), {file.parent for file in files}
     folders = {
         root,
         *(path for path in parents if path.is_relative_to(root) and ".." not in path.relative_to(root).parts),
@@ -186,20 +141,44 @@ def _unlisted(table: Table, entries: dict[tuple[int, int], Entry]) -> tuple[str,
     unlisted = [
         path.relative_to(root).as_posix()
         for folder in sorted(folders)
-        for path in (folder / name for name in _names_in(folder) if not name.startswith("."))
-        if path not in folders and os.path.exists(path) and _identity(path) not in entries
-        if path.suffix.lower() in _AUDIO_SUFFIXES or is_bag(path)
+        for path in (folder / name for name in names_in(folder) if not name.startswith("."))
+        if path not in folders and os.path.exists(path) and identity(path) not in listed
+        if path.suffix.lower() in AUDIO_SUFFIXES or is_bag(path)
     ]
     if not unlisted:
         return ()
     more = f" and {len(unlisted) - 10} more" if len(unlisted) > 10 else ""
-    return (f"not listed in {table.path}, and so not used: {', '.join(map(quoted, unlisted[:10]))}{more}",)
+    advice = f". {TRACKS_ADVICE}" if any(map(is_track_name, unlisted)) else ""
+    return (f"not listed in {table.path}, and so not used: {', '.join(map(quoted, unlisted[:10]))}{more}{advice}",)
 
 
-def _no_table(folder: Path) -> InputError:
-    if not os.path.isdir(folder):
-        problem = "is not a folder" if os.path.exists(folder) else "does not exist"
-        return InputError(f"{folder} {problem}; a dataset is a folder of recordings with a {TABLE_NAME}")
-    similar = [name for name in _names_in(folder) if name.lower().startswith("position") or name.endswith(".csv")]
-    advice = f"; save {quoted(similar[0])} as CSV under that name" if similar else ""
-    return InputError(f"{folder} has no {TABLE_NAME}{advice}")
+def _newer_workbook(table: Table) -> list[str]:
+    workbook = table.path.with_suffix(".xlsx")
+    if workbook.is_file() and table.path.is_file() and workbook.stat().st_mtime > table.path.stat().st_mtime + 60:
+        return [f"{workbook} is newer than {table.path.name}, which is read; save it as CSV again if it has changed"]
+    return []
+
+
+def _read_other_table(path: Path) -> Table:
+    """Where there is no positions.csv: the workbook that is named, or the only one that can be meant."""
+    if path.suffix.lower() in WORKBOOK_SUFFIXES and os.path.isfile(path):
+        return _workbook_table(path, f"{path} is not a CSV table; save it as CSV under the name {TABLE_NAME}")
+    if not os.path.isdir(path):
+        problem = "is not a folder" if os.path.exists(path) else "does not exist"
+        raise InputError(f"{path} {problem}; a dataset is a folder of recordings with a {TABLE_NAME}")
+    names = [name for name in names_in(path) if not name.startswith((".", "~$"))]  # those are editors' lock files
+    workbooks = [name for name in names if name.lower().endswith(WORKBOOK_SUFFIXES)]
+    workbooks = [name for name in workbooks if name.lower() == "positions.xlsx"] or workbooks
+    others = [name for name in names if name.lower().startswith("position") or name.lower().endswith((".csv", ".tsv"))]
+    choices = " or ".join(map(quoted, (workbooks or others)[:5]))
+    refusal = f"{path} has no {TABLE_NAME}" + (f"; save {choices} as CSV under that name" if choices else "")
+    if len(workbooks) != 1:
+        raise InputError(refusal)
+    return _workbook_table(path / workbooks[0], refusal)
+
+
+def _workbook_table(path: Path, refusal: str) -> Table:
+    try:
+        return parse_table(read_workbook(path), path)
+    except WorkbookError as error:
+        raise InputError(f"{refusal}, with File > Save As. The workbook itself cannot be read: {error}") from None

@@ -4,6 +4,7 @@ import glob
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +42,7 @@ class Recording:
         if "*" not in str(path) or os.path.lexists(path):
             return cls(path, (path,))
         if not (files := matching_files(path)):
-            raise InputError(f"no file matches {path}; check the folder, and capital letters")
+            raise InputError(f"no file matches {path}")
         return cls(path, files)
 
     @property
@@ -56,12 +57,26 @@ class Recording:
 
 
 def matching_files(pattern: str | Path, folder: Path = Path()) -> tuple[Path, ...]:
-    """What `pattern` matches from `folder`, in the order of channels. Only * is special."""
-    escaped = "*".join(map(glob.escape, re.split(r"\*+", str(pattern))))
-    return as_tracks(folder / name for name in glob.glob(escaped, root_dir=folder))
+    """What `pattern` matches from `folder`, in the order of channels. Only * is special.
+
+    Case and Unicode form count only if something matches as it is written.
+    """
+    text = re.sub(r"\*+", "*", str(pattern))
+    exact = "*".join(map(glob.escape, text.split("*")))
+    loose = ["".join(map(_in_any_case, unicodedata.normalize(form, text))) for form in ("NFC", "NFD")]
+    for spelling in (exact, *loose):
+        if files := _as_tracks(folder / name for name in glob.glob(spelling, root_dir=folder)):
+            return files
+    return ()
 
 
-def as_tracks(paths: Iterable[Path]) -> tuple[Path, ...]:
+def _in_any_case(character: str) -> str:
+    if character.lower() != character.upper():
+        return f"[{character}{character.swapcase()[0]}]"
+    return character if character == "*" else glob.escape(character)
+
+
+def _as_tracks(paths: Iterable[Path]) -> tuple[Path, ...]:
     """In natural order, and without the peak and project files that editors leave beside audio."""
     paths = list(paths)
     audio = [path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES]

@@ -4,15 +4,31 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
+import numpy as np
 import soundfile
 
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.input_warnings import warn_of_input
+from mmgp_cp_ros.recordings import pcm
+from mmgp_cp_ros.recordings.conversion import unreadable, wav_command
 from mmgp_cp_ros.recordings.frames import Samples, check_channel_count, check_sample_rate
+from mmgp_cp_ros.recordings.headers import Extent, unfinished_extent
 
 VALUES_PER_READ = 1 << 17
 
 _UNKNOWN_LENGTH = 2**62  # libsndfile gives the largest integer
+_PLACEHOLDER = 0x7F000000  # bytes; programs that write to a pipe state a size from here up
+_PCM_FORMATS = {  # by libsndfile's subtype: the name for `pcm`, and bytes in a sample
+    "PCM_S8": ("S8", 1),
+    "PCM_U8": ("U8", 1),
+    "PCM_16": ("S16", 2),
+    "PCM_24": ("S24", 3),
+    "PCM_32": ("S32", 4),
+    "FLOAT": ("F32", 4),
+    "DOUBLE": ("F64", 8),
+}
 
 
 class _ForwardReader(soundfile.SoundFile):  # type: ignore[misc]
@@ -29,21 +45,52 @@ class SoundFile:
         self.channel_count = int(file.channels)
         self.length = int(file.frames) if file.frames < _UNKNOWN_LENGTH else None  # samples
         self._file = file
+        self._delivered = 0
 
     def read(self, count: int) -> Samples:
         """The next (count, channels) samples; fewer at the end."""
-        with _explained(self.path):
-            samples: Samples = self._file.read(count, dtype="float32", always_2d=True)
+        samples = np.full((count, self.channel_count), np.nan, np.float32)
+        try:
+            samples = self._file.read(out=samples)
+        except RuntimeError as error:
+            # A FLAC encoder that is killed leaves no length, and half of a last frame.
+            samples = samples[~np.isnan(samples[:, 0])]
+            if self.length is not None or not self._delivered + len(samples):
+                raise _unreadable(self.path, error) from error
+            warn_of_input(f"{self.path} was never finished, and is read as far as it goes")
+        self._delivered += len(samples)
         return samples
 
     def skip(self, count: int) -> None:
         """Pass over the first `count` samples. Seeking is exact only where no codec keeps a state."""
-        if self.length is not None and self._file.subtype.startswith(("PCM", "FLOAT", "DOUBLE")):
+        if self.length is not None and self._file.subtype in _PCM_FORMATS:
             with _explained(self.path):
                 self._file.seek(min(count, self.length))
             return
         while count > 0 and (passed := len(self.read(min(count, VALUES_PER_READ // self.channel_count)))):
             count -= passed
+
+
+class _UnfinishedFile(SoundFile):
+    """libsndfile gives the format, and the samples are all the bytes after the header."""
+
+    def __init__(self, path: Path, file: soundfile.SoundFile, stream: BinaryIO, extent: Extent) -> None:
+        super().__init__(path, file)
+        name, width = _PCM_FORMATS[file.subtype]
+        big_endian = extent.big_endian if file.endian == "FILE" else file.endian == "BIG"
+        self._format = name + ("BE" if big_endian else "LE")
+        self._stream, self._stride = stream, width * self.channel_count
+        self.length = self._left = extent.present // self._stride
+        stream.seek(extent.offset)
+
+    def read(self, count: int) -> Samples:
+        data = self._stream.read(min(count, self._left) * self._stride)
+        self._left -= (count := len(data) // self._stride)
+        return pcm.decode(data[: count * self._stride], self._format, self.channel_count)
+
+    def skip(self, count: int) -> None:
+        self._left -= (count := min(count, self._left))
+        self._stream.seek(count * self._stride, os.SEEK_CUR)
 
 
 @contextmanager
@@ -54,7 +101,35 @@ def open_sound_file(path: Path) -> Iterator[SoundFile]:
             file = stack.enter_context(_ForwardReader(os.fsencode(path)))
             check_sample_rate(file.samplerate)
             check_channel_count(file.channels)
-        yield SoundFile(path, file)
+        if file.format == "OGG" and file.channels > 2:
+            warn_of_input(
+                f"{path} is Ogg with {file.channels} channels, whose order may not be the sound card's: ffmpeg, oggenc "
+                "and opusenc reorder them, and sox does not. A wrong order gives wrong positions. Record WAV, or "
+                f"convert it to WAV with the program that wrote it, as in: {wav_command(path)}"
+            )
+        yield _whole(path, file, stack.enter_context(open(path, "rb")))
+
+
+def _whole(path: Path, file: soundfile.SoundFile, stream: BinaryIO) -> SoundFile:
+    """A reader of all the audio that is there, whatever the header says."""
+    if (extent := unfinished_extent(stream)) is None:
+        return SoundFile(path, file)
+    if file.subtype not in _PCM_FORMATS:
+        if extent.stated >= extent.present:
+            return SoundFile(path, file)
+        advice = f"convert it: {wav_command(path, '-ignore_length 1 ' if file.format.startswith('WAV') else '')}"
+        if not file.frames:
+            raise InputError(f"{path} has an unfinished header, and its samples are compressed; {advice}")
+        warn_of_input(f"{path} has an unfinished header, so its end may be missed; {advice}")
+        return SoundFile(path, file)
+    stride = _PCM_FORMATS[file.subtype][1] * file.channels
+    stated, present = (size // stride / file.samplerate for size in (extent.stated, extent.present))
+    if stated == present:
+        return SoundFile(path, file)
+    claim = "no length" if extent.stated >= _PLACEHOLDER and stated > present else f"{stated:.2f} s"
+    cause = "was cut short, or has" if stated > present else "has"
+    warn_of_input(f"{path} {cause} an unfinished header, which gives {claim}; all its {present:.2f} s are read")
+    return _UnfinishedFile(path, file, stream, extent)
 
 
 def _check_readable(path: Path) -> None:
@@ -77,5 +152,9 @@ def _explained(path: Path) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except RuntimeError as error:
-        cause = str(getattr(error, "error_string", error)).rstrip(".")
-        raise InputError(f"{path} is damaged, or is not audio that libsndfile reads ({cause})") from error
+        raise _unreadable(path, error) from error
+
+
+def _unreadable(path: Path, error: RuntimeError) -> InputError:
+    with open(path, "rb") as stream:
+        return InputError(unreadable(path, stream.read(16), str(getattr(error, "error_string", error)).rstrip(".")))

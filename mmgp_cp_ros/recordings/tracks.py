@@ -21,6 +21,8 @@ class Tracks:
     def __init__(self, files: list[SoundFile]) -> None:
         self.sample_rate = files[0].sample_rate  # Hz
         self.channel_count = sum(file.channel_count for file in files)
+        lengths = [file.length for file in files if file.length is not None]
+        self.length = min(lengths) if len(lengths) == len(files) else None  # samples
         self._files = files
 
     def read(self, count: int) -> Samples:

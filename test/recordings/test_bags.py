@@ -155,9 +155,8 @@ def test_other_messages_are_not_taken_for_audio(tmp_path):
         audio_info(foreign_bag(tmp_path / "b", ["/audio"], digest="RIHS01_" + "0" * 64))
 
 
-@each_storage
-def test_a_truncated_bag_is_refused(tmp_path, storage):
-    bag = Path(shutil.copytree(FIXTURES / f"version_1_{storage}", tmp_path / "bag"))
+def test_a_truncated_database_is_refused(tmp_path):
+    bag = Path(shutil.copytree(FIXTURES / "version_1_sqlite3", tmp_path / "bag"))
     storage_file(bag).write_bytes(storage_file(bag).read_bytes()[:5000])
     with pytest.raises(InputError, match="cannot read the bag"):
         list(read_frames(bag))

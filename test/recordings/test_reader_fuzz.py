@@ -16,6 +16,8 @@ from mmgp_cp_ros.recordings.dataset import read_dataset
 from mmgp_cp_ros.session.dataset_writer import JOURNAL_NAME, DatasetWriter
 from mmgp_cp_ros.text.yaml_file import read_yaml
 
+pytestmark = pytest.mark.filterwarnings("ignore::mmgp_cp_ros.errors.InputWarning")
+
 ROUNDS = 1  # raise it for a longer search
 TOKENS = [
     *(bytes([byte]) for byte in b"\0\xff\xa0\n\r\t\"',;.-e09 /\\:[]{}&*!|>#%?"),
@@ -59,7 +61,7 @@ def check_frames(path):
 def test_damaged_tables(tmp_path, encoding):
     for name in ("a.wav", "ü.wav", "w.wav"):
         (tmp_path / name).touch()
-    table = 'Room\nfile;x (cm);y (cm);note\na.wav;1,5;-2;"one; two"\nü.wav;1 000;3e1;\nw.wav;;;\n'
+    table = 'Room\nfile;x (cm);y (cm);note;end\na.wav;1,5;-2;"one; two";1:02,5\nü.wav;1 000;3e1;\nw.wav;;;\n'
     (tmp_path / "positions.csv").write_text(table, encoding)
 
     def read():

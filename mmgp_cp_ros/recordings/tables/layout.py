@@ -11,6 +11,7 @@ from pathlib import Path
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.tables.numbers import UNITS
+from mmgp_cp_ros.recordings.tables.spans import TimeColumn, time_columns
 from mmgp_cp_ros.text.text_file import quoted, readings
 
 _DELIMITERS = ",;\t| "
@@ -34,6 +35,7 @@ class Layout:
     axis_columns: tuple[int, ...]  # x, y and perhaps z
     units: tuple[str | None, ...]  # per axis, as its header states it
     unit_column: int | None
+    time_columns: tuple[TimeColumn, ...] = ()
 
 
 def find_layout(text: str, path: Path) -> Layout:
@@ -50,7 +52,8 @@ def find_layout(text: str, path: Path) -> Layout:
             names = [_plain(cell) for cell in cells]
             axes = [_axis(name) for name in names]
             file_columns = _file_columns(names)
-            if file_columns and {"x", "y"} <= set(axes) and (delimiter != " " or len(cells) <= 4):
+            has_no_others = len(cells) <= 4 + len(time_columns(names))
+            if file_columns and {"x", "y"} <= set(axes) and (delimiter != " " or has_no_others):
                 layout = _layout(delimiter, cells, number, f"{path}, line {number}")
                 _check_title(lines[: number - 1], layout, path)
                 return layout
@@ -65,7 +68,8 @@ def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list
     lines = [*text.split("\n"), _END]
     header = [_plain(name) for name in layout.header]
     named = max(column for column, name in enumerate(layout.header) if name.strip()) + 1
-    used = max(layout.file_column, *layout.axis_columns, layout.unit_column or 0) + 1
+    times = [column.index for column in layout.time_columns]
+    used = max(layout.file_column, *layout.axis_columns, *times, layout.unit_column or 0) + 1
     line = layout.header_line + 1  # where the row that is being read starts
 
     def bounded_lines() -> Iterator[str]:
@@ -128,7 +132,9 @@ def _layout(delimiter: str, cells: list[str], line: int, where: str) -> Layout:
         bare = quoted(cells[axis_columns[units.index(None)]])
         raise InputError(f"{where}: {bare} has no unit, and another axis is not in metres; give each axis its unit")
     unit_column = next((column for column, name in enumerate(names) if name in ("unit", "units")), None)
-    return Layout(delimiter, tuple(cells), line, columns["file"][0], axis_columns, units, unit_column)
+    return Layout(
+        delimiter, tuple(cells), line, columns["file"][0], axis_columns, units, unit_column, time_columns(names)
+    )
 
 
 def _check_title(lines: list[str], layout: Layout, path: Path) -> None:

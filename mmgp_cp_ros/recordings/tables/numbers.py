@@ -30,33 +30,40 @@ _SUBSTITUTES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u20
 
 
 def is_blank(cell: str) -> bool:
-    return _normal(cell) in _BLANKS
+    return normal(cell) in _BLANKS
 
 
 def unit_of(cell: str) -> str | None:
-    match = _VALUE.fullmatch(_normal(cell))
+    match = _VALUE.fullmatch(normal(cell))
     return match["unit"] if match and match["unit"] in UNITS else None
+
+
+def unit_named(cell: str) -> str | None:
+    """The unit that a cell with no number names, as in `[cm]` or `in metres`."""
+    text = normal(cell)
+    words = [] if re.search("[0-9]", text) else re.findall("[a-z]+", text)
+    return words[-1] if 0 < len(words) <= 3 and words[-1] in UNITS else None
 
 
 def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """Return the marks that `cells` use in a way that can only be decimal: 1,67 counts, and 1,670 does not."""
     marks: set[str] = set()
     for cell in cells:
-        if (match := _VALUE.fullmatch(_normal(cell))) and (match["power"] or not _is_ambiguous(match["digits"])):
+        if (match := _VALUE.fullmatch(normal(cell))) and (match["power"] or not is_ambiguous(match["digits"])):
             marks.update(re.findall("[.,]", _ungrouped(match["digits"]) or ""))
     return frozenset(marks)
 
 
 def to_metres(cell: str, unit: str | None, marks: frozenset[str], delimiter: str) -> float:
     """Read one coordinate of a column in `unit`, in a table whose other numbers show the decimal `marks`."""
-    match = _VALUE.fullmatch(_normal(cell))
+    match = _VALUE.fullmatch(normal(cell))
     digits = _ungrouped(match["digits"]) if match else None
     if not match or not digits or (match["unit"] and match["unit"] not in UNITS):
         raise InputError(f"{quoted(cell)} is not a number; write it like 1.67, or leave every coordinate empty")
     if match["unit"] and unit and UNITS[match["unit"]] != UNITS[unit]:
         raise InputError(f"{quoted(cell)} is in a column of {unit}; use one unit")
     scale = UNITS[match["unit"] or unit or "m"]
-    if not match["power"] and _is_ambiguous(match["digits"]):
+    if not match["power"] and is_ambiguous(match["digits"]):
         mark = digits[-4]
         usual = {",": ".", ";": ".,"}.get(delimiter, ".") if scale == 1 else "." if delimiter == "," else ""
         if not (marks == {mark} or (not marks and mark in usual) or (mark, delimiter) == (".", ",")):
@@ -74,19 +81,19 @@ def from_metres(metres: float, unit: str | None, mark: str) -> str:
     """Write a coordinate so that it reads back the same, whatever else the table holds."""
     exact = Decimal(repr(float(metres))) / UNITS[unit or "m"]
     digits = f"{round(exact, 20).normalize() if abs(exact) < 1e7 else round(exact, 10).normalize():f}"
-    if _is_ambiguous(digits.lstrip("-")):
+    if is_ambiguous(digits.lstrip("-")):
         digits += "0"
     return digits.replace(".", mark)
 
 
-def _normal(cell: str) -> str:
+def normal(cell: str) -> str:
     if len(cell) > 200:
         return "?" if cell.strip() else ""
     text = unicodedata.normalize("NFKC", readings(cell)[0].replace("\xb2", "?").replace("\xb3", "?"))
     return text.translate(_SUBSTITUTES).strip().lstrip("'").lower()
 
 
-def _is_ambiguous(digits: str) -> bool:
+def is_ambiguous(digits: str) -> bool:
     return re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", digits) is not None
 
 

@@ -10,7 +10,16 @@ from pathlib import Path
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.tables.layout import Layout, data_rows, find_layout
-from mmgp_cp_ros.recordings.tables.numbers import UNITS, decimal_marks, from_metres, is_blank, to_metres, unit_of
+from mmgp_cp_ros.recordings.tables.numbers import (
+    UNITS,
+    decimal_marks,
+    from_metres,
+    is_blank,
+    to_metres,
+    unit_named,
+    unit_of,
+)
+from mmgp_cp_ros.recordings.tables.spans import Span, span_of
 from mmgp_cp_ros.text.text_file import TextFile, decode_text, quoted
 
 Position = tuple[float, ...]
@@ -21,6 +30,8 @@ class Row:
     name: str  # the cell, untouched
     position: Position | None  # m
     line: int
+    span: Span | None = None
+    has_unit: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,29 +45,33 @@ class Table:
 
 def parse_table(source: TextFile, path: Path) -> Table:
     layout = find_layout(source.text, path)
-    used: list[tuple[int, str, list[str], str]] = []
+    times = [column.index for column in layout.time_columns]
+    used: list[tuple[int, str, list[str], str, dict[int, str]]] = []
     for line, cells in data_rows(source.text, layout, path):
         name, coordinates = cells[layout.file_column], [cells[column] for column in layout.axis_columns]
         if name.strip() or not all(map(is_blank, coordinates)):
-            used.append((line, name, coordinates, "" if layout.unit_column is None else cells[layout.unit_column]))
+            unit = "" if layout.unit_column is None else cells[layout.unit_column].strip().lower()
+            used.append((line, name, coordinates, unit, {column: cells[column] for column in times}))
         if len(used) > limits.MAX_RECORDINGS:
             raise InputError(f"{path} lists more than the limit of {limits.MAX_RECORDINGS} recordings")
-    marks = decimal_marks(cell for _, _, coordinates, _ in used for cell in coordinates)
+    numbers = [cell for _, _, coordinates, _, _ in used for cell in coordinates]
+    marks = decimal_marks(numbers)
+    uses_commas = marks == {","} or (not marks and layout.delimiter == ";" and "." not in "".join(numbers))
+    mark = "," if uses_commas else "."
     rows = []
-    for line, name, coordinates, unit in used:
+    for line, name, coordinates, unit, time_cells in used:
         try:
-            if (first := coordinates[0].strip(" ()[]").lower()) in UNITS:
-                raise InputError(f"this is a row of units; remove it, and write them in the header, as in x ({first})")
+            if stated := next(filter(None, map(unit_named, coordinates)), None):
+                raise InputError(f"this is a row of units; remove it, and write them in the header, as in x ({stated})")
             if not name.strip():
                 raise InputError("there is a position but no file name")
-            rows.append(Row(name, _position(coordinates, unit.strip().lower(), layout, marks), line))
+            position = _position(coordinates, unit, layout, marks)
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
+        has_unit = bool(unit or any(layout.units) or any(map(unit_of, coordinates)))
+        rows.append(Row(name, position, line, span_of(time_cells, layout.time_columns, mark), has_unit))
     _check_heights(rows, path)
-    uses_commas = marks == {","} or (not marks and layout.delimiter == ";")
-    if not marks and any("." in cell for _, _, coordinates, _ in used for cell in coordinates):
-        uses_commas = False
-    return Table(path, source, layout, "," if uses_commas else ".", tuple(rows))
+    return Table(path, source, layout, mark, tuple(rows))
 
 
 def empty_table(path: Path, has_z: bool) -> Table:

@@ -1,0 +1,136 @@
+"""An MCAP file that has no index, read from its start as far as it goes. The format is at mcap.dev/spec."""
+
+import heapq
+import io
+import os
+import struct
+import zlib
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.recordings.bags import zstd
+
+_MAGIC = b"\x89MCAP0\r\n"
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _DATA_END = 2, 3, 4, 5, 6, 8, 15
+_RECORD = struct.Struct("<BQ")  # opcode, length
+_MESSAGE_START = struct.Struct("<H4xQ8x")  # channel, log time
+_ENDING = struct.Struct("<BQQ12x8s")  # the footer's opcode and length, the summary's offset, the magic
+_REORDERED = 256  # messages; a recorder writes them nearly in the order of their times
+
+
+@dataclass(frozen=True)
+class Channel:
+    id: int
+    topic: str
+    type_name: str
+    definition: str  # as .msg text; empty if the file has none
+    count: int
+
+
+def is_finished(path: Path) -> bool:
+    with open(path, "rb") as stream:
+        return _summary_offset(stream) is not None
+
+
+def has_index(path: Path) -> bool:
+    with open(path, "rb") as stream:
+        if not (offset := _summary_offset(stream)):
+            return False
+        return any(opcode == _CHUNK_INDEX for opcode, _, _ in _records(stream, offset))
+
+
+def scan_channels(path: Path) -> list[Channel]:
+    schemas: dict[int, tuple[str, str]] = {}
+    channels: dict[int, tuple[str, int]] = {}
+    counts: Counter[int] = Counter()
+    for opcode, content in _contents(path):
+        key = int.from_bytes(content[:2], "little")
+        if opcode == _SCHEMA:
+            name, encoding, definition = _strings(content, 2, 3)
+            schemas[key] = name, definition if encoding == "ros2msg" else ""
+        elif opcode == _CHANNEL:
+            channels[key] = _strings(content, 4, 1)[0], int.from_bytes(content[2:4], "little")
+        elif opcode == _MESSAGE:
+            counts[key] += 1
+    return [
+        Channel(key, topic, *schemas.get(schema, ("", "")), counts[key]) for key, (topic, schema) in channels.items()
+    ]
+
+
+def scan_messages(path: Path, channels: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
+    """Yield (channel, log time in ns, serialized message)."""
+    waiting: list[tuple[int, int, int, bytes]] = []
+    for number, (opcode, content) in enumerate(_contents(path)):
+        if opcode == _MESSAGE:
+            channel, time_ns = _MESSAGE_START.unpack_from(content)
+            if channel in channels:
+                heapq.heappush(waiting, (time_ns, number, channel, content[_MESSAGE_START.size :]))
+        if len(waiting) > _REORDERED:
+            time_ns, _, channel, data = heapq.heappop(waiting)
+            yield channel, time_ns, data
+    for time_ns, _, channel, data in sorted(waiting):
+        yield channel, time_ns, data
+
+
+def _summary_offset(stream: BinaryIO) -> int | None:
+    """None if the file has no footer."""
+    stream.seek(max(stream.seek(0, os.SEEK_END) - _ENDING.size, 0))
+    opcode, _, offset, magic = _ENDING.unpack(stream.read().rjust(_ENDING.size))
+    return int(offset) if (opcode, magic) == (_FOOTER, _MAGIC) else None
+
+
+def _contents(path: Path) -> Iterator[tuple[int, bytes]]:
+    """The opcode and content of each whole record, with chunks unpacked."""
+    with open(path, "rb") as stream:
+        if not _MAGIC.startswith(stream.read(len(_MAGIC))):
+            raise InputError(f"{path.name} is not an MCAP file")
+        for opcode, content, is_whole in _records(stream, len(_MAGIC)):
+            if opcode == _DATA_END:
+                return
+            if opcode == _CHUNK:
+                inner = _records(io.BytesIO(_unpacked(content, is_whole)), 0)
+                yield from ((opcode, content) for opcode, content, is_whole in inner if is_whole)
+            elif is_whole:
+                yield opcode, content
+
+
+def _records(stream: BinaryIO, offset: int) -> Iterator[tuple[int, bytes, bool]]:
+    """Yield (opcode, content, whether that is whole). A power cut can leave zeros, which are no opcode."""
+    end = stream.seek(0, os.SEEK_END)
+    stream.seek(min(offset, end))
+    while len(start := stream.read(_RECORD.size)) == _RECORD.size and start[0]:
+        opcode, length = _RECORD.unpack(start)
+        content = stream.read(max(min(length, end - stream.tell()), 0))
+        yield opcode, content, len(content) == length
+
+
+def _unpacked(chunk: bytes, is_whole: bool) -> bytes:
+    name_end = 32 + int.from_bytes(chunk[28:32], "little")
+    if len(chunk) <= name_end + 8:
+        return b""
+    compression, size = chunk[32:name_end], int.from_bytes(chunk[name_end : name_end + 8], "little")
+    data = chunk[name_end + 8 :][:size]
+    if compression == b"zstd":
+        data = zstd.unpack(data)
+    elif compression == b"lz4":
+        import lz4.frame
+
+        data = lz4.frame.LZ4FrameDecompressor().decompress(data)
+    elif compression:
+        raise InputError(f"its compression, {compression[:20]!r}, is unknown")
+    if is_whole and int.from_bytes(chunk[24:28], "little") not in (0, zlib.crc32(data)):
+        raise InputError("a chunk of it is damaged; `mcap recover` saves the rest")
+    return data
+
+
+def _strings(content: bytes, offset: int, count: int) -> list[str]:
+    strings = []
+    for _ in range(count):
+        (length,) = struct.unpack_from("<I", content, offset)
+        strings.append(content[offset + 4 : offset + 4 + length].decode(errors="replace"))
+        offset += 4 + length
+    return strings
