@@ -10,6 +10,7 @@ from alsa_device import AlsaDevice, needs_portaudio
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.devices.device import DeviceInput, InputDevice, find_input, list_inputs
+from mmgp_cp_ros.recordings.devices.inputs import find_again
 
 NOISE = np.random.default_rng(0).uniform(-0.9, 0.9, (200_000, 6))
 
@@ -111,3 +112,44 @@ def test_the_search_for_a_rate_prints_nothing_and_leaves_stderr_working(plug_in,
         assert DeviceInput(card.name, 6).sample_rate == 48000
     os.write(2, b"still heard")
     assert capfd.readouterr().err == "still heard"
+
+
+@needs_portaudio
+def test_time_that_passes_with_no_samples_and_no_flag_is_a_counted_gap(plug_in):
+    lost_ns = [0]
+    with (
+        plug_in() as card,
+        DeviceInput(card.name, 6, clock=lambda: time.time_ns() + lost_ns[0], backlog=60) as device,
+    ):
+        frames = [device.read(5) for _ in range(8)]
+        lost_ns[0] = 180_000_000
+        while not device.overflows:
+            frames.append(device.read(5))
+        frames += [device.read(5) for _ in range(10)]
+    assert np.diff([frame.first_sample for frame in frames]).max() > 0.15 * 16000
+
+
+@needs_portaudio
+def test_an_index_is_reopened_as_the_same_input_in_the_same_format(plug_in):
+    with plug_in(rate=48000) as card:
+        (index,) = (entry.index for entry in list_inputs() if entry.name == card.name)
+        first = DeviceInput(index, 4, backlog=60)
+        card.unplug()
+        with pytest.raises(InputError, match="'test_array' is absent"):
+            first.reopened()
+        card.plug_in()
+        with first.reopened() as device:
+            frame = device.read(5)
+    assert (device.name, frame.sample_rate) == (card.name, 48000)
+    np.testing.assert_allclose(frame.samples, NOISE[:2400, :4], atol=1e-7)
+
+
+def test_a_card_is_found_again_at_another_address_and_no_other_card_at_its_old_one():
+    lost = InputDevice(4, "Array: USB Audio (hw:1,0)", 8, 48000, "ALSA")
+    webcam = InputDevice(4, "Webcam: USB Audio (hw:1,0)", 8, 48000, "ALSA")
+    back = InputDevice(5, "Array: USB Audio (hw:2,0)", 8, 48000, "ALSA")
+    for asked in ("Array", "array: usb audio", 4, "4"):
+        assert find_again(asked, lost, False, [webcam, back]) is back
+    for asked, had_twin in (("hw:1,0", False), (lost.name, False), (4, True)):
+        with pytest.raises(InputError, match="is absent"):
+            find_again(asked, lost, had_twin, [webcam, back])

@@ -75,6 +75,7 @@ MISTAKES = {
     "unit on one cell": ("file,x,y\na.wav,100,200 cm\n", r"line 2: x = '100' has no unit"),
     "unit in the title": ("Positions in cm\nfile,x,y\na.wav,100,200\n", r"line 1: the title says 'cm'"),
     "row of units": ("file,x,y\n,[cm],[cm]\na.wav,1,2\n", r"line 2: this is a row of units.* x \(cm\)"),
+    "row of units in words": ("file,x,y\nname,in metres,(Meter)\n", r"line 2: this is a row of units"),
     "unknown unit": ("file,x (px),y (px)\na.wav,1,2\n", r"needs a header row .* 'x \(px\)'"),
     "unknown unit of z": ("file,x,y,z (px)\na.wav,1,2,3\n", r"line 1: 'z \(px\)' has an unknown unit"),
     "two x columns": ("file,x,X (m),y\na.wav,1,2,3\n", r"line 1: both 'x' and 'X \(m\)'"),

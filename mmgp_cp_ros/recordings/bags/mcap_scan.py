@@ -19,6 +19,7 @@ _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _DATA_END = 2, 3, 4,
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE_START = struct.Struct("<H4xQ8x")  # channel, log time
 _ENDING = struct.Struct("<BQQ12x8s")  # the footer's opcode and length, the summary's offset, the magic
+_TRAILING_ZEROS = 32  # bytes; the last fields of a whole record may be zero
 _REORDERED = 256  # messages; a recorder writes them nearly in the order of their times
 
 
@@ -40,7 +41,7 @@ def has_index(path: Path) -> bool:
     with open(path, "rb") as stream:
         if not (offset := _summary_offset(stream)):
             return False
-        return any(opcode == _CHUNK_INDEX for opcode, _, _ in _records(stream, offset))
+        return any(opcode == _CHUNK_INDEX for opcode, _, _ in _records(stream, offset, os.path.getsize(path)))
 
 
 def scan_channels(path: Path) -> list[Channel]:
@@ -88,19 +89,30 @@ def _contents(path: Path) -> Iterator[tuple[int, bytes]]:
     with open(path, "rb") as stream:
         if not _MAGIC.startswith(stream.read(len(_MAGIC))):
             raise InputError(f"{path.name} is not an MCAP file")
-        for opcode, content, is_whole in _records(stream, len(_MAGIC)):
+        for opcode, content, is_whole in _records(stream, len(_MAGIC), _written_size(stream)):
             if opcode == _DATA_END:
                 return
             if opcode == _CHUNK:
-                inner = _records(io.BytesIO(_unpacked(content, is_whole)), 0)
+                records = _unpacked(content, is_whole)
+                inner = _records(io.BytesIO(records), 0, len(records))
                 yield from ((opcode, content) for opcode, content, is_whole in inner if is_whole)
             elif is_whole:
                 yield opcode, content
 
 
-def _records(stream: BinaryIO, offset: int) -> Iterator[tuple[int, bytes, bool]]:
-    """Yield (opcode, content, whether that is whole). A power cut can leave zeros, which are no opcode."""
-    end = stream.seek(0, os.SEEK_END)
+def _written_size(stream: BinaryIO) -> int:
+    """A power cut can leave zeros in place of the file's end, which must not complete a record."""
+    size = end = stream.seek(0, os.SEEK_END)
+    while end:
+        start = stream.seek(max(end - (1 << 16), 0))
+        end = start + len(stream.read(end - start).rstrip(b"\0"))
+        if end > start:
+            break
+    return end if size - end > _TRAILING_ZEROS else size
+
+
+def _records(stream: BinaryIO, offset: int, end: int) -> Iterator[tuple[int, bytes, bool]]:
+    """Yield (opcode, content, whether that is whole). 0 is no opcode."""
     stream.seek(min(offset, end))
     while len(start := stream.read(_RECORD.size)) == _RECORD.size and start[0]:
         opcode, length = _RECORD.unpack(start)

@@ -1,23 +1,33 @@
-"""Live capture through PortAudio. sounddevice loads when a device is used."""
+"""Live capture through PortAudio."""
 
-import difflib
+import copy
 import os
 import queue
-import re
 import threading
 import time
-import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.devices.sample_clock import SampleClock
+from mmgp_cp_ros.input_warnings import warn_of_input
+from mmgp_cp_ros.recordings.devices.inputs import (
+    InputDevice,
+    card_of,
+    find_again,
+    find_input,
+    list_inputs,
+    load_sounddevice,
+    open_streams,
+)
+from mmgp_cp_ros.recordings.devices.overruns import OverrunFinder
+from mmgp_cp_ros.recordings.devices.sound_server import SERVER_DEVICES, SourceWatch, recording_from, sources
 from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate, frame_length
+
+__all__ = ["DeviceInput", "InputDevice", "find_input", "list_inputs"]
 
 _OTHER_RATES = (48000, 44100, 32000, 96000, 88200, 24000, 22050, 192000)  # Hz, in order of preference
 _START_TIMEOUT = 3.0  # s for the first block
@@ -25,61 +35,16 @@ _STALL_TIMEOUT = 1.0  # s for each later one
 _CLOSE_TIMEOUT = 0.5  # s
 _POLL = 0.1  # s
 
-_open_streams: "weakref.WeakSet[Any]" = weakref.WeakSet()
-
-
-@dataclass(frozen=True)
-class InputDevice:
-    index: int
-    name: str
-    channel_count: int  # the most that it offers
-    sample_rate: int  # Hz, its default
-    host_api: str
-
-
-def list_inputs() -> list[InputDevice]:
-    """List the inputs that are present and free now."""
-    sounddevice = _sounddevice()
-    if not _open_streams:
-        # PortAudio lists devices only as it starts, and sounddevice has no public way to restart it.
-        sounddevice._terminate()
-        sounddevice._initialize()
-    apis = sounddevice.query_hostapis()
-    return [
-        InputDevice(i, d["name"], d["max_input_channels"], round(d["default_samplerate"]), apis[d["hostapi"]]["name"])
-        for i, d in enumerate(sounddevice.query_devices())
-        if d["max_input_channels"] > 0
-    ]
-
-
-def find_input(device: str | int, inputs: Sequence[InputDevice]) -> InputDevice:
-    """Match an index, a whole name, or the card or address in an ALSA name: `Card: USB Audio (hw:1,0)`.
-
-    Any other part of a name is refused, since it could match another device once the intended one is unplugged.
-    """
-    wanted = str(device).strip()
-    if re.fullmatch(r"[0-9]{1,9}", wanted):
-        found = [entry for entry in inputs if entry.index == int(wanted)]
-    else:
-        found = [entry for entry in inputs if entry.name.strip() == wanted]
-        found = found or [entry for entry in inputs if wanted.casefold() in _spellings(entry.name)]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(f"{wanted!r} matches several inputs; choose from {_listed(found)}")
-    names = [entry.name for entry in inputs]
-    close = [name for name in names if wanted and wanted.casefold() in name.casefold()]
-    close = close or difflib.get_close_matches(wanted, names, n=1)
-    advice = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"the audio input {wanted!r} is absent or in use; the inputs are {_listed(inputs)}.{advice}")
-
 
 class DeviceInput:
     """Frames from the first `channels` channels of one device (None: all of them), at the device's own rate.
 
     Audio that the device drops, or that is not read within `backlog` seconds, counts in `overflows` and shows as a
-    gap in `first_sample`. Indices shift when devices come and go, so reopen a lost device by its `name`.
+    gap in `first_sample`. Indices and addresses shift when devices come and go, so get a lost one from `reopened`.
     """
+
+    _stream: Any
+    _watch: SourceWatch | None
 
     def __init__(
         self,
@@ -89,8 +54,13 @@ class DeviceInput:
         clock: Callable[[], int] = time.time_ns,
         backlog: float = defaults.CAPTURE_BACKLOG,
     ) -> None:
-        self._device = find_input(device, list_inputs())
+        inputs = list_inputs()
+        self._asked, self._device = device, find_input(device, inputs)
         self.name = self._device.name
+        self._had_twin = sum(card_of(entry.name) == card_of(self.name) for entry in inputs) > 1
+        has_server = any(entry.name in SERVER_DEVICES for entry in inputs)
+        self._through_server = has_server and self.name in (*SERVER_DEVICES, "default")
+        self._sources: list[str] = []  # the server's source, once known; shared with each reopened input
         self.channel_count = min(self._device.channel_count, limits.MAX_CHANNELS) if channels is None else channels
         check_channel_count(self.channel_count)
         if self.channel_count > self._device.channel_count:
@@ -99,25 +69,34 @@ class DeviceInput:
             )
         self._ended = threading.Event()
         self.sample_rate = self._choose_rate(sample_rate)
-        self.overflows = 0
         self._clock = clock
-        self._sample_clock = SampleClock(self.sample_rate)
-        kept = round(backlog * self.sample_rate / frame_length(self.sample_rate, self.channel_count))
-        self._frames: queue.Queue[Frame] = queue.Queue(max(1, kept))
-        self._stream: Any = None
-        self._patience = _START_TIMEOUT
-        self._checked = time.monotonic()
+        self._kept = max(1, round(backlog * self.sample_rate / frame_length(self.sample_rate, self.channel_count)))
+        self._reset()
+
+    def reopened(self) -> "DeviceInput":
+        """A new input in the same format, by what was first asked for. Raise InputError while that is absent."""
+        again = copy.copy(self)
+        again._device = find_again(self._asked, self._device, self._had_twin, list_inputs())
+        again.name = again._device.name
+        again._reset()
+        return again
 
     def __enter__(self) -> "DeviceInput":
-        sounddevice = _sounddevice()
+        sounddevice = load_sounddevice()
+        source = self._sources[0] if self._sources else None
+        if source and source not in sources().values():
+            raise self._source_lost()
         self._ended.clear()
         try:
-            self._stream = self._open(self.sample_rate)
-            _open_streams.add(self._stream)
-            self._stream.start()
+            with recording_from(source):
+                self._stream = self._open(self.sample_rate)
+                open_streams.add(self._stream)
+                self._stream.start()
         except sounddevice.PortAudioError as error:
             self.close()
             raise InputError(f"cannot open {self.name!r} with {self.channel_count} channels: {error}") from error
+        if self._through_server:
+            self._watch_source()
         self._checked = time.monotonic()
         return self
 
@@ -127,6 +106,8 @@ class DeviceInput:
     def close(self) -> None:
         """Release the device, without waiting for ever on a driver that hangs."""
         stream, self._stream = self._stream, None
+        if self._watch is not None:
+            self._watch.stop()
         if stream is not None:
             closer = threading.Thread(target=_release, args=(stream,), daemon=True)
             closer.start()
@@ -136,33 +117,70 @@ class DeviceInput:
         """Return the oldest frame, or None after `timeout` seconds. Raise InputError if the device has stopped."""
         deadline = time.monotonic() + timeout
         while True:
+            if self._watch is not None and self._watch.moved.is_set():
+                raise self._source_lost()
             with suppress(queue.Empty):
                 frame = self._frames.get(timeout=min(max(deadline - time.monotonic(), 0.0), _POLL))
                 self._patience, self._checked = _STALL_TIMEOUT, time.monotonic()
+                self._arrived.clear()
                 return frame
             now = time.monotonic()
             # The cap keeps a pause of this whole process from counting against the device.
             self._patience -= min(now - self._checked, _STALL_TIMEOUT / 2)
             self._checked = now
+            if self._arrived.is_set():  # and is held back
+                self._arrived.clear()
+                self._patience = _STALL_TIMEOUT
             if self._ended.is_set() or self._stream is None or self._patience <= 0:
                 raise InputError(f"the audio input {self.name!r} stopped delivering samples; is it still connected?")
             if now >= deadline:
                 return None
 
+    def _reset(self) -> None:
+        self.overflows = 0
+        self._overruns = OverrunFinder(self.sample_rate)
+        self._frames: queue.Queue[Frame] = queue.Queue(self._kept)
+        self._ended, self._arrived = threading.Event(), threading.Event()
+        self._stream = None
+        self._watch = None
+        self._patience = _START_TIMEOUT
+        self._checked = time.monotonic()
+
+    def _watch_source(self) -> None:
+        self._watch = SourceWatch()
+        if self._sources and self._watch.source != self._sources[0]:
+            self.close()
+            raise self._source_lost()
+        if self._watch.source:
+            self._sources[:] = [self._watch.source]
+        else:
+            warn_of_input(
+                f"{self.name!r} records through a sound server, which silently replaces a lost array by another "
+                "source, and `pactl` cannot tell which one it uses. Install pulseaudio-utils, or name the card instead"
+            )
+
+    def _source_lost(self) -> InputError:
+        return InputError(
+            f"{self.name!r} has lost the source {self._sources[0]!r}, and no other is used in its place; "
+            "is it still connected?"
+        )
+
     def _receive(self, buffer: Any, length: int, _times: Any, status: Any) -> None:
         """Runs on PortAudio's thread."""
-        first_sample, stamp_ns = self._sample_clock.place(length, self._clock(), bool(status.input_overflow))
+        arrival_ns, known = self._clock(), self._overruns.count
         samples = np.frombuffer(buffer, dtype=np.float32).reshape(length, self.channel_count).copy()
-        overflowed = bool(status.input_overflow)
-        if self._frames.full():
-            with suppress(queue.Empty):
-                self._frames.get_nowait()
-                overflowed = True
-        self.overflows += overflowed
-        self._frames.put_nowait(Frame(samples, self.sample_rate, first_sample, stamp_ns))
+        frames = self._overruns.push(samples, arrival_ns, bool(status.input_overflow))
+        self.overflows += self._overruns.count - known
+        self._arrived.set()
+        for frame in frames:
+            if self._frames.full():
+                with suppress(queue.Empty):
+                    self._frames.get_nowait()
+                    self.overflows += 1
+            self._frames.put_nowait(frame)
 
     def _open(self, rate: int) -> Any:
-        return _sounddevice().RawInputStream(
+        return load_sounddevice().RawInputStream(
             device=self._device.index,
             channels=self.channel_count,
             samplerate=rate,
@@ -184,7 +202,7 @@ class DeviceInput:
                 with _muted_stderr() if wanted is None else nullcontext():
                     self._open(rate).close()
                 return rate
-            except _sounddevice().PortAudioError as error:
+            except load_sounddevice().PortAudioError as error:
                 cause = str(error.args[0]).rpartition(": ")[2]
         at_rate = f"{wanted} Hz" if wanted else "any usual rate"
         raise InputError(
@@ -208,23 +226,4 @@ def _muted_stderr() -> Iterator[None]:
 
 def _release(stream: Any) -> None:
     stream.close(ignore_errors=True)
-    _open_streams.discard(stream)
-
-
-def _spellings(name: str) -> set[str]:
-    alsa = re.fullmatch(r"((.*?): .*) \(((?:plug)?hw:[0-9]+,[0-9]+)\)", name)
-    return {spelling.strip().casefold() for spelling in (name, *(alsa.groups() if alsa else ()))}
-
-
-def _listed(inputs: Sequence[InputDevice]) -> str:
-    return ", ".join(f"{entry.index} {entry.name!r} ({entry.channel_count} channels)" for entry in inputs) or "none"
-
-
-def _sounddevice() -> Any:
-    try:
-        import sounddevice
-    except ImportError as error:
-        raise InputError("live capture needs the sounddevice library (pip install sounddevice)") from error
-    except OSError as error:
-        raise InputError("live capture needs PortAudio (apt install libportaudio2)") from error
-    return sounddevice
+    open_streams.discard(stream)

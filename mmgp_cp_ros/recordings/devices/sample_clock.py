@@ -52,6 +52,15 @@ class SampleClock:
         self._index += length
         return first_sample, self._origin_ns + samples_to_ns(first_sample, self._rate)
 
+    def lateness(self, length: int, arrival_ns: int) -> int:
+        """By how many ns the next `length` samples came later than the most punctual of the last second."""
+        usual_ns = self._suggestions[0][1] if self._suggestions else self._origin_ns
+        return 0 if usual_ns is None else arrival_ns - samples_to_ns(self._index + length, self._rate) - usual_ns
+
+    def lose(self, count: int) -> None:
+        """Leave a gap of `count` samples."""
+        self._index += count
+
     def _skip(self, count: int) -> None:
         self._index += count
         self._suggestions.clear()
