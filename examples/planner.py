@@ -206,7 +206,7 @@ class Planner(Node):
 
     def _length(self, name: str, default: float, meaning: str) -> float:
         descriptor = ParameterDescriptor(description=meaning, dynamic_typing=True, read_only=True)  # 1 as well as 1.0
-        value = self.declare_parameter(name, default, descriptor).value
+        value: object = self.declare_parameter(name, default, descriptor).value
         if not isinstance(value, (int, float)) or not 0 < value < math.inf:
             raise SystemExit(f"planner: {name} must be a length above 0, in metres, not {value!r}")
         return value

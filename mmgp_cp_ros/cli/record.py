@@ -12,6 +12,7 @@ from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.ros.listen import TopicSource
+    from mmgp_cp_ros.ros.position_topic import PositionTopic
     from mmgp_cp_ros.session.plan import Plan
 
 
@@ -23,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--topic",
         nargs="+",
         action="extend",
-        help=f"AudioFrame topics; their channels are joined in this order (default: {defaults.AUDIO_TOPIC})",
+        help="AudioFrame topics, or audio_common's audio_stamped; their channels are joined in this order "
+        f"(default: {defaults.AUDIO_TOPIC})",
     )
     parser.add_argument(
         "--channels", metavar="N", type=int, help="channels to record (default: as in the dataset, or else all)"
@@ -37,6 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--count", metavar="N", type=int, help=f"positions to reach in all (default: {defaults.POSITION_COUNT})"
     )
+    parser.add_argument(
+        "--position-topic",
+        metavar="TOPIC",
+        help="label each take with the latest PointStamped, PoseStamped, PoseWithCovarianceStamped or Odometry",
+    )
+    parser.add_argument(
+        "--position-age",
+        metavar="SECONDS",
+        type=float,
+        help=f"refuse an older position (default: {defaults.POSITION_AGE:g}; "
+        f"{defaults.STREAMED_POSITION_AGE:g} for odometry and other steady streams)",
+    )
+    parser.add_argument("--hands-free", action="store_true", help="start each take when somebody speaks, not on Enter")
     parser.add_argument("--seed", metavar="N", type=int, help="make the proposed positions repeatable")
     parser.add_argument(
         "--seconds", type=float, default=defaults.TAKE_SECONDS, help="length of a take (default: %(default)g)"
@@ -46,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         type=float,
         default=defaults.TAKE_DELAY,
-        help="time to get into place after pressing Enter (default: %(default)g)",
+        help="time to get into place after Enter, or hands-free after a take (default: %(default)g)",
     )
 
 
@@ -56,12 +71,18 @@ def run(args: argparse.Namespace) -> int:
     from mmgp_cp_ros.recordings.audio import audio_info
     from mmgp_cp_ros.session.dataset_writer import DatasetWriter
     from mmgp_cp_ros.session.dialogue import Session
+    from mmgp_cp_ros.session.labels import Labeller
+    from mmgp_cp_ros.session.quality import QualityReports
     from mmgp_cp_ros.session.takes import DeviceSource, Recorder, Source
 
     if not limits.MIN_WINDOW <= args.seconds <= limits.MAX_TAKE_SECONDS:
         raise InputError(f"--seconds must be from {limits.MIN_WINDOW:g} to {limits.MAX_TAKE_SECONDS:g}")
     if not 0 <= args.delay <= limits.MAX_TAKE_SECONDS:
         raise InputError(f"--delay must be from 0 to {limits.MAX_TAKE_SECONDS:g} seconds")
+    if args.position_age is not None and not (args.position_topic is not None and args.position_age > 0):
+        raise InputError("--position-age must be above 0 seconds, and needs --position-topic")
+    if args.position_topic is not None and len(args.region or ()) == 6:
+        raise InputError("--position-topic gives x and y only, so leave ZMIN and ZMAX out of --region")
     config = read_config(args.config) if args.config else Config()
     if args.seconds < (window := config.window or defaults.WINDOW):
         warn(
@@ -74,18 +95,24 @@ def run(args: argparse.Namespace) -> int:
         dataset = writer.dataset()
         for warning in dataset.warnings:
             warn(warning)
-        channels = audio_info(dataset.entries[0].path).channel_count if dataset.entries else args.channels
+        channels = audio_info(dataset.entries[0].recording).channel_count if dataset.entries else args.channels
         if args.channels not in (None, channels):
             raise InputError(f"--channels is {args.channels}, but the dataset's recordings have {channels}")
         if plan:
             writer.check_position(tuple(low for low, _ in plan.region))
             writer.set_plan(plan)
+        labeller = None
+        if args.position_topic is not None:
+            topic = stack.enter_context(_position_topic(args.position_topic))
+            labeller = Labeller(topic, writer, args.position_age)
         source: Source
         if args.device is not None:
             source = DeviceSource(args.device, channels, config)
         else:
             source = stack.enter_context(_topic_source(args.topic or [defaults.AUDIO_TOPIC]))
-        return Session(writer, Recorder(source, channels, config, args.delay), args.seconds).run()
+        recorder = Recorder(source, channels, config, args.delay)
+        quality = stack.enter_context(QualityReports(config))
+        return Session(writer, recorder, args.seconds, labeller, quality, args.hands_free, args.count).run()
 
 
 def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
@@ -98,7 +125,9 @@ def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
     if stored and region in (None, stored.region) and args.seed in (None, stored.seed):
         return stored if args.count is None else replace(stored, count=args.count)
     if region is None:
-        if args.count is not None or args.seed is not None:
+        if args.count is not None and not 1 <= args.count <= limits.MAX_POSITIONS:
+            raise InputError(f"--count must be from 1 to {limits.MAX_POSITIONS}")
+        if (args.count is not None and args.position_topic is None) or args.seed is not None:
             raise InputError("--count and --seed apply to proposed positions, so they need --region")
         return None
     count = defaults.POSITION_COUNT if args.count is None else args.count
@@ -113,3 +142,11 @@ def _topic_source(topics: list[str]) -> "TopicSource":
             f"recording from a topic needs ROS 2 and this package's messages ({error}); or give --device"
         ) from error
     return TopicSource(topics)
+
+
+def _position_topic(topic: str) -> "PositionTopic":
+    try:
+        from mmgp_cp_ros.ros.position_topic import PositionTopic
+    except ImportError as error:
+        raise InputError(f"--position-topic needs ROS 2 ({error}); source it, or type the positions") from error
+    return PositionTopic(topic)

@@ -9,13 +9,14 @@ import json
 import os
 import re
 from dataclasses import asdict
+from fnmatch import fnmatch
 from pathlib import Path
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.recordings.dataset import TABLE_NAME, Dataset, Entry, dataset_of, read_table, save_table
+from mmgp_cp_ros.recordings.dataset import FRAME_ID_NAME, TABLE_NAME, Dataset, Entry, dataset_of, read_table, save_table
 from mmgp_cp_ros.recordings.frames import Samples
 from mmgp_cp_ros.recordings.tables.table import Position, Table, empty_table, with_rows
 from mmgp_cp_ros.session.plan import Plan
@@ -24,7 +25,7 @@ from mmgp_cp_ros.text.text_file import read_text
 JOURNAL_NAME = ".record.json"
 
 _TAKE_NAME = re.compile(r"(p|walk)([0-9]{1,9})\.wav", re.I)
-_LEFTOVER = re.compile(r"\.(.*\.wav|positions\.csv|\.record\.json)\.[0-9a-f]{8}\.partial", re.I)
+_LEFTOVER = re.compile(r"\.(.*\.wav|positions\.csv|frame_id\.txt|\.record\.json)\.[0-9a-f]{8}\.partial", re.I)
 
 
 class DatasetWriter:
@@ -59,6 +60,11 @@ class DatasetWriter:
             self.plan = plan
             self._write_journal(None)
 
+    def set_frame_id(self, frame_id: str) -> None:
+        """Name the ROS frame that the positions are in."""
+        with atomic_write(self.folder / FRAME_ID_NAME) as stream:
+            stream.write(f"{frame_id}\n".encode())
+
     def check_position(self, position: Position) -> None:
         """Raise InputError if the table could not take `position`, before anyone speaks in vain."""
         table = self._table(position)
@@ -66,13 +72,11 @@ class DatasetWriter:
         if axes != len(position):
             raise InputError(f"the positions in {table.path} have {axes} coordinates, not {len(position)}")
         with_rows(table, [("new.wav", position)])
+        self._new_name(position)
 
     def add(self, samples: Samples, rate: int, position: Position | None) -> str:
         """Save a take under a new name, and move the plan on if it is labelled."""
-        prefix, digits = ("walk", 2) if position is None else ("p", 3)
-        matches = [_TAKE_NAME.fullmatch(name) for name in os.listdir(self.folder)]
-        number = 1 + max((int(match[2]) for match in matches if match and match[1].lower() == prefix), default=0)
-        name = f"{prefix}{number:0{digits}d}.wav"
+        name = self._new_name(position)
         self._write_journal((name, position))
         write_wav(self.folder / name, samples, rate)
         self._finish(name, position)
@@ -83,9 +87,26 @@ class DatasetWriter:
         entry = next((entry for entry in self.dataset().entries if entry.name in (name, f"{name}.wav")), None)
         if entry is None:
             raise InputError(f"{name!r} is not in the table")
+        if entry.recording.is_span or entry.recording.files != (entry.recording.path,):
+            raise InputError(
+                f"{entry.name} is part of a longer recording or a set of tracks, so it is not replaced; "
+                "remove its row, and record the position anew"
+            )
         if entry.path.suffix.lower() != ".wav" or not entry.path.resolve().is_relative_to(self.folder.resolve()):
             raise InputError(f"{entry.name} is not a WAV file inside {self.folder}, so it is not replaced")
+        if sum(entry.path in other.recording.files for other in self.dataset().entries) > 1:
+            raise InputError(f"other rows use {entry.name} too, so it is not replaced")
         return entry
+
+    def _new_name(self, position: Position | None) -> str:
+        prefix, digits = ("walk", 2) if position is None else ("p", 3)
+        matches = [_TAKE_NAME.fullmatch(name) for name in os.listdir(self.folder)]
+        number = 1 + max((int(match[2]) for match in matches if match and match[1].lower() == prefix), default=0)
+        name = f"{prefix}{number:0{digits}d}.wav"
+        for row in self._table(None).rows:  # one with * would take the new file for one more of its tracks
+            if "*" in row.name and fnmatch(name, row.name.strip().removeprefix("./").lower()):
+                raise InputError(f"{name} would match {row.name!r} on line {row.line}; make that name more exact")
+        return name
 
     def _table(self, position: Position | None) -> Table:
         has_z = len(position or (self.plan.region if self.plan else ())) == 3

@@ -2,8 +2,8 @@
 
 import re
 import sys
-import termios
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.console import warn
@@ -12,6 +12,11 @@ from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.tables.numbers import to_metres
 from mmgp_cp_ros.recordings.tables.table import Position
 from mmgp_cp_ros.session.dataset_writer import DatasetWriter
+from mmgp_cp_ros.session.ear import Ear
+from mmgp_cp_ros.session.keyboard import Keyboard
+from mmgp_cp_ros.session.labels import Labeller
+from mmgp_cp_ros.session.meter import clear_meter
+from mmgp_cp_ros.session.quality import QualityReports
 from mmgp_cp_ros.session.take import Track
 from mmgp_cp_ros.session.takes import Recorder
 from mmgp_cp_ros.text.text_file import quoted
@@ -33,35 +38,80 @@ class _Refused(Exception):
 
 
 class Session:
-    def __init__(self, writer: DatasetWriter, recorder: Recorder, seconds: float) -> None:
+    """With a `labeller`, positions come from a topic. `count` is the number to reach where no plan gives one."""
+
+    def __init__(
+        self,
+        writer: DatasetWriter,
+        recorder: Recorder,
+        seconds: float,
+        labeller: Labeller | None = None,
+        quality: QualityReports | None = None,
+        hands_free: bool = False,
+        count: int | None = None,
+    ) -> None:
         self._writer = writer
         self._recorder = recorder
         self._seconds = seconds
-        self._interactive = sys.stdin.isatty()
+        self._labeller = labeller
+        self._quality = quality
+        self._hands_free = hands_free
+        self._count = count or defaults.POSITION_COUNT
+        self._keyboard = Keyboard(self._news)
+        self._ear = Ear(recorder)
         self._refusals = 0
 
     def run(self) -> int:
         """Return the exit status: 1 if a piped answer was refused, since nobody was there to try again."""
         if self._writer.recovered:
             print(f"recovered {self._writer.recovered} from the last session")
-        print(HELP)
-        while (answer := self._ask(proposal := self._proposal())) is not None:
-            word, _, rest = answer.partition(" ")
-            command = _WORDS.get(word.lower(), word.lower())
-            if command == "q":
-                break
-            try:
-                self._obey(command, rest.strip(), answer, proposal)
-            except _Refused as refusal:
-                self._report(str(refusal))
+        print(self._help())
+        if self._hands_free:
+            print(f"Hands-free: stand still, talk for {self._seconds:g} s until the bell, then move on in silence.")
+        try:
+            with closing(self._ear):
+                while self._turn():
+                    print(self._news(), end="")
+        except KeyboardInterrupt:
+            if not self._hands_free:
+                raise
+            print()
+        else:
+            self._last_news()
         entries = self._writer.dataset().entries
         labelled = sum(entry.position is not None for entry in entries)
         print(f"{self._writer.folder} holds {labelled} labelled and {len(entries) - labelled} unlabelled recordings")
-        return int(self._refusals > 0 and not self._interactive)
+        return int(self._refusals > 0 and not self._keyboard.is_terminal)
+
+    def _turn(self) -> bool:
+        """Obey one answer, or hands-free take one speech. False when the session is over."""
+        proposal = self._proposal()
+        placed = proposal is not None or self._labeller is not None
+        if self._hands_free and placed and self._done() < self._goal() and not self._keyboard.has_answer():
+            try:
+                if self._ear.wait(self._is_answered):
+                    self._labelled(None if self._labeller else proposal, heard=True)
+            except _Refused as refusal:
+                self._report(str(refusal), counts=False)
+            return True
+        if self._hands_free and not self._keyboard.has_answer():
+            self._ear.close()  # what is said at the prompt is said somewhere else
+        answer = self._keyboard.ask("Enter to record> " if placed else "position> ", fresh=not self._hands_free)
+        if answer is None:
+            return False
+        word, _, rest = answer.partition(" ")
+        command = _WORDS.get(word.lower(), word.lower())
+        if command == "q":
+            return False
+        try:
+            self._obey(command, rest.strip(), answer, proposal)
+        except _Refused as refusal:
+            self._report(str(refusal))
+        return True
 
     def _obey(self, command: str, rest: str, answer: str, proposal: Position | None) -> None:
         if command == "?":
-            print(HELP)
+            print(self._help())
         elif command == "r":
             self._redo(rest)
         elif command == "w":
@@ -71,6 +121,8 @@ class Session:
             print("that take would have been kept")
         elif command not in ("", "s"):
             self._labelled(self._typed(answer))
+        elif not command and self._labeller:
+            self._labelled(None)
         elif proposal is None or self._writer.plan is None:
             raise _Refused("no position is proposed; type one as X Y, or ? for help")
         elif command == "s":
@@ -78,57 +130,92 @@ class Session:
         else:
             self._labelled(proposal)
 
+    def _help(self) -> str:
+        if self._labeller is None:
+            return HELP
+        return HELP.replace("at the proposed position", f"at the latest position on {self._labeller.topic}")
+
+    def _done(self) -> int:
+        return sum(entry.position is not None for entry in self._writer.dataset().entries)
+
+    def _goal(self) -> int:
+        return self._writer.plan.count if self._writer.plan else self._count
+
     def _proposal(self) -> Position | None:
-        if self._writer.plan is None:
+        if not (self._writer.plan or self._labeller):
             return None
         done = [entry.position for entry in self._writer.dataset().entries if entry.position]
-        plan = self._writer.plan.refilled(len(done), done[-1] if done else None)
-        self._writer.set_plan(plan)
-        if not plan.proposals:
-            print(f"All {plan.count} positions are recorded. Add a walk with w, or quit with q.")
+        if self._writer.plan:
+            self._writer.set_plan(self._writer.plan.refilled(len(done), done[-1] if done else None))
+        if len(done) >= self._goal():
+            print(f"All {self._goal()} positions are recorded. Add a walk with w, or quit with q.")
             return None
-        print(f"[{len(done) + 1}/{plan.count}] Go to {_shown(plan.proposals[0])}")
-        return plan.proposals[0]
+        proposal = self._writer.plan.proposals[0] if self._writer.plan else None
+        near = " about" if self._labeller else ""
+        where = f"Go to{near} {_shown(proposal)}" if proposal else "Go to a new place"
+        mark = f", and stand where {self._labeller.topic} says" if self._labeller else ""
+        print(f"[{len(done) + 1}/{self._goal()}] {where}{mark}", flush=True)
+        return proposal
 
-    def _ask(self, proposal: Position | None) -> str | None:
-        if self._interactive:
-            # An Enter pressed during the last take must not record the next position from the old spot.
-            termios.tcflush(sys.stdin, termios.TCIFLUSH)
-        print("position> " if proposal is None else "Enter to record> ", end="", flush=True)
-        line = sys.stdin.buffer.readline(4096).decode(errors="replace")
-        answer = " ".join(line.replace("\ufeff", "").split())
-        if not self._interactive or not line:
-            print(answer if answer.isprintable() else quoted(answer))
-        return answer if line else None
+    def _is_answered(self) -> bool:
+        if news := self._news():
+            clear_meter()
+            print(news, end="", flush=True)
+        return self._keyboard.has_answer()
+
+    def _news(self) -> str:
+        return self._quality.news() if self._quality else ""
+
+    def _last_news(self) -> None:
+        """A log waits for the report that is under way, and a person does not."""
+        if self._quality and not self._keyboard.is_terminal:
+            self._quality.wait()
+        print(self._news(), end="")
 
     def _typed(self, answer: str) -> Position:
-        try:
+        with _refusing():
             position = parse_position(answer)
             self._writer.check_position(position)
-        except InputError as error:
-            raise _Refused(error) from None
         if self._writer.plan and not self._writer.plan.holds(position):
             warn(f"{_shown(position)} is outside the region")
         return position
 
-    def _labelled(self, position: Position) -> None:
-        track = self._take(f"Speak at {_shown(position)}", self._seconds)
-        print(f"saved {self._writer.add(track.samples, track.sample_rate, position)} at {_shown(position)}")
+    def _labelled(self, position: Position | None, heard: bool = False) -> None:
+        """Record at `position`, or with None where the topic says. `heard`: the speech has begun already."""
+        labeller = self._labeller if position is None else None
+        with _refusing():
+            if self._hands_free and labeller and not heard:
+                print(f"Speak where {labeller.topic} says, for {self._seconds:g} s", flush=True)
+                heard = self._ear.wait()
+            position = labeller.begin(elsewhere=self._hands_free) if labeller else position
+            assert position is not None
+            if heard:
+                print(f"Recording at {_shown(position)}", flush=True)
+                track = self._ear.take(self._seconds)
+            else:
+                track = self._speech(f"Speak at {_shown(position)}")
+            if labeller:
+                labeller.confirm()
+        if labeller:
+            labeller.keep()
+        print(f"saved {self._writer.add(track.samples, track.sample_rate, position)} at {_shown(position)}", flush=True)
+        self._ring()
+        if self._quality:
+            self._quality.update(self._writer.dataset(), last=self._done() == self._goal())
 
     def _redo(self, name: str) -> None:
         entries = self._writer.dataset().entries
         if not entries:
             raise _Refused("there is no take to redo")
-        try:
+        with _refusing():
             entry = self._writer.replaceable(name or entries[-1].name)
-        except InputError as error:
-            raise _Refused(error) from None
         if entry.position is None:
             track = self._take(f"Walk and talk, for {entry.name}", self._recorder.WALK_PIECE)
         else:
-            track = self._take(f"Speak at {_shown(entry.position)}, for {entry.name}", self._seconds)
+            track = self._speech(f"Speak at {_shown(entry.position)}, for {entry.name}")
         write_wav(entry.path, track.samples, track.sample_rate)
         print(f"replaced {entry.name}")
+        self._ring()
 
     def _walk(self, length: str) -> None:
         number = re.fullmatch(r"([0-9]+(?:[.,][0-9]+)?) ?s?", length or str(defaults.WALK_SECONDS))
@@ -136,6 +223,7 @@ class Session:
         if not self._seconds <= seconds <= limits.MAX_WALK_SECONDS:
             raise _Refused(f"a walk lasts from {self._seconds:g} to {limits.MAX_WALK_SECONDS:g} seconds, as in `w 60`")
         print(f"Walk slowly through the region and keep talking, for {seconds:g} s", flush=True)
+        self._ear.close()
         with closing(self._recorder.walk(seconds, shortest=self._seconds)) as pieces:
             for piece in pieces:
                 if isinstance(piece, InputError):
@@ -144,17 +232,36 @@ class Session:
                     name = self._writer.add(piece.samples, piece.sample_rate, None)
                     print(f"saved {name}, {piece.seconds:.1f} s", flush=True)
 
+    def _speech(self, instruction: str) -> Track:
+        if not self._hands_free:
+            return self._take(instruction, self._seconds)
+        print(f"{instruction}, for {self._seconds:g} s", flush=True)
+        self._ear.wait()
+        with _refusing():
+            return self._ear.take(self._seconds)
+
     def _take(self, instruction: str, seconds: float) -> Track:
         print(f"{instruction}, for {seconds:g} s", flush=True)
-        try:
+        self._ear.close()
+        with _refusing():
             return self._recorder.take(seconds)
-        except InputError as error:
-            raise _Refused(error) from None
 
-    def _report(self, reason: str) -> None:
-        self._refusals += 1
+    def _ring(self) -> None:
+        if self._hands_free and sys.stdout.isatty():
+            print("\a", end="", flush=True)
+
+    def _report(self, reason: str, counts: bool = True) -> None:
+        self._refusals += counts
         sys.stdout.flush()
         print(f"refused: {reason}", file=sys.stderr)
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _Refused(error) from None
 
 
 def parse_position(text: str) -> Position:

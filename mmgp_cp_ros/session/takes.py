@@ -1,9 +1,6 @@
 """Getting a checked take out of a device or topics, under a level meter."""
 
 import math
-import shutil
-import sys
-import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
@@ -15,10 +12,13 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.recordings.devices.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
-from mmgp_cp_ros.session.checks import check_take, decibels, level_report
+from mmgp_cp_ros.session.checks import check_take, level_report
+from mmgp_cp_ros.session.cue import Cue
+from mmgp_cp_ros.session.meter import Meter
 from mmgp_cp_ros.session.take import Read, Take, Track
 
 _BACKLOG = 10.0  # s of a walk that may wait while the piece before is checked and saved
+_MIN_SPOKEN = 0.6  # share of a take; anything shorter was a remark, made who knows where
 
 
 class Source(Protocol):
@@ -31,15 +31,15 @@ class Source(Protocol):
 
 class DeviceSource:
     def __init__(self, device: str, channels: int | None, config: Config) -> None:
-        probe = DeviceInput(device, channels)
+        probe = DeviceInput(device, channels, backlog=_BACKLOG)
         config.settings(probe.channel_count, probe.sample_rate)  # refuses a device that the pairs do not fit
         self.names = [probe.name]
-        self._channels, self._rate = probe.channel_count, probe.sample_rate
+        self._probe = probe
         print(f"{probe.name}: {probe.channel_count} channels at {probe.sample_rate} Hz")
 
     @contextmanager
     def listen(self) -> Iterator[Read]:
-        with DeviceInput(self.names[0], self._channels, self._rate, backlog=_BACKLOG) as device:
+        with self._probe.reopened() as device:
             yield lambda timeout: (0, frame) if (frame := device.read(timeout)) else None
 
 
@@ -55,9 +55,22 @@ class Recorder:
     def take(self, seconds: float) -> Track:
         """Record one take, or raise InputError with the reason to refuse it."""
         take = Take(self._source.names, seconds, self._delay)
-        with _listen(self._source) as read, _Meter(take) as meter:
+        with _listen(self._source) as read, Meter(take) as meter:
             take.run(read, meter.show)
         return self._checked(take)
+
+    @contextmanager
+    def cued(self) -> Iterator[Cue]:
+        """Keep the source open, for takes that start when somebody speaks."""
+        with _listen(self._source) as read:
+            yield Cue(read, self._source.names, self._delay)
+
+    def spoken(self, cue: Cue, seconds: float) -> Track:
+        """Record the speech that `cue` has just heard begin."""
+        track = self._checked(cue.take(seconds))
+        if cue.spoken < _MIN_SPOKEN * seconds:
+            raise InputError(f"the speech stopped after {cue.spoken:.1f} s; keep talking for {seconds:g} s")
+        return track
 
     def walk(self, seconds: float, shortest: float) -> Generator[Track | InputError, None, None]:
         """Yield each piece of a walk, or the reason to refuse it. Ctrl-C or a lost source keeps what came before."""
@@ -66,7 +79,7 @@ class Recorder:
         try:
             with _listen(self._source) as read:
                 for _ in range(count):
-                    with _Meter(take) as meter:
+                    with Meter(take) as meter:
                         take.run(read, meter.show)
                     finished, take = take, Take(self._source.names, seconds / count)
                     yield self._verdict(finished)
@@ -117,38 +130,3 @@ def join(tracks: Sequence[Track]) -> Track:
             parts[index] = resample_poly(track.samples, rate, track.sample_rate, axis=0).astype(np.float32)
     length = min(map(len, parts))
     return Track(np.hstack([part[:length] for part in parts]), rate)
-
-
-class _Meter:
-    """One line on a terminal, with a bar for each channel's peak from -60 to 0 dB."""
-
-    _BARS = " .:-=+*#"
-    _INTERVAL = 0.1  # s
-
-    def __init__(self, take: Take) -> None:
-        self._take = take
-        self._visible = sys.stderr.isatty()
-        self._bars: dict[int, str] = {}
-        self._drawn = 0.0
-
-    def __enter__(self) -> "_Meter":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._draw("")
-
-    def show(self, stream: int, frame: Frame) -> None:
-        if not self._visible or not len(frame.samples):
-            return
-        peaks = decibels(np.nan_to_num(np.abs(frame.samples).max(axis=0)))
-        steps = np.clip((peaks + 60) / 60 * len(self._BARS), 0, len(self._BARS) - 1).astype(int)
-        self._bars[stream] = "".join(self._BARS[step] for step in steps)
-        if time.monotonic() - self._drawn >= self._INTERVAL:
-            self._drawn = time.monotonic()
-            state = "get ready" if self._take.recorded < 0 else "recording"
-            bars = "|".join(self._bars[index] for index in sorted(self._bars))
-            self._draw(f"{state} {abs(self._take.recorded):4.1f} s  |{bars}|")
-
-    def _draw(self, line: str) -> None:
-        if self._visible:
-            print(f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)

@@ -21,6 +21,14 @@ def syllables(channels, seconds=6.0, rate=16000, seed=0):
     return (heard + rng.standard_normal(heard.shape) * 0.003 * (1 + np.arange(channels))).astype(np.float32)
 
 
+def with_pauses(spans, seconds):
+    """Four channels with syllables from the start to the end of each span, in s, and only hiss between."""
+    times = np.arange(round(seconds * 16000))[:, None] / 16000
+    talking = sum(((start <= times) & (times < end) for start, end in spans), np.zeros(times.shape))
+    hiss = 0.01 * np.random.default_rng(1).standard_normal((len(times), 4))
+    return (talking * syllables(4, seconds) + hiss).astype(np.float32)
+
+
 def record(folder, env, answers, *arguments, **options):
     result = subprocess.run(
         [*COMMAND, *arguments],

@@ -125,8 +125,8 @@ def test_a_terminal_shows_a_meter_and_ignores_keys_pressed_during_a_take(tmp_pat
     with start(tmp_path, card.env, *DEVICE, "--region", "0", "1", "0", "1", **streams) as process:
         wait_for("Enter to record> ")
         os.write(terminal, b"\n\n")
-        wait_for("[2/60]")
-        screen, first_take = screen[screen.index("[2/60]") :], screen
+        wait_for("[2/20]")
+        screen, first_take = screen[screen.index("[2/20]") :], screen
         wait_for("Enter to record> ")
         os.write(terminal, b"q\n")
         assert process.wait(30) == 0
@@ -142,6 +142,7 @@ def test_a_terminal_shows_a_meter_and_ignores_keys_pressed_during_a_take(tmp_pat
         (("--channels", "10"), "10 channels wanted, but 'test_array' has 4 available"),
         (("--region", "0", "2", "0"), "--region takes XMIN XMAX YMIN YMAX"),
         (("--region", "0", "0", "2", "2"), "the region's x runs from 0 to 0"),
+        (("--position-age", "5"), "needs --position-topic"),
         (("--seconds", "nan"), "--seconds must be from"),
     ],
 )

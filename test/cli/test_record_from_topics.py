@@ -1,18 +1,22 @@
 """`mmgp-cp record` on real DDS, from publishers in other processes."""
 
+import sys
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 from record_driver import offset_in, record, rows, syllables
 from ros_harness import Rig
+from test_other_publishers import audio_common  # noqa: F401
 
 from mmgp_cp_ros.recordings.audio import read_audio, write_wav
 from mmgp_cp_ros.recordings.frames import Frame
 
 SPEECH = syllables(4, seconds=100)
+DRIVER = Path(__file__).parents[1] / "nodes" / "pcm_driver.py"
 
 
 @pytest.fixture
@@ -83,3 +87,19 @@ def test_a_take_with_much_lost_audio_is_refused(tmp_path, rig, lose, message):
     assert result.returncode == 1
     assert message in result.stderr
     assert not list((tmp_path / "room").iterdir())
+
+
+@pytest.mark.slow
+def test_pcm_from_audio_common_is_recorded_sample_for_sample_and_mp3_is_refused(tmp_path, rig, audio_common):  # noqa: F811
+    exact = np.round(SPEECH[: 6 * 16000] * 32768) / 32768
+    write_wav(tmp_path / "pcm.wav", exact, 16000)
+    results = []
+    for coding in ("wave", "mp3"):
+        driver = rig.run([sys.executable, DRIVER, tmp_path / "pcm.wav", coding], audio_common)
+        results.append(record(tmp_path, rig.environment | audio_common, "1 2\n", "--topic", "/audio/audio_stamped"))
+        driver.kill()
+    assert [result.returncode for result in results] == [0, 1], results
+    assert "format to wave" in results[1].stderr
+    samples, rate = read_audio(tmp_path / "room" / "p001.wav")
+    assert (samples.shape, rate, np.isnan(samples).any()) == ((16000, 4), 16000, False)
+    offset_in(samples, exact)

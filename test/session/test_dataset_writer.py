@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.audio import read_audio
+from mmgp_cp_ros.recordings.audio import read_audio, write_wav
 from mmgp_cp_ros.recordings.dataset import read_dataset
 from mmgp_cp_ros.session.dataset_writer import JOURNAL_NAME, DatasetWriter
 from mmgp_cp_ros.session.plan import Plan
@@ -72,3 +72,24 @@ def test_a_height_can_follow_a_walk(tmp_path):
 def test_two_sessions_cannot_share_a_folder(tmp_path):
     with DatasetWriter(tmp_path), pytest.raises(InputError, match="another `mmgp-cp record` is using"):
         DatasetWriter(tmp_path).__enter__()
+
+
+def test_a_table_of_spans_and_tracks_is_appended_to_and_none_of_its_audio_is_replaced(tmp_path):
+    samples = np.zeros((48000, 2), np.float32)
+    for name, channels in (("long.wav", 2), ("a_Tr1.wav", 1), ("a_Tr2.wav", 1)):
+        write_wav(tmp_path / name, samples[:, :channels], 16000)
+    table = "file,start,end,x,y\nlong.wav,0,1,1,1\nlong.wav,1,2,2,1\na_Tr*.wav,,,3,1\n"
+    (tmp_path / "positions.csv").write_text(table)
+    with DatasetWriter(tmp_path) as writer:
+        for entry in writer.dataset().entries:
+            with pytest.raises(InputError, match="not replaced"):
+                writer.replaceable(entry.name)
+        assert writer.replaceable(writer.add(samples, 16000, (4.0, 1.5))).position == (4.0, 1.5)
+    assert (tmp_path / "positions.csv").read_text() == f"{table}p001.wav,,,4,1.5\n"
+
+
+def test_a_take_never_becomes_a_track_of_another_row(tmp_path):
+    write_wav(tmp_path / "pair1.wav", np.zeros((100, 2)), 16000)
+    (tmp_path / "positions.csv").write_text("file,x,y\np*.wav,1,1\n")
+    with DatasetWriter(tmp_path) as writer, pytest.raises(InputError, match="make that name more exact"):
+        writer.check_position((2.0, 2.0))
