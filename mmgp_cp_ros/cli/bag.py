@@ -9,7 +9,7 @@ from mmgp_cp_ros.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="RECORDING", type=Path, help="an audio file, or a bag to convert")
+    parser.add_argument("recording", metavar="RECORDING", type=Path, help="audio file, 'take_Tr*.wav', or bag")
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the new bag's folder")
     parser.add_argument(
         "--storage", choices=defaults.BAG_STORAGES, default=defaults.BAG_STORAGE, help="default: %(default)s"

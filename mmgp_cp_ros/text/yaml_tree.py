@@ -31,6 +31,9 @@ class Node:
 def read_tree(path: Path) -> Node:
     text = re.sub("[\xa0\udca0]", " ", read_text(path, limits.MAX_YAML_BYTES).text)  # no-break spaces
     text = re.sub("[\udc80-\udcff]", UNDECODED, text)
+    if fence := re.search(r"^(```|~~~)", text, re.M):
+        line = text.count("\n", 0, fence.start()) + 1
+        raise InputError(f"{path}, line {line}: {fence[1]} is a Markdown code fence, not YAML; remove both such lines")
     try:
         events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         return _Builder(path, events).document()

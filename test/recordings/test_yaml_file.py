@@ -87,3 +87,10 @@ def test_a_mistake_is_named(load, text, read, message):
 def test_lists_with_no_spaces_are_plain_lists(load):
     np.testing.assert_array_equal(load("a: [[0,1], [2,3]]").array("a", (2, 2)), [[0, 1], [2, 3]])
     np.testing.assert_array_equal(load("a: [5,6,3]").array("a", (3,)), [5, 6, 3])
+
+
+@pytest.mark.parametrize(("text", "line"), [("```yaml\na: 1\n```\n", 1), ("a: 1\n```", 2), ("# c\n~~~\na: 1\n~~~", 2)])
+def test_a_markdown_fence_is_named(tmp_path, text, line):
+    (tmp_path / "a.yaml").write_text(text)
+    with pytest.raises(InputError, match=f"line {line}: .* is a Markdown code fence"):
+        read_yaml(tmp_path / "a.yaml")

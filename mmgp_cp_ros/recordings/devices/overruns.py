@@ -44,7 +44,9 @@ class OverrunFinder:
             ends = list(accumulate(len(block.samples) for block in self._held))
             late_ns = [self._clock.lateness(end, block.arrival_ns) for end, block in zip(ends, self._held, strict=True)]
             if min(late_ns) < _SMALLEST_HOLE_NS:
-                frames.append(self._frame(self._held.popleft()))
+                # It is placed as if it had been as punctual as the best that followed it.
+                block = self._held.popleft()
+                frames.append(self._frame(_Block(block.samples, block.arrival_ns - late_ns[0] + min(late_ns))))
             elif self._waited_ns() >= _HOLD_NS and (burst := _burst_length(late_ns)) < len(ends):
                 # The hole is inside the burst's last block or the next, so these go with it.
                 self._clock.lose(ends[burst] + ns_to_samples(min(late_ns), self._rate))

@@ -87,7 +87,7 @@ def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list
                 return
             if cells and _END in cells[-1]:
                 raise InputError(f'{path}, line {line}: a quote (") opens here and never closes')
-            is_comment = bool(cells) and re.match(r"#(\s|$)", cells[0]) is not None
+            is_comment = bool(cells) and re.match(r"#(\s|$)|\s*(```|~~~)\w*\s*$", cells[0]) is not None
             if "".join(cells).strip() and not is_comment and not _repeats(cells, header):
                 _check_length(cells, named, layout, f"{path}, line {line}")
                 yield line, cells + [""] * (used - len(cells))

@@ -58,11 +58,13 @@ def parse_table(source: TextFile, path: Path) -> Table:
     marks = decimal_marks(numbers)
     uses_commas = marks == {","} or (not marks and layout.delimiter == ";" and "." not in "".join(numbers))
     mark = "," if uses_commas else "."
-    rows = []
+    rows: list[Row] = []
     for line, name, coordinates, unit, time_cells in used:
         try:
-            if stated := next(filter(None, map(unit_named, coordinates)), None):
-                raise InputError(f"this is a row of units; remove it, and write them in the header, as in x ({stated})")
+            stated = next(filter(None, map(unit_named, coordinates)), None)
+            if stated or (not rows and _is_caption(name, coordinates)):
+                example = f"x ({stated or 'm'})"
+                raise InputError(f"this is a row of units; remove it, and write them in the header, as in {example}")
             if not name.strip():
                 raise InputError("there is a position but no file name")
             position = _position(coordinates, unit, layout, marks)
@@ -116,6 +118,11 @@ def _line(table: Table, name: str, position: Sequence[float] | None) -> str:
     )
     writer.writerow(cells)
     return line.getvalue()
+
+
+def _is_caption(name: str, coordinates: list[str]) -> bool:
+    """Whether a row has text for its coordinates, and no file's name."""
+    return "." not in name and not any(is_blank(cell) or re.search("[0-9]", cell) for cell in coordinates[:2])
 
 
 def _position(cells: list[str], row_unit: str, layout: Layout, marks: frozenset[str]) -> Position | None:
