@@ -16,6 +16,7 @@ from mmgp_cp_ros.bringup.installed import install_prefix
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import AudioInfo, audio_info, read_audio, read_frames
 from mmgp_cp_ros.recordings.bags.bag import MESSAGE_TYPE, write_bag
+from mmgp_cp_ros.recordings.bags.writer import write_messages
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FRAMES = runpy.run_path(str(FIXTURES / "make_bags.py"))["version_1_frames"]()
@@ -32,7 +33,7 @@ def storage_file(bag):
     return file
 
 
-def foreign_bag(path, topics, message_type=MESSAGE_TYPE, digest=None, compression=CompressionMode.NONE):
+def foreign_bag(path, topics, compression=CompressionMode.NONE):
     """A version-9 bag in which the first topic holds the fixture's frames, the second all but one, and so on."""
     with Reader(FIXTURES / "version_1_sqlite3") as reader:
         source, stored = reader.connections[0], list(reader.messages())
@@ -40,7 +41,7 @@ def foreign_bag(path, topics, message_type=MESSAGE_TYPE, digest=None, compressio
     writer.set_compression(compression, CompressionFormat.ZSTD)
     with writer:
         for index, topic in enumerate(topics):
-            to = writer.add_connection(topic, message_type, msgdef=source.msgdef.data, rihs01=digest or source.digest)
+            to = writer.add_connection(topic, MESSAGE_TYPE, msgdef=source.msgdef.data, rihs01=source.digest)
             for _, logged, data in stored[index:]:
                 writer.write(to, logged, data)
     return path
@@ -149,10 +150,14 @@ def test_several_audio_topics_are_named_and_one_can_be_chosen(tmp_path):
 
 
 def test_other_messages_are_not_taken_for_audio(tmp_path):
-    with pytest.raises(InputError, match=r"no topic of type .*; it holds /scan \(other_msgs/msg/Scan\)"):
-        audio_info(foreign_bag(tmp_path / "a", ["/scan"], "other_msgs/msg/Scan"))
+    write_messages([("/scan", "sensor_msgs/msg/LaserScan", {}, 1)], tmp_path / "a")
+    with pytest.raises(InputError, match=r"no topic of type .*; it holds /scan \(sensor_msgs/msg/LaserScan\)"):
+        audio_info(tmp_path / "a")
+    write_bag(FRAMES, tmp_path / "b", "mcap")
+    metadata = tmp_path / "b" / "metadata.yaml"
+    metadata.write_text(metadata.read_text().replace("RIHS01_", "RIHS01_0"))
     with pytest.raises(InputError, match="recorded with another definition"):
-        audio_info(foreign_bag(tmp_path / "b", ["/audio"], digest="RIHS01_" + "0" * 64))
+        audio_info(tmp_path / "b")
 
 
 def test_a_truncated_database_is_refused(tmp_path):
