@@ -2,7 +2,7 @@
 #
 #   ros2 launch mmgp_cp_ros localize.launch.py params_file:=mine.yaml model:=room.mmgp device:=3
 #
-# A key that a node does not know is an error.
+# In a section that names a node, a key that the node does not know is an error.
 
 /**/audio_capture:
   ros__parameters:

@@ -10,18 +10,19 @@ how the calibration is recorded.
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from mmgp_cp_ros.bringup.launching import COMMON_ARGUMENTS, Arguments, description, index_list, node
+from mmgp_cp_ros.bringup.launching import COMMON_ARGUMENTS, Arguments, description, explain_absence, index_list, node
 from mmgp_cp_ros.errors import InputError
 
 ARGUMENTS = {
-    "host": "a name for this computer's microphones, unique in the room",
-    "pairs": "the model's pairs that the channels hold, in order, such as 0,1",
+    "host": "A name for this computer's microphones, unique in the room. Required.",
+    "pairs": "The model's pairs that the channels hold, in order, such as 0,1. Required.",
     **COMMON_ARGUMENTS,
+    "channels": "How many of the device's channels to open. Left out: two for each pair.",
 }
 
 
 def _actions(given: Arguments) -> list[Node]:
-    if not (given["host"] and given["pairs"]):
+    if not (given["host"] and index_list(given["pairs"])):
         raise InputError("give host:=NAME and pairs:=INDICES")
     room = f"/{given['namespace'].strip('/')}".rstrip("/")
     given = {
@@ -30,8 +31,12 @@ def _actions(given: Arguments) -> list[Node]:
         "channels": given["channels"] or str(2 * len(index_list(given["pairs"]))),
     }
     nodes = [node("rtf_features", given, {"rtf": f"{room}/rtf"})] if given["model"] else []
+    if not nodes:
+        explain_absence("rtf_features", given, "model")
     if given["file"] or given["device"] or not nodes:
         nodes.append(node("audio_capture", given))
+    else:
+        explain_absence("audio_capture", given, "file", "device")
     return nodes
 
 

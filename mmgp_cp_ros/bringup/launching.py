@@ -1,46 +1,94 @@
 """What the launch files share: their arguments, and a node started with those that are its parameters.
 
-An argument that is left empty is not passed on, so the parameter file or the node's own default holds.
+An argument that is left out or empty is not passed on, so the parameter file or the node's own default holds.
+Whatever can be checked is checked before the first process starts.
 """
 
+import json
+import math
+import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
 import yaml
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription, Substitution
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.logging import get_logger
+from launch.substitutions import SubstitutionFailure
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import ExecutableInPackage
 
-from mmgp_cp_ros.bringup.installed import PACKAGE
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.bringup.installed import PACKAGE, shared_file
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.ros.parameters import KINDS, default_values
+from mmgp_cp_ros.ros.lifetime import LAUNCHER, REFUSED
+from mmgp_cp_ros.ros.parameters import KINDS, as_text, default_values, descriptions, number_list, value_of
+from mmgp_cp_ros.text.ros_parameter_file import ParameterFile
 
 Arguments = Mapping[str, str]
 
-COMMON_ARGUMENTS = {
-    "model": "the model file",
-    "file": "an audio file or a bag to play",
-    "topic": "the bag's audio topic, if it has several",
-    "rate": "playback speed of the file",
-    "loop": "true plays the file for ever",
-    "device": "an audio input, by name or index",
-    "channels": "how many of the device's channels to open",
-    "sample_rate": "the device's rate in Hz",
-    "hop": "seconds between estimates",
-    "namespace": "the ROS namespace of the room",
-    "params_file": "a parameter file like config/localize.yaml; arguments override it",
-    "use_sim_time": "true follows /clock",
-    "respawn": "true restarts a node that has died",
+_DEFAULTS = {
+    **{name: as_text(value) for kind in KINDS.values() for name, value in default_values(kind).items()},
+    **dict.fromkeys(("use_sim_time", "respawn", "rviz"), "false"),
+    "features": "true",
+    "audio": defaults.AUDIO_TOPIC,
 }
+# ROS applies sections in the order of their first mention, and `/**` may have come before the parameter file's own.
+_LAST_SECTION = "/**/*"
+
+
+def parameter_arguments(executable: str, *names: str) -> dict[str, str]:
+    """These parameters of a node as launch arguments (name: help)."""
+    arguments = {}
+    for name in names:
+        about = descriptions(KINDS[executable])[name]
+        low, high = about.range or (0, math.inf)
+        arguments[name] = about.text + (f" From {low:g} to {high:g}." if high < math.inf else "")
+    return arguments
+
+
+COMMON_ARGUMENTS = {
+    "model": "The file that `mmgp-cp fit` wrote.",
+    **parameter_arguments("audio_capture", "file", "topic", "rate", "loop", "device", "channels", "sample_rate"),
+    **parameter_arguments("rtf_features", "hop", "channel_map"),
+    "audio": "The audio topic. Set it to hear another driver.",
+    "namespace": "The ROS namespace of the room.",
+    "params_file": "A parameter file like config/localize.yaml. It overrides the defaults, and arguments override it.",
+    "use_sim_time": "true follows /clock.",
+    "respawn": "true restarts a node that has died.",
+}
+
+
+class _ShownArgument(DeclareLaunchArgument):  # type: ignore[misc]
+    """Listed with its default by --show-args, but never set to it.
+
+    A default that was set would override the parameter file, and the later defaults of a file that includes ours.
+    """
+
+    def execute(self, context: Any) -> None:
+        pass
+
+
+class _LauncherPid(Substitution):  # type: ignore[misc]
+    def perform(self, context: Any) -> str:
+        """Empty under a prefix such as gdb, where the launch is not the node's parent."""
+        return "" if context.launch_configurations.get("launch-prefix") else str(os.getpid())
 
 
 def description(arguments: Arguments, actions: Callable[[Arguments], list[Any]]) -> Any:
     """Declare `arguments` (name: help), and run the `actions` that their values call for."""
-    declared = [DeclareLaunchArgument(name, default_value="", description=text) for name, text in arguments.items()]
+    declared = [
+        _ShownArgument(name, default_value=_DEFAULTS.get(name, ""), description=text)
+        for name, text in arguments.items()
+    ]
 
     def expand(context: Any) -> list[Any]:
-        return actions({name: context.launch_configurations[name] for name in arguments})
+        return actions({name: context.launch_configurations.get(name, "") for name in arguments})
 
     return LaunchDescription([*declared, OpaqueFunction(function=expand)])
 
@@ -53,27 +101,94 @@ def flag(given: Arguments, name: str, default: bool = False) -> bool:
 
 def node(executable: str, given: Arguments, remappings: Arguments | None = None) -> Any:
     values: dict[str, Any] = {"use_sim_time": flag(given, "use_sim_time")} if given["use_sim_time"] else {}
-    for name, default in default_values(KINDS[executable]).items():
-        if not given.get(name):
-            continue
-        if isinstance(default, str):
-            values[name] = ParameterValue(given[name], value_type=str)
-        else:
-            values[name] = index_list(given[name]) if isinstance(default, tuple) else yaml.safe_load(given[name])
+    names = [name for name in default_values(KINDS[executable]) if given.get(name)]
+    values.update({name: _value(executable, name, given[name]) for name in names})
+    files = _parameter_files(given)
+    folder = Path(mkdtemp(dir=_scratch().name))
+    respawn = flag(given, "respawn")
+    if respawn and executable == "audio_capture" and not _is_in_file(given, executable, "mute_file"):
+        values.setdefault("mute_file", str(folder / "muted"))
+    if values:
+        files.append(folder / "arguments.yaml")
+        files[-1].write_text(json.dumps({_LAST_SECTION: {"ros__parameters": values}}, ensure_ascii=False), "utf-8")
+    audio = {defaults.AUDIO_TOPIC: given["audio"]} if given.get("audio") else {}
     return Node(
         package=PACKAGE,
         executable=executable,
         namespace=given["namespace"] or None,
-        parameters=[source for source in (given["params_file"], values) if source],
-        remappings=list((remappings or {}).items()),
-        respawn=flag(given, "respawn"),
+        parameters=files,
+        remappings=list({**audio, **(remappings or {})}.items()),
+        additional_env={LAUNCHER: _LauncherPid()},
+        on_exit=_end_launch_on_refusal(executable),
+        respawn=respawn,
         respawn_delay=1.0,
         output="screen",
     )
 
 
-def index_list(text: str) -> list[int]:
+def rviz(given: Arguments) -> Any:
     try:
-        return [int(item) for item in text.strip("[] ").split(",")]
-    except ValueError:
-        raise InputError(f"pairs must be indices such as 0,1, not {text!r}") from None
+        ExecutableInPackage(executable="rviz2", package="rviz2").perform(LaunchContext())
+    except (LookupError, SubstitutionFailure):
+        raise InputError("RViz 2 is not installed; install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true") from None
+    options = ["-d", str(shared_file("config/localize.rviz"))]
+    options += ["-f", given["frame_id"]] if given["frame_id"] else []
+    return Node(package="rviz2", executable="rviz2", namespace=given["namespace"] or None, arguments=options)
+
+
+def explain_absence(executable: str, given: Arguments, *switches: str) -> None:
+    """Say that a node is left out, because none of the arguments that would start it is given."""
+    advice = f"{executable} is not started: that takes the launch argument {' or '.join(switches)}"
+    if in_file := [name for name in switches if _is_in_file(given, executable, name)]:
+        get_logger(PACKAGE).warning(f"{advice}, and {in_file[0]} is only in params_file")
+    else:
+        get_logger(PACKAGE).info(advice)
+
+
+def index_list(text: str) -> list[int]:
+    return number_list("pairs", text, int)
+
+
+def _value(executable: str, name: str, text: str) -> Any:
+    kind = KINDS[executable]
+    default, item = default_values(kind)[name], descriptions(kind)[name].item
+    value: Any = text
+    if isinstance(default, tuple):
+        value = number_list(name, text, item)
+    elif not isinstance(default, str):
+        with suppress(ValueError, yaml.YAMLError):
+            value = yaml.safe_load(text)
+            value = float(value) if isinstance(value, str) else value  # YAML takes 1e-1 for text
+    return value_of(kind, name, value)
+
+
+def _parameter_files(given: Arguments) -> list[Path]:
+    """launch_ros would only warn of a file that is missing, and run with the defaults."""
+    if not given["params_file"]:
+        return []
+    path = Path(os.path.expanduser(given["params_file"]))
+    if not path.is_file():
+        raise InputError(f"params_file {path} {'is not a file' if path.exists() else 'does not exist'}; check the path")
+    return [path]
+
+
+def _is_in_file(given: Arguments, executable: str, name: str) -> bool:
+    return any(ParameterFile(path).has_text(executable, name) for path in _parameter_files(given))
+
+
+@cache
+def _scratch() -> "TemporaryDirectory[str]":
+    """Removed when the launch exits."""
+    return TemporaryDirectory(prefix=f"{PACKAGE}_")
+
+
+def _end_launch_on_refusal(executable: str) -> Callable[[Any, Any], None]:
+    """A node that has run once may be refused for a passing cause, such as an unplugged device, and is tried again."""
+    exits = count()
+
+    def on_exit(event: Any, context: Any) -> None:
+        if next(exits) == 0 and event.returncode == REFUSED and not context.is_shutdown:
+            # A Shutdown event would end the launch with exit code 0.
+            raise InputError(f"{executable} could not start, for the reason that it gave above")
+
+    return on_exit

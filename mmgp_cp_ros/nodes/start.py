@@ -3,9 +3,14 @@
 import os
 import signal
 import sys
+import traceback
+from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.ros.lifetime import CRASHED, REFUSED, is_orphan
+from mmgp_cp_ros.ros.log_folder import log_folder_problem
 
 NODES = {"audio_capture": "AudioCapture", "rtf_features": "RtfFeaturesNode", "localizer": "Localizer"}
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -20,30 +25,48 @@ def main(name: str) -> int:
     # The matrices are small, and idle BLAS threads spin. numpy reads these as it loads, hence the late imports.
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor
-    from rclpy.signals import SignalHandlerOptions
+
+    def should_stop() -> bool:
+        return bool(signals) or is_orphan()
 
     node_class = getattr(import_module(f"mmgp_cp_ros.nodes.{name}"), NODES[name])
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        print(f"{name}: cannot read the ROS arguments: {error}", file=sys.stderr)
-        return 1
-    try:
-        node = node_class()
-        executor = SingleThreadedExecutor()
-        try:
-            executor.add_node(node)
-            while not signals:
-                executor.spin_once()  # the node's timer keeps this short
-        finally:
-            executor.shutdown()  # left to the garbage collector, this sometimes prints a traceback
-            node.destroy_node()
+        _init()
+        return 0 if should_stop() else _serve(node_class(), should_stop)
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
-        return 1
+        return REFUSED
     finally:
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # a terminal and `ros2 launch` may each send one
         rclpy.try_shutdown()
+
+
+def _init() -> None:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from mmgp_cp_ros.ros.overrides import readable_arguments
+
+    try:
+        with readable_arguments(sys.argv) as arguments:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(log_folder_problem(error) or f"cannot read the ROS arguments: {error}") from None
+
+
+def _serve(node: Any, should_stop: Callable[[], bool]) -> int:
+    from rclpy.executors import SingleThreadedExecutor
+
+    executor = SingleThreadedExecutor()
+    try:
+        executor.add_node(node)
+        while not should_stop():
+            executor.spin_once()  # the node's timer keeps this short
+    except Exception:
+        traceback.print_exc()
+        return CRASHED
+    finally:
+        executor.shutdown()  # left to the garbage collector, this sometimes prints a traceback
+        node.destroy_node()
     return 0

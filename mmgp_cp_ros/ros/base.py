@@ -1,17 +1,20 @@
 """What the three nodes share: checked parameters, a steady tick, and diagnostics."""
 
+import sys
 import time
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.ros import timing
-from mmgp_cp_ros.ros.parameters import Chosen, default_values, from_values, with_changes
+from mmgp_cp_ros.ros.overrides import foreign_keys, missed_sections
+from mmgp_cp_ros.ros.parameters import Chosen, as_text, default_values, descriptions, from_values, with_changes
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LOG_PERIOD = 5.0  # s between log lines of one level
@@ -27,15 +30,9 @@ class Health:
 class ReportingNode(Node, Generic[Chosen]):
     def __init__(self, name: str, kind: type[Chosen]) -> None:
         super().__init__(name)
-        # rclpy has no public list of the overrides, and ignores the ones that a node does not declare.
-        given = {
-            key: parameter.value
-            for key, parameter in self._parameter_overrides.items()
-            if not self.has_parameter(key) and not key.startswith("qos_overrides.")
-        }
-        self.parameters = from_values(kind, given)
-        for key, default in default_values(kind).items():
-            self.declare_parameter(key, default, ParameterDescriptor(dynamic_typing=True))
+        self.parameters = from_values(kind, self._given_values(kind))
+        for key in default_values(kind):
+            self._declare(kind, key)
         self.add_on_set_parameters_callback(self._on_set)
 
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -51,6 +48,41 @@ class ReportingNode(Node, Generic[Chosen]):
 
     def apply(self, parameters: Chosen, reload_model: bool) -> None:
         """Take changed parameters into service, or raise InputError and change nothing."""
+
+    def _given_values(self, kind: type[Chosen]) -> dict[str, Any]:
+        # rclpy has no public list of the overrides, and ignores the ones that a node does not declare.
+        given = {
+            key: parameter.value
+            for key, parameter in self._parameter_overrides.items()
+            if not self.has_parameter(key) and not key.startswith("qos_overrides.")
+        }
+        name = self.get_fully_qualified_name()
+        if foreign := foreign_keys(kind, given, sys.argv, name):
+            self.get_logger().warning(f"ignoring parameters that this node does not have: {', '.join(foreign)}")
+        if missed := missed_sections(sys.argv, name):
+            self.get_logger().warning(
+                f"the parameter file's section {', '.join(missed)} does not apply to {name}; "
+                f"to use it here, call it /**/{self.get_name()}"
+            )
+        return {key: value for key, value in given.items() if key not in foreign}
+
+    def _declare(self, kind: type[Chosen], key: str) -> None:
+        about, default, value = descriptions(kind)[key], default_values(kind)[key], getattr(self.parameters, key)
+        descriptor = ParameterDescriptor(
+            description=f"{about.text} Default: {as_text(default) or 'none'}.",
+            additional_constraints=f"{'Can' if key in kind.LIVE else 'Cannot'} change while the node runs.",
+            dynamic_typing=True,  # so that 1 is accepted for 1.0
+        )
+        if about.range is not None:
+            low, high = about.range
+            if isinstance(default, float):
+                descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
+            else:
+                descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+        self.declare_parameter(key, value, descriptor, ignore_override=True)
+        if value == ():  # rclpy takes an empty list for bytes
+            list_type = Parameter.Type.DOUBLE_ARRAY if about.item is float else Parameter.Type.INTEGER_ARRAY
+            self.set_parameters([Parameter(key, list_type, [])])
 
     def _on_set(self, changes: list[Any]) -> Any:
         values = {change.name: change.value for change in changes if hasattr(self.parameters, change.name)}

@@ -1,6 +1,7 @@
 """The nodes' parameters: names, defaults, descriptions and checks."""
 
 import difflib
+import json
 import math
 import os
 from array import array
@@ -10,6 +11,8 @@ from typing import Any, ClassVar, TypeVar
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.stream import check_hop
+from mmgp_cp_ros.model.decision import Requirements
 
 MIN_RATE, MAX_RATE = 0.01, 100.0
 _BOX = ("x min", "x max", "y min", "y max", "z min", "z max")
@@ -81,6 +84,7 @@ class FeatureParameters(Parameters):
 
     def __post_init__(self) -> None:
         _require_model(self.model)
+        check_hop(self.hop)
         channels = self.channel_map
         if len(set(channels)) < len(channels) or not all(0 <= channel < limits.MAX_CHANNELS for channel in channels):
             raise InputError(
@@ -110,6 +114,7 @@ class LocalizerParameters(Parameters):
 
     def __post_init__(self) -> None:
         _require_model(self.model)
+        Requirements(self.confidence, self.max_width, self.joint)  # checks them
         _check_range(self, "tolerance", "seconds")
         if not self.frame_id:
             raise InputError("frame_id is empty; name the frame in which the calibration positions were measured")
@@ -127,6 +132,11 @@ def default_values(kind: type[Parameters]) -> dict[str, Any]:
 
 def descriptions(kind: type[Parameters]) -> dict[str, About]:
     return {entry.name: entry.metadata.get("about", About("")) for entry in fields(kind)}
+
+
+def as_text(value: Any) -> str:
+    """A value as one writes it on a command line."""
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def from_values(kind: type[Chosen], values: Mapping[str, Any]) -> Chosen:

@@ -73,7 +73,6 @@ def from_file(launched, talk):
 def test_a_file_gives_the_estimates_of_locate_and_every_node_exits_cleanly(rig, launched, talk):
     planner = rig.start_planner()
     assert_file_matches_locate(launched.source, talk)
-    planner.wait_for_log("go to")
     planner.wait_for_log("input stopped")
     yield
     assert launched.exit_codes == [0, 0, 0]

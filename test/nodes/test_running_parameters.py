@@ -1,10 +1,13 @@
 import shutil
+import sys
 import time
 
 import pytest
 from ros_harness import wait_until
 
 # isort: split
+from rcl_interfaces.msg import ParameterType
+from rcl_interfaces.srv import DescribeParameters
 from ros_scenarios import answers, assert_same, is_fault, is_ok, located, stamp
 
 from mmgp_cp_ros import api
@@ -87,6 +90,8 @@ def test_a_node_with_bad_parameters_names_the_cause_and_exits(rig, talk, tmp_pat
     cases = [
         ("did you mean max_width?", "localizer", {"model": talk.model, "arguments": typo}),
         ("between 0 and 1", "localizer", {"model": talk.model, "confidence": 90}),
+        ("between 0 and 1", "localizer", {"model": talk.model, "confidence": 90.0}),
+        ("hop must be between", "rtf_features", {"model": talk.model, "hop": 0.001}),
         ("indices from 0 to 4", "rtf_features", {"model": talk.model, "pairs": [4, 5]}),
         ("absent.wav does not exist", "audio_capture", {"file": "absent.wav"}),
         ("cannot read the ROS arguments", "localizer", {"arguments": ["--params-file", "absent.yaml"]}),
@@ -95,3 +100,38 @@ def test_a_node_with_bad_parameters_names_the_cause_and_exits(rig, talk, tmp_pat
     for cause, process in processes:
         assert process.exit_code() == 1
         assert cause in process.log
+
+
+def test_parameters_are_described_and_taken_as_people_write_them(rig, talk):
+    shutil.copy(talk.model, rig.folder / "room.mmgp")
+    (rig.folder / "mine.yaml").write_text("/**:\n  ros__parameters:\n    ignore: [0, 1.5, 0, 1, 0, 2]\n")
+    home = {"model": "~/room.mmgp", "env": {"HOME": str(rig.folder)}}
+    node = rig.start("localizer", arguments=["--params-file", "~/mine.yaml"], max_width=2, robot_name="r1", **home)
+    rig.start("localizer", namespace="/hall", ignore=[0, 2.5, 0, 1, 0, 2], **home)
+    rig.start("rtf_features", **home)
+    node.wait_for_log("ignoring parameters that this node does not have: robot_name")
+    assert rig.get_parameter("/localizer", "ignore") == [0, 1.5, 0, 1, 0, 2]
+    assert rig.get_parameter("/hall/localizer", "ignore") == [0, 2.5, 0, 1, 0, 2]
+    assert rig.set_parameter("/localizer", "ignore", [0, 1, 0, 1, 0, 2]).successful
+    assert "six for each box" in rig.set_parameter("/localizer", "ignore", [0, 1]).reason
+    assert rig.set_parameter("/localizer", "ignore", []).successful
+
+    def described(node, name):
+        request = DescribeParameters.Request(names=[name])
+        return rig._call(DescribeParameters, f"{node}/describe_parameters", request).descriptors[0]
+
+    width, confidence = described("/localizer", "max_width"), described("/localizer", "confidence")
+    assert width.type == ParameterType.PARAMETER_DOUBLE
+    assert "metres" in width.description
+    assert "Default: 1.0." in width.description
+    assert [(limits.from_value, limits.to_value) for limits in confidence.floating_point_range] == [(0, 1)]
+    assert described("/rtf_features", "pairs").type == ParameterType.PARAMETER_INTEGER_ARRAY
+
+
+def test_a_log_folder_that_cannot_be_made_points_to_ros_log_dir(rig, talk):
+    (rig.folder / "home").write_text("a file, in which not even root can make a folder")
+    env = {"HOME": str(rig.folder / "home"), "ROS_LOG_DIR": "", "ROS_HOME": ""}
+    watch = rig.run([sys.executable, "-m", "mmgp_cp_ros", "watch"], env)
+    for process in (rig.start("localizer", model=talk.model, env=env), watch):
+        assert process.exit_code() == 1
+        assert "set ROS_LOG_DIR" in process.log

@@ -1,0 +1,175 @@
+"""`ros2 launch` as a user runs it: mistakes, and our file inside a robot's own."""
+
+import os
+import re
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("ros2launch", reason="needs ros2launch, which comes with a ROS 2 installation")
+
+from ament_index_python import get_packages_with_prefixes
+from ros_harness import wait_until
+from ros_scenarios import is_fault, is_ok
+from std_srvs.srv import SetBool
+
+from mmgp_cp_ros.bringup.installed import shared_file
+from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
+
+ROBOT = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node, SetParameter
+
+def generate_launch_description():
+    ours = IncludeLaunchDescription(PythonLaunchDescriptionSource({ours!r}))
+    return LaunchDescription([{actions}])
+"""
+
+
+def launch(rig, *options, path=None, env=None, **arguments):
+    path = path or shared_file("launch/localize.launch.py")
+    values = [f"{name}:={value}" for name, value in arguments.items()]
+    return rig.run(["ros2", "launch", *options, path, *values], {"PYTHONUNBUFFERED": "1", **(env or {})})
+
+
+def robot_file(rig, actions):
+    path = rig.folder / "robot.launch.py"
+    path.write_text(ROBOT.format(ours=str(shared_file("launch/localize.launch.py")), actions=actions))
+    return path
+
+
+def parameter_file(rig, node, line):
+    (rig.folder / "mine.yaml").write_text(f"/**/{node}:\n  ros__parameters:\n    {line}\n")
+    return rig.folder / "mine.yaml"
+
+
+def live_nodes(rig):
+    """{name: pid} of the nodes that this rig's launches have started, whether or not a launch has logged them."""
+    found = {}
+    for process in Path("/proc").glob("[0-9]*"):
+        try:
+            node = re.search(r"/lib/mmgp_cp_ros/(\w+)\0", (process / "cmdline").read_text(errors="replace"))
+            if node and (process / "cwd").samefile(rig.folder):
+                found[node[1]] = int(process.name)
+        except OSError:
+            continue
+    return found
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"rviz": "true"}, "RViz 2 is not installed"),
+        ({"params_file": "mien.yaml"}, "params_file mien.yaml does not exist"),
+        ({"params_file": "."}, "is not a file"),
+        ({"rate": "fast"}, "rate must be a number"),
+        ({"ignore": "sofa"}, "ignore must be numbers"),
+    ],
+)
+def test_a_mistake_in_the_arguments_ends_the_launch_before_any_node_starts(rig, arguments, message):
+    if "rviz" in arguments and "rviz2" in get_packages_with_prefixes():
+        pytest.skip("RViz is installed")
+    process = launch(rig, model="room.mmgp", file="talk.wav", **arguments)
+    assert process.exit_code() == 1
+    assert message in process.log
+    assert "process started" not in process.log
+
+
+@pytest.mark.parametrize("respawn", ["false", "true"])
+def test_a_node_that_refuses_its_parameters_ends_the_launch_and_the_other_nodes(rig, talk, respawn):
+    process = launch(rig, model=talk.model, file=talk.path, confidence=90, respawn=respawn)
+    assert process.exit_code() == 1
+    assert "between 0 and 1" in process.log
+    assert process.log.count("process started") == 3
+    assert not live_nodes(rig)
+
+
+def test_no_node_outlives_a_robots_launch_file_that_fails_after_including_ours(rig, talk):
+    robot = robot_file(rig, "ours, Node(package='no_such_package', executable='x')")
+    process = launch(rig, path=robot, model=talk.model, file=talk.path, loop="true")
+    assert process.exit_code() == 1
+    wait_until(lambda: not live_nodes(rig), "the nodes to end")
+
+
+def test_no_node_outlives_a_launch_that_is_killed(rig, talk):
+    source = rig.listen("source", SourceEstimate)
+    process = launch(rig, model=talk.model, file=talk.path, loop="true")
+    source.wait_for(is_ok)
+    assert len(live_nodes(rig)) == 3
+    process.kill()
+    wait_until(lambda: not live_nodes(rig), "the nodes to end")
+
+
+def test_a_robots_later_defaults_and_global_parameters_are_left_alone(rig, talk):
+    robot = robot_file(
+        rig,
+        """SetParameter('robot_name', 'r1'), ours,
+        DeclareLaunchArgument('params_file', default_value='nav2.yaml'),
+        DeclareLaunchArgument('use_sim_time', default_value='true'),
+        LogInfo(msg=['robot has ', LaunchConfiguration('params_file'), ' ', LaunchConfiguration('use_sim_time')])""",
+    )
+    source = rig.listen("source", SourceEstimate)
+    process = launch(rig, path=robot, model=talk.model, file=talk.path)
+    source.wait_for(is_ok)
+    assert "robot has nav2.yaml true" in process.log
+    assert process.interrupt() == 0
+
+
+def test_a_global_near_miss_ends_the_launch(rig, talk):
+    process = launch(rig, path=robot_file(rig, "SetParameter('max_with', 0.3), ours"), model=talk.model)
+    assert process.exit_code() == 1
+    assert "did you mean max_width" in process.log
+
+
+def test_arguments_override_the_file_also_after_a_global_parameter_and_home_is_expanded(rig, talk):
+    shutil.copy(talk.model, rig.folder / "room.mmgp")
+    shutil.copy(talk.path, rig.folder / "talk.wav")
+    shipped = shared_file("config/localize.yaml").read_text()
+    (rig.folder / "mine.yaml").write_text(shipped.replace("confidence: 0.9", "confidence: 0.8"))
+    source = rig.listen("source", SourceEstimate)
+    arguments = {"model": "~/room.mmgp", "file": "~/talk.wav", "params_file": "~/mine.yaml", "max_width": "2e1"}
+    arguments |= {"ignore": "[-9, -8.5, 0, 1, 0, inf]", "channel_map": "0,1,2,3,4,5,6,7,8,9", "audio": "/array/sound"}
+    audio = rig.listen("/array/sound", AudioFrame)
+    robot = robot_file(rig, "SetParameter('robot_name', 'r1'), ours")
+    launch(rig, path=robot, env={"HOME": str(rig.folder)}, loop="true", **arguments)
+    assert source.wait_for(is_ok).confidence == 0.8
+    assert audio.messages()
+    assert rig.get_parameter("/localizer", "max_width") == 20
+    assert rig.get_parameter("/localizer", "ignore") == [-9, -8.5, 0, 1, 0, float("inf")]
+    assert rig.get_parameter("/rtf_features", "channel_map") == list(range(10))
+
+
+def test_a_file_that_is_only_in_the_parameter_file_starts_no_capture_and_the_launch_says_so(rig, talk):
+    process = launch(rig, model=talk.model, params_file=parameter_file(rig, "audio_capture", f"file: {talk.path}"))
+    rig.listen("source", SourceEstimate).wait_for(is_fault("no fresh audio"))
+    assert re.search(r"WARNING.*audio_capture is not started.*file is only in params_file", process.log)
+    assert sorted(live_nodes(rig)) == ["localizer", "rtf_features"]
+
+
+def test_a_node_that_dies_while_muted_is_restarted_muted(rig, talk):
+    source = rig.listen("source", SourceEstimate)
+    process = launch(rig, model=talk.model, file=talk.path, loop="true", respawn="true")
+    source.wait_for(is_ok)
+    assert rig._call(SetBool, "/mute", SetBool.Request(data=True)).success
+    audio = rig.listen("audio", AudioFrame)
+    os.kill(live_nodes(rig)["audio_capture"], signal.SIGKILL)
+    dead = source.arrival(is_fault("no fresh audio"), time.monotonic())[0]
+    source.wait_for(lambda estimate: estimate.status == SourceEstimate.NO_SIGNAL and "muted" in estimate.reason, dead)
+    time.sleep(1.0)
+    assert not audio.messages()
+    assert process.interrupt() == 0
+
+
+def test_show_args_gives_the_nodes_defaults_and_ranges(rig):
+    process = launch(rig, "--show-args")
+    assert process.exit_code() == 0
+    shown = dict(re.findall(r"'(\w+)':\n.*\n *\(default: '(.*)'\)", process.log))
+    expected = {"confidence": "0.9", "hop": "0.25", "frame_id": "map", "features": "true", "loop": "false"}
+    assert expected.items() <= shown.items()
+    assert "From 0.01 to 100." in process.log
