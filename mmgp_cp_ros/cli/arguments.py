@@ -1,12 +1,25 @@
 """Arguments that several commands share."""
 
+import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mmgp_cp_ros import defaults
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.model.decision import Requirements
+
+_NOT_PATHS = ("device", "frame", "namespace", "topic")  # in a ROS name, ~ stands for the node
+
+
+def expand_home(parser: ArgumentParser) -> None:
+    """Let `~` stand for the home folder in all the parser's paths. A shell leaves it alone in `--out=~/a`."""
+    for action in parser._actions:
+        if action.type is Path:
+            action.type = lambda text: Path(os.path.expanduser(text))
+        elif action.type in (None, str) and not any(word in action.dest for word in _NOT_PATHS):
+            action.type = os.path.expanduser
 
 
 def add_requirements(parser: _ActionsContainer) -> None:

@@ -11,9 +11,11 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mmgp_cp_ros import __version__
+from mmgp_cp_ros.cli.arguments import expand_home
 from mmgp_cp_ros.console import complain, warn
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.input_warnings import input_warnings_to
+from mmgp_cp_ros.ros.log_folder import log_folder_problem
 
 COMMANDS = {
     "devices": "list the audio inputs",
@@ -39,6 +41,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         if name == chosen:
             module = import_module(f"mmgp_cp_ros.cli.{name}")
             module.add_arguments(command)
+            expand_home(command)
             command.set_defaults(run=module.run)
     return parser
 
@@ -60,6 +63,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         library = (error.name or "").partition(".")[0]
         complain(args.command, f"this needs the Python package {library}; install it with pip")
+        return 1
+    except RuntimeError as error:
+        if not (problem := log_folder_problem(error)):
+            raise
+        complain(args.command, problem)
         return 1
     except MemoryError:
         complain(args.command, "not enough memory for this input")
