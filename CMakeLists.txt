@@ -51,5 +51,9 @@ endforeach()
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 
+if(BUILD_TESTING)
+  include(cmake/tests.cmake)
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

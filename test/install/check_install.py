@@ -62,7 +62,7 @@ def check_nodes(folder, model, recording):
         rig.start("audio_capture", file=recording, rate=2)
         received = wait_for_answers(source, len(expected))
         assert_same(received, expected, stamp(received[0]) - expected[0].stamp_ns)
-        planner.wait_for_log("go to")
+        planner.wait_for_log("the localizer works")
         assert [process.interrupt() for process in rig.processes] == [0, 0, 0, 0]
 
 

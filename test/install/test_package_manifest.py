@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,3 +17,19 @@ def test_every_message_is_built_and_every_field_has_a_comment():
         lines = path.read_text().splitlines()
         for above, line in zip(["", *lines], lines, strict=False):
             assert not line or line.startswith("#") or above.startswith("#"), f"{path.name}: {line}"
+
+
+def test_rosdep_needs_no_pip_and_brings_portaudio():
+    keys = [entry.text for entry in ElementTree.parse(CHECKOUT / "package.xml").getroot() if "depend" in entry.tag]
+    assert not [key for key in keys if key.endswith("-pip")]
+    assert "portaudio19-dev" in keys
+
+
+def test_ci_tries_the_oldest_version_of_every_library_that_pip_installs():
+    def versions(text, relation):
+        return {
+            name: re.sub(r"(\.0|\.post\d)$", "", pin) for name, pin in re.findall(rf"(\w+){relation}([\w.]+)", text)
+        }
+
+    core = re.search(r"^CORE = \[(.*?)\]", (CHECKOUT / "setup.py").read_text(), re.M | re.S)[1]
+    assert versions(core, ">=") == versions((CHECKOUT / ".ci/oldest.txt").read_text(), "==") != {}
