@@ -35,6 +35,7 @@
     # Seconds between estimates.
     hop: 0.25
     # To serve only some of the model's pairs, list their indices, such as [0, 1].
+    # The audio then holds all the model's channels, or just those pairs' in order.
     pairs: []
     # For each of the model's channels, the audio's channel that carries it, from 0. Empty keeps the order.
     channel_map: []
