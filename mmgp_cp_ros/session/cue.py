@@ -22,7 +22,7 @@ class Cue:
     """Listens to the first of the named streams. `delay` lengthens the pause that must follow a take."""
 
     def __init__(self, read: Read, names: Sequence[str], delay: float) -> None:
-        self.spoken = 0.0  # s from the start of the last take's speech to its last syllable
+        self.spoken = 0.0  # s from the start of the last take's speech to its last word
         self._read, self._names, self._delay = read, names, delay
         self._voice = VoiceDetector()
         self._kept: deque[tuple[int, Frame]] = deque()
@@ -62,7 +62,7 @@ class Cue:
         take = Take(self._names, LEAD + seconds)
         with Meter(take) as meter:
             take.run(read, meter.show)
-        self.spoken = ((self._voice.last_speech_ns or 0) - self._onset_ns) / NS_PER_SECOND
+        self.spoken = max(self._voice.last_word_ns - self._onset_ns, 0) / NS_PER_SECOND
         return take
 
     def _begins(self, frame: Frame, may_begin: bool = True) -> bool:
@@ -72,6 +72,8 @@ class Cue:
         self._now_ns = frame.end_stamp_ns
         self._forget_before(self._now_ns - round(_KEPT * NS_PER_SECOND))
         if (onset_ns := self._voice.push(frame)) is None:
+            if not self._has_paused(self._now_ns):  # a word breaks a pause, but steps do not undo one that is whole
+                self._quiet_since_ns = max(self._quiet_since_ns, self._voice.last_word_ns)
             return False
         begins = may_begin and self._has_paused(onset_ns)
         self._quiet_since_ns = self._voice.last_speech_ns

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
@@ -30,6 +31,7 @@ HELP = f"""\
   l            show the levels, and save nothing
   q            quit; the same command continues later"""
 
+_BELL_GAP = 0.25  # s
 _WORDS = {"skip": "s", "redo": "r", "walk": "w", "levels": "l", "quit": "q", "exit": "q", "help": "?", "h": "?"}
 
 
@@ -68,6 +70,7 @@ class Session:
         print(self._help())
         if self._hands_free:
             print(f"Hands-free: stand still, talk for {self._seconds:g} s until the bell, then move on in silence.")
+            print("Three bells mean a refusal: pause, and talk again. Ctrl-C ends the session.")
         try:
             with closing(self._ear):
                 while self._turn():
@@ -246,14 +249,17 @@ class Session:
         with _refusing():
             return self._recorder.take(seconds)
 
-    def _ring(self) -> None:
+    def _ring(self, times: int = 1) -> None:
         if self._hands_free and sys.stdout.isatty():
-            print("\a", end="", flush=True)
+            for count in range(times):
+                time.sleep(_BELL_GAP if count else 0)
+                print("\a", end="", flush=True)
 
     def _report(self, reason: str, counts: bool = True) -> None:
         self._refusals += counts
         sys.stdout.flush()
         print(f"refused: {reason}", file=sys.stderr)
+        self._ring(times=3)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ _SPAN = 40  # blocks in which speech is looked for
 _HOLD = 2.0  # dB
 _PEAK_BLOCKS = 4
 _HELD_BLOCKS = 10  # of _SPAN
+_HELD_IN_A_WORD = 6  # loud steps reach this too
 _DIP = 5.0  # dB by which speech falls between syllables, and a motor does not
 
 
@@ -23,7 +24,8 @@ class VoiceDetector:
     """Fed with one stream. Times are that stream's stamps, in ns."""
 
     def __init__(self) -> None:
-        self.last_speech_ns: int | None = None  # when the latest syllable was heard
+        self.last_speech_ns: int | None = None  # when speech was last heard for certain
+        self.last_word_ns = 0  # the same for what may be a single word
         self._rest: NDArray[np.float32] | None = None  # samples that did not fill a block
         self._levels: deque[NDArray[np.float64]] = deque(maxlen=_FLOOR_BLOCKS)  # dB, for each channel
         self._stamps: deque[int] = deque(maxlen=_SPAN + _PEAK_BLOCKS)  # of each block's start
@@ -52,6 +54,8 @@ class VoiceDetector:
         peaks = np.lib.stride_tricks.sliding_window_view(rise, _PEAK_BLOCKS + 1).max(axis=1)
         rise, stamps = rise[_PEAK_BLOCKS:], list(self._stamps)[_PEAK_BLOCKS:]
         held = np.flatnonzero((rise > _LOUD) & (rise > peaks - _HOLD))
+        if len(held) >= _HELD_IN_A_WORD:
+            self.last_word_ns = stamps[int(held[-1])]
         if len(held) < _HELD_BLOCKS or (peaks - rise)[held[0] : held[-1]].max() < _DIP:
             return None
         self.last_speech_ns = stamps[int(held[-1])]

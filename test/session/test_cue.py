@@ -57,6 +57,17 @@ def test_talking_on_after_a_breath_does_not_record_the_next_position_from_the_ol
     assert len(takes(heard(quiet(1), speech(5), quiet(1.2), speech(4, seed=1), quiet(1)))) == 1
 
 
+def test_a_single_word_breaks_the_pause_between_two_takes():
+    word = noise(np.ones(3600))
+    assert len(takes(heard(quiet(1), speech(2), quiet(1.3), word, quiet(1.3), speech(3, seed=1)))) == 1
+
+
+def test_a_word_after_a_pause_counts_as_speech_and_a_remark_is_short():
+    word = noise(np.ones(3600))
+    assert takes(heard(quiet(1), speech(1.5), quiet(1.5), word, quiet(3)), seconds=4)[0][2] > 3
+    assert takes(heard(quiet(1), speech(1.5), quiet(4)), seconds=4)[0][2] < 1.6
+
+
 def test_speech_that_was_under_way_at_the_start_is_not_taken():
     assert [round(start) for start, _, _ in takes(heard(speech(3), quiet(1.5), speech(3, seed=1)))] == [4]
 
