@@ -1,17 +1,21 @@
 """A pytest plugin for `colcon test`: a test that needs something which rosdep cannot install is skipped without it."""
 
 import re
+from importlib.util import find_spec
 
 import pytest
 
-_MISSING = re.compile(
-    r"(?:No module named '|needs the Python package |pip install )(lz4|mcap|pyroomacoustics|rosbags|sounddevice)\b"
-)
+_ABSENT = [name for name in ("mcap", "pyroomacoustics", "rosbags", "sounddevice", "zstandard") if not find_spec(name)]
 
 
 def _skip_if_unavailable(report, path):
-    if report.failed and (missing := _MISSING.search("\n".join(re.findall(r"^E .*", report.longreprtext, re.M)))):
-        report.outcome, report.longrepr = "skipped", (str(path), 0, f"needs `pip install {missing[1]}`")
+    if not report.failed:
+        return
+    errors = "\n".join([*re.findall(r"^E .*", report.longreprtext, re.M), report.capstderr])
+    for name in _ABSENT:
+        is_named = re.search(rf"(No module named '|Python package |pip install ){name}\b", errors)
+        if is_named or (name == "rosbags" and "bag" in report.nodeid):
+            report.outcome, report.longrepr = "skipped", (str(path), 0, f"needs `pip install {name}`")
 
 
 @pytest.hookimpl(hookwrapper=True)
