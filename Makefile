@@ -4,10 +4,16 @@ BIN := .venv/bin
 # The install is editable, so only what goes into the compiled messages and the executables calls for a new one.
 BUILD_INPUTS := setup.py CMakeLists.txt package.xml $(wildcard cmake/* msg/*)
 
-.PHONY: demo test lint bench
+# These start processes or simulate whole rooms. Elsewhere, mark such a test with @pytest.mark.slow.
+SLOW_TESTS := $(addprefix test/,cli evaluation examples hosts launch_tests nodes model/test_coverage.py)
+
+.PHONY: demo check test lint bench
 
 demo: .venv/installed
 	$(BIN)/mmgp-cp demo
+
+check: lint
+	$(BIN)/pytest --quiet -m 'not slow' $(addprefix --ignore=,$(SLOW_TESTS))
 
 test: lint
 	$(BIN)/pytest
