@@ -6,10 +6,12 @@ A thread of its own reads and publishes, which spares the executor a wake-up for
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.input_warnings import input_warnings_to
 from mmgp_cp_ros.model.file import load_model
 from mmgp_cp_ros.msg import AudioFrame
 from mmgp_cp_ros.recordings.audio import audio_info
@@ -38,6 +40,8 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         self._frames = self._overflows = self._skipped = self._losses_seen = 0
         self._loss_shown_until = float("-inf")
         self._stopping = threading.Event()
+        self._logged_warnings = ExitStack()
+        self._logged_warnings.enter_context(input_warnings_to(self.get_logger().warning))
         work: Callable[[], None]
         if self.parameters.file:
             audio_info(self.parameters.file, self.parameters.topic or None)  # refuses a bad file now
@@ -53,6 +57,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         if self._worker is not None:
             self._stopping.set()
             self._worker.join(timeout=3.0)
+            self._logged_warnings.close()
         super().destroy_node()
 
     def tick(self, now: float) -> Health:
@@ -98,10 +103,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         device: DeviceInput | None = first
         while not self._stopping.is_set():
             try:
-                # By name, because after a loss the index may belong to another device.
-                with device or DeviceInput(
-                    first.name, first.channel_count, first.sample_rate, self._ros_time_ns
-                ) as live:
+                with device or first.reopened() as live:
                     self._stream(live)
             except InputError as error:
                 self._state = (ERROR, str(error))
