@@ -55,8 +55,8 @@ def test_a_mute_is_no_signal_and_never_a_fault_until_the_node_dies_and_it_outlas
 
     mute(rig, True)
     features.kill()
-    rig.start("rtf_features", model=talk.model, remap=remap)
     late = source.arrival(is_fault("no fresh features"), time.monotonic())[0]
+    rig.start("rtf_features", model=talk.model, remap=remap)
     source.wait_for(is_muted, late)
 
     capture.kill()
