@@ -1,11 +1,11 @@
 import signal
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.evaluation.cache import Cache
@@ -19,7 +19,10 @@ from mmgp_cp_ros.simulation.talker import synthetic_speech
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-threadpool_limits(1)
+with suppress(ImportError):  # rosdep has no key for it
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
 # A background job ignores Ctrl-C, and so would every process that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

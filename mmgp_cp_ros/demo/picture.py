@@ -28,7 +28,7 @@ _NO_BOX, _WIDEST = 0.025, 4.0  # m: where the time plot puts an estimate without
 def save_picture(moments: Sequence[Moment], calibrated: Floats, path: Path) -> None:
     """`calibrated` holds the (n, 2) labelled positions."""
     figure = Figure(figsize=(10, 4.7), dpi=100, layout="constrained")
-    room, timeline = figure.subplots(1, 2, width_ratios=(1, 1.6))
+    room, timeline = figure.subplots(1, 2, gridspec_kw={"width_ratios": (1, 1.6)})
     _draw_room(room, moments, calibrated)
     _draw_timeline(timeline, moments)
     handles = [
@@ -36,7 +36,7 @@ def save_picture(moments: Sequence[Moment], calibrated: Floats, path: Path) -> N
         for status, (colour, _, action) in _STYLES.items()
         if any(moment.estimate.status == status for moment in moments)
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+    timeline.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=3, frameon=False)
     with atomic_write(path) as stream:
         figure.savefig(stream, format="png", metadata={"Software": None}, pil_kwargs={"optimize": True})
 
@@ -68,7 +68,7 @@ def _draw_room(axes: Any, moments: Sequence[Moment], calibrated: Floats) -> None
             axes.plot(*np.transpose([place, np.median(answers, axis=0)]), ":", color="#555555", linewidth=0.8)
     axes.set(xlim=(0, walls[0]), ylim=(0, walls[1]), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     axes.set_title(f"A simulated room, and the {moments[0].estimate.confidence:.0%} intervals", size=11)
-    axes.legend(loc="center", bbox_to_anchor=(0.5, 0.19), ncols=2, frameon=False, fontsize=8, handletextpad=0)
+    axes.legend(loc="center", bbox_to_anchor=(0.5, 0.19), ncol=2, frameon=False, fontsize=8, handletextpad=0)
 
 
 def _draw_timeline(axes: Any, moments: Sequence[Moment]) -> None:

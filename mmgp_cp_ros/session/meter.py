@@ -51,4 +51,5 @@ def clear_meter() -> None:
 
 
 def _draw(line: str) -> None:
-    print(f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+    columns = shutil.get_terminal_size().columns or 80  # Python 3.10 gives 0 for a terminal that has no size
+    print(f"\r\x1b[K{line[: columns - 1]}", end="", file=sys.stderr, flush=True)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import pytest
 
-_ABSENT = [name for name in ("mcap", "pyroomacoustics", "rosbags", "sounddevice", "zstandard") if not find_spec(name)]
+_ABSENT = [name for name in ("mcap", "pyroomacoustics", "rosbags", "zstandard") if not find_spec(name)]
 
 
 def _skip_if_unavailable(report, path):

@@ -87,10 +87,14 @@ def _listed(inputs: Sequence[InputDevice]) -> str:
 
 
 def load_sounddevice() -> Any:
+    """sounddevice or, where only rosdep has installed things, the little of it that we need."""
     try:
-        import sounddevice
-    except ImportError as error:
-        raise InputError("live capture needs the sounddevice library (pip install sounddevice)") from error
+        try:
+            import sounddevice
+        except ImportError:
+            from mmgp_cp_ros.recordings.devices import portaudio
+
+            return portaudio
     except OSError as error:
         raise InputError("live capture needs PortAudio (apt install libportaudio2)") from error
     return sounddevice
