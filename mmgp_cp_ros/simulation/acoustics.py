@@ -5,18 +5,23 @@ on where the source is, so it is computed once and rendered here for each positi
 than a new pyroomacoustics room each time.
 """
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import fft
 from scipy.signal import butter, sosfiltfilt
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.simulation import voice
 from mmgp_cp_ros.simulation.room import Room
 
 LENGTH = 0.8  # of T60: a response ends 48 dB down
 PHASES = 32  # arrival times are resolved to 1/32 of a sample
 TAPS = 81  # of the fractional delay filter
 MAX_ORDER = 200  # about 10 million images
+EARLY = 20.0  # m of path, about 60 ms, within which an image belongs to the early part
 
 
 class Acoustics:
@@ -44,24 +49,53 @@ class Acoustics:
         self._size = size
         self._centres = (cells[:, heard] + 0.5) * size[:, None]
         self._mirrors = 1 - 2 * (cells[:, heard] % 2)
+        reflected = cells[:, heard].any(axis=0)
+        self._centres += reflected * room.uneven_walls * np.random.default_rng(0).uniform(-1, 1, self._centres.shape)
+        self._early = np.linalg.norm(cells[:, heard] * size[:, None], axis=0) < EARLY
         self._damping = source.damping[0, heard].astype(float)
         self._microphones = np.array(room.microphones)
         self._samples_per_metre = defaults.SAMPLE_RATE / room.sound_speed
-        self._length = int((reach + np.linalg.norm(size)) * self._samples_per_metre) + 2
+        slack = np.linalg.norm(size) + 2 * room.uneven_walls
+        self._length = int((reach + slack) * self._samples_per_metre) + 2
+        self._early_length = min(int((EARLY + slack) * self._samples_per_metre) + 2, self._length)
         offsets = np.arange(TAPS)[:, None] - TAPS // 2 - np.arange(PHASES) / PHASES
         self._delay_filters = (np.sinc(offsets) * np.cos(np.pi * offsets / (TAPS + 1)) ** 2).astype(np.float32)
         self._high_pass = butter(2, 10.0, "highpass", fs=defaults.SAMPLE_RATE, output="sos")
 
-    def responses(self, position: ArrayLike) -> NDArray[np.float32]:
-        """(microphones, samples) responses to an impulse at `position` (x, y, z in metres)."""
-        images = self._centres + self._mirrors * (np.asarray(position) - self._size / 2)[:, None]
+    def responses(
+        self, position: ArrayLike, heading: float | None = None, part: Literal["all", "early", "late"] = "all"
+    ) -> NDArray[np.float32]:
+        """(microphones, samples) responses to an impulse at `position` (x, y, z in metres).
+
+        With a `heading`, in radians from the x axis, the source is a voice that faces that way.
+        The "early" and "late" parts add up to the whole; the early one is short, and quick to render.
+        """
+        chosen = {"all": slice(None), "early": self._early, "late": ~self._early}[part]
+        length = self._early_length if part == "early" else self._length
+        mirrors, damping = self._mirrors[:, chosen], self._damping[chosen]
+        images = self._centres[:, chosen] + mirrors * (np.asarray(position) - self._size / 2)[:, None]
         squared_norms = np.einsum("ij,ij->j", images, images)
-        responses = np.zeros((len(self._microphones), self._length + TAPS), np.float32)
+        groups = 1 if heading is None else voice.ANGLES
+        responses = np.zeros((len(self._microphones), groups, length + TAPS), np.float32)
+        if heading is not None:
+            fronts = mirrors * np.array([[np.cos(heading)], [np.sin(heading)], [0.0]])
+            along_fronts = np.einsum("ij,ij->j", fronts, images)
         for response, microphone in zip(responses, self._microphones, strict=True):
             distances = np.sqrt(np.maximum(squared_norms - 2 * microphone @ images + microphone @ microphone, 1e-4))
             ticks = (distances * (self._samples_per_metre * PHASES) + 0.5).astype(np.intp)
-            arrivals = np.bincount(ticks, self._damping / distances, self._length * PHASES).astype(np.float32)
-            for tap, part in enumerate(self._delay_filters @ arrivals.reshape(-1, PHASES).T):
-                response[tap : tap + self._length] += part
+            if heading is not None:
+                ticks += voice.nearest_filter((microphone @ fronts - along_fronts) / distances) * (length * PHASES)
+            arrivals = np.bincount(ticks, damping / distances, groups * length * PHASES).astype(np.float32)
+            taps = self._delay_filters @ arrivals.reshape(-1, PHASES).T
+            for tap, values in enumerate(taps.reshape(TAPS, groups, length)):
+                response[:, tap : tap + length] += values
+        summed = responses[:, 0] if heading is None else _through_head(responses)
         # Every image is positive, which piles up a constant term that no real room has.
-        return np.asarray(sosfiltfilt(self._high_pass, responses), np.float32)
+        return np.asarray(sosfiltfilt(self._high_pass, summed), np.float32)
+
+
+def _through_head(responses: NDArray[np.float32]) -> NDArray[np.float32]:
+    """(microphones, angles, samples) to (microphones, samples), each angle through its filter."""
+    size = fft.next_fast_len(responses.shape[2] + 256, real=True)
+    spectra = (fft.rfft(responses, size) * voice.angle_filters(size)).sum(axis=1)
+    return np.asarray(fft.irfft(spectra, size)[:, : responses.shape[2]])

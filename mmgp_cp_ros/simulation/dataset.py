@@ -10,9 +10,9 @@ from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.dataset import write_table
-from mmgp_cp_ros.simulation.acoustics import Acoustics
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.room import Room
+from mmgp_cp_ros.simulation.scene import Scene
 from mmgp_cp_ros.simulation.talker import Talker, synthetic_speech
 
 
@@ -26,16 +26,22 @@ def simulate_dataset(
     rng = np.random.default_rng(seed)
     labelled = room.grid(room.labelled) if room.layout == "grid" else room.scattered(room.labelled, rng)
     positions = np.concatenate([labelled, room.scattered(room.unlabelled, rng)])
+    scene = Scene(room)
+    people = [scene.person(rng, position) for position in positions] if room.has_people else []
+    labels = [person.label.tolist() for person in people[: room.labelled]] or labelled.tolist()
     rows: list[tuple[str, list[float] | None]] = [
-        *((f"p{number:03}.wav", position) for number, position in enumerate(labelled.tolist(), 1)),
+        *((f"p{number:03}.wav", position) for number, position in enumerate(labels, 1)),
         *((f"u{number:03}.wav", None) for number in range(1, room.unlabelled + 1)),
     ]
-    acoustics = Acoustics(room)
 
     def write(index: int) -> None:
         own_rng = np.random.default_rng([seed, index + 1])
-        clean = utterance(talker, acoustics.responses(positions[index]), room.duration, own_rng)
-        write_wav(folder / rows[index][0], add_noise(clean, own_rng.uniform(*room.snr), own_rng), SAMPLE_RATE)
+        if people:
+            audio = scene.take(people[index], talker, own_rng, walks=index >= room.labelled and room.walking > 0)
+        else:
+            clean = utterance(talker, scene.acoustics.responses(positions[index]), room.duration, own_rng)
+            audio = add_noise(clean, own_rng.uniform(*room.snr), own_rng)
+        write_wav(folder / rows[index][0], audio, SAMPLE_RATE)
 
     for _ in progress(parallel_map(write, range(len(rows))), "simulating", len(rows)):
         pass

@@ -13,6 +13,9 @@ Point = tuple[float, float, float]
 Span = tuple[float, float]
 
 LAYOUTS = ("scattered", "grid")
+VOICES = ("point", "person")
+NOISES = ("white", "diffuse")
+SEATED_DROP = 0.4  # m by which a mouth is lower on a chair
 MAX_SIDE = 100.0  # m
 MAX_DURATION = 60.0  # s
 
@@ -31,6 +34,14 @@ class Room:
     duration: float = 3.0  # s per recording
     layout: str = "scattered"
     temperature: float = 20.0  # degrees Celsius
+    voice: str = "point"  # or a person's, which is quieter behind the head and faces anywhere
+    noise: str = "white"  # and unrelated between channels; or diffuse and pink
+    height_spread: float = 0.0  # standard deviation of the mouth's height, which is then not labelled
+    seated: float = 0.0  # share of the talkers who sit
+    label_error: float = 0.0  # standard deviation on each axis
+    uneven_walls: float = 0.0  # the most by which an image source is displaced on each axis
+    pause: float = 0.0  # s of silence before and after the speech of each recording
+    walking: float = 0.0  # m/s at which the talkers of unlabelled recordings walk
 
     def __post_init__(self) -> None:
         count = len(self.microphones)
@@ -52,6 +63,14 @@ class Room:
             ),
             f"layout must be one of {', '.join(LAYOUTS)}, not {self.layout!r}": self.layout in LAYOUTS,
             "temperature must be between -40 and 60 degrees Celsius": -40 <= self.temperature <= 60,
+            f"voice must be one of {', '.join(VOICES)}, not {self.voice!r}": self.voice in VOICES,
+            f"noise must be one of {', '.join(NOISES)}, not {self.noise!r}": self.noise in NOISES,
+            "height_spread must be between 0 and 0.5 m": 0 <= self.height_spread <= 0.5,
+            "seated must be a share between 0 and 1": 0 <= self.seated <= 1,
+            "label_error must be between 0 and 0.5 m": 0 <= self.label_error <= 0.5,
+            "uneven_walls must be between 0 and 0.5 m": 0 <= self.uneven_walls <= 0.5,
+            f"pause must be between 0 and {MAX_DURATION:g} seconds": 0 <= self.pause <= MAX_DURATION,
+            "walking must be between 0 and 3 m/s": 0 <= self.walking <= 3,
         }
         for message, holds in rules.items():
             if not holds:
@@ -70,6 +89,12 @@ class Room:
     @property
     def axis_count(self) -> int:
         return 3 if self.region[2][0] < self.region[2][1] else 2
+
+    @property
+    def has_people(self) -> bool:
+        """Whether anything goes beyond a point source in white noise, at exactly its label."""
+        amounts = self.height_spread, self.seated, self.label_error, self.pause, self.walking
+        return any(amounts) or (self.voice, self.noise) != (VOICES[0], NOISES[0])
 
     def scattered(self, count: int, rng: np.random.Generator) -> NDArray[np.float64]:
         """(count, 3) independent, uniform positions in the region, rounded to the millimetre."""

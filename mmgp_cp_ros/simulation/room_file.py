@@ -7,13 +7,15 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.simulation.room import Room, Span
 from mmgp_cp_ros.text.yaml_file import Section, read_yaml
 
-_NUMBERS = ("t60", "duration", "temperature")
+_PEOPLE = ("height_spread", "seated", "label_error", "uneven_walls", "pause", "walking")
+_NUMBERS = ("t60", "duration", "temperature", *_PEOPLE)
+_WORDS = ("layout", "voice", "noise")
 _COUNTS = ("labelled", "unlabelled")
 
 
 def load_room(path: str | Path) -> Room:
     file = read_yaml(path)
-    file.only("size", "microphones", "region", "snr", "layout", *_NUMBERS, *_COUNTS)
+    file.only("size", "microphones", "region", "snr", *_WORDS, *_NUMBERS, *_COUNTS)
     region = file.section("region")
     region.only("x", "y", "z")
     values: dict[str, Any] = {
@@ -22,11 +24,10 @@ def load_room(path: str | Path) -> Room:
         "region": tuple(_span(region, axis) for axis in "xyz"),
         **{key: file.number(key) for key in _NUMBERS if key in file},
         **{key: file.integer(key) for key in _COUNTS if key in file},
+        **{key: file.text(key).strip().lower() for key in _WORDS if key in file},
     }
     if "snr" in file:
         values["snr"] = _span(file, "snr")
-    if "layout" in file:
-        values["layout"] = file.text("layout").strip().lower()
     try:
         return Room(**values)
     except InputError as error:

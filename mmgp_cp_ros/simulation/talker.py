@@ -87,3 +87,15 @@ def describe_talker(talker: Talker) -> object:
     if isinstance(talker, RecordedSpeech):
         return [(path.name, path.stat().st_size) for path in talker.files]
     return "synthetic"
+
+
+def call(talker: Talker, seconds: float, rng: np.random.Generator) -> NDArray[np.float32]:
+    """`seconds` of speech that begin and end with sound, so that its times are known. It may pause in between."""
+    length, frame = round(seconds * SAMPLE_RATE), SAMPLE_RATE // 50
+    speech = talker(seconds + 3.0, rng)
+    powers = np.square(speech[: len(speech) // frame * frame]).reshape(-1, frame).mean(axis=1)
+    frames = max(length // frame, 2)
+    ends = np.minimum(powers[: 1 - frames], powers[frames - 1 :])[:-1]
+    start = frame * int(np.minimum(ends, 0.25 * powers.mean()).argmax())
+    ramp = np.minimum(np.arange(length), np.arange(length)[::-1]) / frame
+    return np.asarray(speech[start : start + length] * np.minimum(ramp, 1), np.float32)

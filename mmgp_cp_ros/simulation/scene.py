@@ -1,0 +1,132 @@
+"""People in a simulated room: where they stand or walk, and what the microphones hear of them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.simulation.acoustics import Acoustics
+from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, reverberate
+from mmgp_cp_ros.simulation.noise import DiffuseNoise
+from mmgp_cp_ros.simulation.room import SEATED_DROP, Room
+from mmgp_cp_ros.simulation.talker import Talker
+
+Floats = NDArray[np.float64]
+
+# A walker's responses are renewed this often, in samples, and cross-faded. Early ones move 1.3 cm a step at 0.8 m/s.
+EARLY_STEP, LATE_STEP = 256, 4096
+TURN = 0.8  # s over which a walker rounds a corner
+MIN_LEG = 1.5  # m between a walker's corners, where the region allows
+
+
+@dataclass(frozen=True, eq=False)
+class Person:
+    mouth: Floats  # (3,), m
+    heading: float | None  # rad from the x axis; None for a point source
+    label: Floats  # (2 or 3,): what a tape measure gave
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A mouth that goes from point to point, and faces the way that it goes."""
+
+    times: Floats  # (points,), s
+    points: Floats  # (points, 3), m
+
+    def at(self, time: float) -> Floats:
+        moments = time + np.linspace(-TURN / 2, TURN / 2, 9)
+        return np.array([np.interp(moments, self.times, axis).mean() for axis in self.points.T])
+
+    def heading(self, time: float) -> float:
+        legs = np.diff(self.points, axis=0)
+        moving = legs.any(axis=1)
+        step = self.at(time + 0.05) - self.at(time - 0.05)
+        if np.linalg.norm(step) < 1e-6 and moving.any():
+            step = legs[moving][np.abs(self.times[:-1][moving] - time).argmin()]
+        return float(np.arctan2(step[1], step[0]))
+
+
+class Scene:
+    """Speech comes out at the RMS `LEVEL`, over all microphones and the time for which it lasts."""
+
+    def __init__(self, room: Room) -> None:
+        self.room = room
+        self.acoustics = Acoustics(room)
+        self._diffuse = DiffuseNoise(np.array(room.microphones), room.sound_speed)
+
+    def person(self, rng: np.random.Generator, position: ArrayLike | None = None) -> Person:
+        """Somebody of this room's kind at `position` (x, y, z), or anywhere in its region."""
+        room = self.room
+        mouth = np.array(room.scattered(1, rng)[0] if position is None else position, float)
+        label = mouth + room.label_error * rng.standard_normal(3) * [1, 1, room.axis_count == 3]
+        mouth[2] += room.height_spread * rng.standard_normal() - SEATED_DROP * (rng.random() < room.seated)
+        mouth[2] = np.clip(mouth[2], 0.05, room.size[2] - 0.05)
+        heading = rng.uniform(0, 2 * np.pi) if room.voice == "person" else None
+        return Person(mouth, heading, label.round(3)[: room.axis_count if room.height_spread or room.seated else 3])
+
+    def stroll(self, start: Floats, speed: float, seconds: float, rng: np.random.Generator) -> Path:
+        """A walk through the region, from corner to random corner."""
+        times, points = [0.0], [start]
+        while times[-1] < seconds + TURN:
+            corners = self.room.scattered(20, rng)
+            corners[:, 2] = start[2]
+            legs = np.linalg.norm(corners - points[-1], axis=1)
+            chosen = int(np.minimum(legs, MIN_LEG).argmax())
+            times.append(times[-1] + max(legs[chosen] / speed, TURN))
+            points.append(corners[chosen])
+        return Path(np.array(times), np.array(points))
+
+    def say(self, dry: Audio, person: Person, before: float = 0.0, after: float = 0.0) -> Audio:
+        """(samples, microphones) without noise, between silences of so many seconds."""
+        responses = self.acoustics.responses(person.mouth, person.heading)
+        return _at_speech_level(reverberate(_padded(dry, before, after), responses), len(dry))
+
+    def walk(self, dry: Audio, path: Path, before: float = 0.0, after: float = 0.0) -> Audio:
+        """The same along a path, whose time 0 is the first sample."""
+        padded = _padded(dry, before, after)
+        wet = self._moving(padded, path, "early", EARLY_STEP) + self._moving(padded, path, "late", LATE_STEP)
+        return _at_speech_level(wet, len(dry))
+
+    def noise(self, length: int, snr: float, rng: np.random.Generator) -> Audio:
+        """(length, microphones) of the room's noise, `snr` dB below speech."""
+        if self.room.noise == "diffuse":
+            noise = self._diffuse(length, rng)
+        else:
+            noise = rng.standard_normal((length, len(self.room.microphones)), dtype=np.float32)
+        return noise * np.float32(LEVEL * 10 ** (-snr / 20))
+
+    def take(self, person: Person, talker: Talker, rng: np.random.Generator, walks: bool = False) -> Audio:
+        """One recording of a dataset."""
+        room = self.room
+        dry = talker(room.duration, rng)
+        if walks:
+            path = self.stroll(person.mouth, room.walking, room.duration + 2 * room.pause, rng)
+            clean = self.walk(dry, path, room.pause, room.pause)
+        else:
+            clean = self.say(dry, person, room.pause, room.pause)
+        snr = rng.uniform(*room.snr)
+        return (clean + self.noise(len(clean), snr, rng)) * np.float32(min(1.0, 10 ** (snr / 20)))
+
+    def _moving(self, dry: Audio, path: Path, part: Literal["early", "late"], step: int) -> Audio:
+        padded = np.pad(dry, (step, 2 * step))
+        wet = np.zeros((len(padded), len(self.room.microphones)), np.float32)
+        fade = np.hanning(2 * step + 1)[:-1].astype(np.float32)
+        for start in range(0, len(dry) + step, step):
+            piece, time = padded[start : start + 2 * step] * fade, start / SAMPLE_RATE
+            if piece.any():
+                heading = path.heading(time) if self.room.voice == "person" else None
+                responses = self.acoustics.responses(path.at(time), heading, part)
+                heard = reverberate(np.pad(piece, (0, responses.shape[1])), responses)[: len(wet) - start]
+                wet[start : start + len(heard)] += heard
+        return wet[step : step + len(dry)]
+
+
+def _padded(dry: Audio, before: float, after: float) -> Audio:
+    return np.pad(dry, (round(before * SAMPLE_RATE), round(after * SAMPLE_RATE)))
+
+
+def _at_speech_level(wet: Audio, speech_samples: int) -> Audio:
+    power = float(np.square(wet, dtype=float).sum()) / (speech_samples * wet.shape[1])
+    return wet * np.float32(LEVEL / max(power**0.5, 1e-12))
