@@ -1,7 +1,7 @@
 """The defaults that the command line, the nodes and the API share. Imports nothing, so `--help` is quick."""
 
-METHODS = ("adaptive", "paper")
-METHOD = "adaptive"
+METHODS = ("survey", "adaptive", "paper")
+METHOD = "survey"
 
 SAMPLE_RATE = 16000  # Hz; audio at a higher rate is resampled to this
 FFT_SIZE = 1024  # samples
@@ -9,6 +9,8 @@ OVERLAP = 0.75
 BAND = (150.0, 1500.0)  # Hz
 WINDOW = 2.0  # s of audio behind one estimate
 HOP = 0.25  # s between estimates
+SLICE = 0.25  # s of audio behind one set of delays
+MAX_DELAY = 0.03  # s between two microphones, 10 m of path; `fit` allows more where the labels span more
 
 CONFIDENCE = 0.9
 MAX_WIDTH = 1.0  # m

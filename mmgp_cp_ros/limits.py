@@ -9,10 +9,17 @@ MIN_WINDOW = 0.25  # s
 MAX_WINDOW = 30.0  # s
 MIN_HOP = 0.02  # s
 MAX_HOP = 60.0  # s
+MIN_DELAY = 0.005  # s; the range of max_delay
+MAX_DELAY = 0.12
 MAX_IGNORED_BOXES = 100
 
 MAX_POSITIONS = 5000  # distinct labelled positions in one model
 MAX_UNLABELLED = 2000  # unlabelled windows in one model; a dataset with more is thinned evenly
+MAX_SURVEYED = 150  # labelled positions whose delays a model keeps; of more, they are drawn by lot
+MAX_SURVEYED_TALK = 60  # unlabelled windows likewise
+MAX_SURVEY_BYTES = 40 << 20  # fewer positions are kept where their delays would pass this
+MAX_REFIT_SOUNDS = 150  # pieces of speech that `refit` uses; more are thinned evenly
+MAX_TALKERS = 16  # that a tracker remembers; the longest silent is forgotten first
 MAX_RECORDINGS = 50000  # rows in one dataset
 MAX_COORDINATE = 1e7  # m from the origin; admits UTM maps
 

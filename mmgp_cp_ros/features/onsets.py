@@ -32,7 +32,7 @@ class OnsetEstimator:
         levels = np.concatenate([self._recent, np.abs(cross) + TINY])
         self._recent = levels[-MEMORY:]
         level = levels[MEMORY:]
-        weights = level / _running_maximum(levels[:-1])
+        weights = level / running_maximum(levels[:-1], MEMORY)
         np.square(np.log(weights.clip(1, MAX_RISE, out=weights), out=weights), out=weights)
         weights /= level
         cross *= weights
@@ -53,11 +53,11 @@ class OnsetEstimator:
         return np.asarray(sum(sums) / np.float32(self._frame_count - first))
 
 
-def _running_maximum(rows: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The maximum of every MEMORY consecutive rows, by doubling the span."""
+def running_maximum(rows: NDArray[np.float32], count: int) -> NDArray[np.float32]:
+    """The maximum of every `count` consecutive rows, by doubling the span."""
     span = 1
-    while span < MEMORY:
-        shift = min(span, MEMORY - span)
+    while span < count:
+        shift = min(span, count - span)
         rows = np.maximum(rows[shift:], rows[:-shift])
         span += shift
     return rows

@@ -33,7 +33,7 @@ class RtfEstimator:
         self._cross = Tape((pair_count, bins), np.complex64)
         self._power = Tape((pair_count, 2 * bins), np.float32)
         self._whole = Tape((pair_count,), np.bool_)
-        self._adaptive = settings.method == "adaptive"
+        self._adaptive = settings.rtf_method == "adaptive"
 
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`, and forget those before the sample `next_start`."""

@@ -5,6 +5,7 @@ import json
 import operator
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ Pair = tuple[int, int]
 
 ONSET_FRAME = 0.016  # s; short enough to part the direct sound from most echoes, long enough for a 1 m pair
 ONSET_BAND = (200.0, 7500.0)  # Hz
+FRAMES_IN_SLICE = 40
+ALL_LINKS_UP_TO = 16  # channels; with more, each is linked to a few others, so that the cost grows with their number
 MIN_FRAMES = 8  # STFT frames in a window
 MIN_BINS = 4
 MAX_WINDOW_VALUES = 64 << 20  # channels x frames x FFT size
@@ -40,6 +43,7 @@ class FeatureSettings:
     fft_size: int = defaults.FFT_SIZE
     overlap: float = defaults.OVERLAP
     window: float = defaults.WINDOW  # s
+    max_delay: float = defaults.MAX_DELAY  # s between any two microphones; only `survey` uses it
 
     def __post_init__(self) -> None:
         # Equal settings must have equal fingerprints, whether they were typed as 2 or as 2.0.
@@ -47,6 +51,7 @@ class FeatureSettings:
         object.__setattr__(self, "band", tuple(map(float, self.band)))
         object.__setattr__(self, "overlap", float(self.overlap))
         object.__setattr__(self, "window", float(self.window))
+        object.__setattr__(self, "max_delay", float(self.max_delay))
         for name in "channel_count", "sample_rate", "fft_size":
             object.__setattr__(self, name, operator.index(getattr(self, name)))
         if self.method not in defaults.METHODS:
@@ -57,6 +62,7 @@ class FeatureSettings:
         _check_range("fft_size", self.fft_size, 64, limits.MAX_FFT_SIZE)
         _check_range("overlap", self.overlap, 0, 0.9)
         _check_range("window", self.window, limits.MIN_WINDOW, limits.MAX_WINDOW, " seconds")
+        _check_range("max_delay", self.max_delay, limits.MIN_DELAY, limits.MAX_DELAY, " seconds")
         self._check_pairs()
         self._check_spectrum()
 
@@ -117,7 +123,40 @@ class FeatureSettings:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:16]
+        """Of what decides the RTF features. `survey` has those of `adaptive`, so their bags serve both."""
+        decisive = {**asdict(self), "method": self.rtf_method}
+        del decisive["max_delay"]
+        return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def rtf_method(self) -> str:
+        return "adaptive" if self.method == "survey" else self.method
+
+    @property
+    def slice_samples(self) -> int:
+        return int(defaults.SLICE * self.sample_rate) // FRAMES_IN_SLICE * FRAMES_IN_SLICE
+
+    @property
+    def lag_count(self) -> int:
+        """Delays, one sample apart, at which a link is correlated."""
+        return 2 * round(self.max_delay * self.sample_rate) + 1
+
+    @cached_property
+    def channels(self) -> tuple[int, ...]:
+        """Those that belong to a pair. The others may hold anything."""
+        return tuple(sorted({channel for pair in self.pairs for channel in pair}))
+
+    @cached_property
+    def links(self) -> tuple[Pair, ...]:
+        """The channels between which delays are measured, the lower first."""
+        if self.method != "survey":
+            return ()
+        channels, count = self.channels, len(self.channels)
+        if count <= ALL_LINKS_UP_TO:
+            return tuple(combinations(channels, 2))
+        strides = 2, count // 8 + 1, count // 4 + 1, count // 2 - 1
+        others = [(channels[at], channels[(at + stride) % count]) for at in range(count) for stride in strides]
+        return tuple(sorted({(min(link), max(link)) for link in (*self.pairs, *others)}))
 
     def pair_name(self, index: int) -> str:
         first, second = self.pairs[index]

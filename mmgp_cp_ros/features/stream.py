@@ -12,6 +12,7 @@ from mmgp_cp_ros.features.onsets import OnsetEstimator
 from mmgp_cp_ros.features.resampling import Resampler, check_rate
 from mmgp_cp_ros.features.rtf import RtfEstimator
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.slicer import Slicer
 from mmgp_cp_ros.features.tape import Tape
 from mmgp_cp_ros.features.window import WindowFeatures, check_pairs
 
@@ -57,6 +58,7 @@ class FeatureStream:
         self._audio = Tape((len(channels),), np.float32, "F")
         self._rtf = RtfEstimator(settings, len(self._pairs))
         self._onsets = OnsetEstimator(settings, len(self._pairs)) if settings.onset_bins else None
+        self._slicer = Slicer(settings, [channel for pair in self._pairs for channel in settings.pairs[pair]])
         self._windows_done = 0
         self._plan_batch()
 
@@ -107,7 +109,7 @@ class FeatureStream:
             self._audio.append(self._resampler(self._input, start, stop, self._input.end))
         else:
             self._audio.append(self._input.view(start, stop))
-        estimators: list[RtfEstimator | OnsetEstimator] = [self._rtf, self._onsets] if self._onsets else [self._rtf]
+        estimators = [one for one in (self._rtf, self._onsets, self._slicer) if one is not None]
         for estimator in estimators:
             estimator.advance(self._audio, self._window_start)
         self._audio.forget_before(min(estimator.stft.oldest_sample for estimator in estimators))
@@ -127,6 +129,7 @@ class FeatureStream:
             power=estimate.power,
             change=estimate.change,
             onset=self._onsets.estimate(start) if self._onsets else np.zeros((len(self._pairs), 0), np.complex64),
+            slices=self._slicer.estimate(start, stop),
         )
 
 

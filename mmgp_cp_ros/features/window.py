@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.slices import Slice, joined
 
 SPECTRA = ("rtf", "coherence", "power", "change", "onset")
 ROW_ARRAYS = (*SPECTRA, "health", "activity")
@@ -48,6 +49,7 @@ class WindowFeatures(Spectra):
     pairs: tuple[int, ...]  # indices into FeatureSettings.pairs
     health: NDArray[np.uint8]  # PairHealth values
     activity: NDArray[np.float32]  # share of the window above the steady floor
+    slices: tuple[Slice, ...] = ()  # oldest first; none where only `rtf` arrived
 
 
 def stack(windows: Sequence[Spectra]) -> Spectra:
@@ -62,7 +64,10 @@ def merge(parts: Sequence[WindowFeatures]) -> WindowFeatures:
     order = np.argsort(pairs)
     latest = max(parts, key=lambda part: part.end)
     arrays = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in ROW_ARRAYS}
-    return WindowFeatures(start=latest.start, end=latest.end, pairs=tuple(sorted(pairs)), **arrays)
+    sliced = sorted((part.slices for part in parts if part.slices), key=len, reverse=True)
+    ages = range(len(sliced[0]) if sliced else 0, 0, -1)
+    slices = tuple(joined([own[-age] for own in sliced if len(own) >= age]) for age in ages)
+    return WindowFeatures(start=latest.start, end=latest.end, pairs=tuple(sorted(pairs)), slices=slices, **arrays)
 
 
 def check_pairs(pairs: Sequence[int], settings: FeatureSettings) -> None:
@@ -74,7 +79,7 @@ def check_pairs(pairs: Sequence[int], settings: FeatureSettings) -> None:
 def spectra_bins(settings: FeatureSettings) -> dict[str, int]:
     """The number of bins in each array of Spectra."""
     bins = dict.fromkeys(SPECTRA, len(settings.frequencies))
-    return {**bins, "change": bins["change"] * (settings.method == "adaptive"), "onset": settings.onset_bins}
+    return {**bins, "change": bins["change"] * (settings.rtf_method == "adaptive"), "onset": settings.onset_bins}
 
 
 def check_features(features: WindowFeatures, settings: FeatureSettings) -> None:

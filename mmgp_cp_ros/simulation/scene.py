@@ -81,13 +81,13 @@ class Scene:
     def say(self, dry: Audio, person: Person, before: float = 0.0, after: float = 0.0) -> Audio:
         """(samples, microphones) without noise, between silences of so many seconds."""
         responses = self.acoustics.responses(person.mouth, person.heading)
-        return _at_speech_level(reverberate(_padded(dry, before, after), responses), len(dry))
+        return at_speech_level(reverberate(_padded(dry, before, after), responses), len(dry))
 
     def walk(self, dry: Audio, path: Path, before: float = 0.0, after: float = 0.0) -> Audio:
         """The same along a path, whose time 0 is the first sample."""
         padded = _padded(dry, before, after)
         wet = self._moving(padded, path, "early", EARLY_STEP) + self._moving(padded, path, "late", LATE_STEP)
-        return _at_speech_level(wet, len(dry))
+        return at_speech_level(wet, len(dry))
 
     def noise(self, length: int, snr: float, rng: np.random.Generator) -> Audio:
         """(length, microphones) of the room's noise, `snr` dB below speech."""
@@ -127,6 +127,6 @@ def _padded(dry: Audio, before: float, after: float) -> Audio:
     return np.pad(dry, (round(before * SAMPLE_RATE), round(after * SAMPLE_RATE)))
 
 
-def _at_speech_level(wet: Audio, speech_samples: int) -> Audio:
+def at_speech_level(wet: Audio, speech_samples: int) -> Audio:
     power = float(np.square(wet, dtype=float).sum()) / (speech_samples * wet.shape[1])
     return wet * np.float32(LEVEL / max(power**0.5, 1e-12))

@@ -1,0 +1,70 @@
+"""The steady background of each channel and frequency, and whether what rises above it is speech."""
+
+from collections import deque
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Singles = NDArray[np.float32]
+
+MEMORY = 24  # blocks of an eighth of a second; speech pauses at every frequency within 3 s
+MINIMUM_BIAS = 1.5  # the mean of white noise over the least of that many blocks, measured
+SETTLE = 5  # blocks at one level, after which a new sound is background. Hardly any vowel lasts 0.6 s.
+SETTLE_RANGE = 1.3  # between their loudest and their quietest
+RANGE = 1e-6  # a bin's background counts as no less than this share of the channel's strongest
+
+ACTIVE = 1.5  # level that steady noise does not reach
+# A syllable holds its level for 0.1 s and then falls. An impulse falls at once, and a fan never.
+HELD_FALL, HELD_RISE = 0.7, 2.5  # the most by which its second 50 ms may differ from its first, as a ratio
+HELD_SHARE = 0.1  # of the loudest recent level; below this is an echo's tail
+ENDED_FALL = 0.4
+
+
+class Background:
+    """The least power of the recent blocks. It falls at once, and rises when a new sound has settled."""
+
+    def __init__(self) -> None:
+        self._blocks: deque[Singles] = deque(maxlen=MEMORY)
+        self.power: Singles | None = None  # (channels, bins); infinite where nothing has been heard
+
+    def add(self, powers: Singles) -> None:
+        """Take in one block's (frames, channels, bins), which are 0 where samples are missing."""
+        block = powers.mean(axis=0)
+        block[:, 1:-1] = (block[:, :-2] + block[:, 1:-1] + block[:, 2:]) / 3
+        block[~powers[:, :, 0].all(axis=0)] = np.inf
+        self._blocks.append(block)
+
+    def update(self) -> Singles:
+        recent = list(self._blocks)[-SETTLE:]
+        if self.power is not None and len(recent) == SETTLE:
+            levels = level_over(np.array(recent), self.power)
+            if levels.min() > ACTIVE and levels.max() < SETTLE_RANGE * levels.min():
+                self._blocks = deque(recent, maxlen=MEMORY)
+        least = np.minimum.reduce(self._blocks) * np.float32(MINIMUM_BIAS)
+        self.power = np.maximum(least, RANGE * least.max(axis=1, keepdims=True))
+        return self.power
+
+
+def level_over(powers: Singles, background: Singles) -> Singles:
+    """(frames,) from (frames, channels, bins): the mean ratio in the lowest quarter of the bins, where speech is.
+
+    The median channel counts, so neither a dead one nor a crackling one does.
+    """
+    heard = np.isfinite(background[:, 0])
+    if not heard.any():
+        return np.zeros(len(powers), np.float32)
+    low = background.shape[1] // 4
+    by_channel = np.sort(np.einsum("fcb,cb->fc", powers[:, :, :low], 1 / background[:, :low])[:, heard], axis=1)
+    return np.asarray(np.nan_to_num(by_channel[:, by_channel.shape[1] // 2], posinf=0) / np.float32(low))
+
+
+def syllable_ends(levels: Singles, newest: int) -> bool:
+    """Whether a syllable ends within the `newest` of these levels, which are 25 ms apart."""
+    excess = np.maximum(levels - 1, 0)
+    runs = sliding_window_view(excess, 4)
+    first, second = runs[:, :2].max(axis=1), runs[:, 2:]
+    held = (runs.min(axis=1) > ACTIVE - 1) & (first > HELD_SHARE * excess.max())
+    held &= (second.min(axis=1) > HELD_FALL * first) & (second.max(axis=1) < HELD_RISE * first)
+    highest = np.maximum.accumulate(np.where(held, first, 0))[:-1]
+    return bool((excess[4:] < ENDED_FALL * highest)[-newest:].any())

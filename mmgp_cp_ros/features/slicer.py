@@ -1,0 +1,128 @@
+"""Samples to slices.
+
+Each channel is reduced to its onsets, which carry the direct path: every bin is set to unit magnitude, and weighted by
+how far it rises above both its recent past (the echoes) and the steady background (a fan). The correlation of two such
+signals peaks at the delay between them.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from mmgp_cp_ros.features.background import Background, Singles, level_over, syllable_ends
+from mmgp_cp_ros.features.onsets import running_maximum
+from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
+from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
+from mmgp_cp_ros.features.stft import Stft
+from mmgp_cp_ros.features.tape import Tape
+
+STEPS_IN_FRAME = 4  # 25 ms frames
+# The next four gave the fewest wrong places in the tuning rooms, at 15 dB, at 5 dB and beside a fan.
+BAND = (150.0, 7500.0)  # Hz
+MEMORY = 6  # frames, 38 ms
+OVER_ECHO = 1.2
+OVER_BACKGROUND = 4.0  # steady noise passes this in 2 % of its bins; at 2.5, a fan wins a third of the windows
+MAX_RISE = 1000.0  # more is the end of digital silence, not a better onset
+WARM_UP = 8  # slices that share the first background, since a stream may begin in mid-speech
+SYLLABLE_SLICES = 3  # in which a syllable is sought
+
+
+class Slicer:
+    """Slice k ends with sample (k + 1) x `settings.slice_samples`. `channels` says which the audio's columns are."""
+
+    def __init__(self, settings: FeatureSettings, channels: Sequence[int]) -> None:
+        self._settings, self._step = settings, settings.slice_samples // FRAMES_IN_SLICE
+        self._size = STEPS_IN_FRAME * self._step
+        per_bin = settings.sample_rate / self._size
+        self._bins = slice(int(np.ceil(BAND[0] / per_bin)), int(min(BAND[1], 0.47 * settings.sample_rate) / per_bin))
+        self.stft = Stft(self._size, self._step, self._bins)
+        self._taper = np.hanning(self._size + 1)[:-1].astype(np.float32)
+
+        present = sorted(set(channels))
+        self._columns = slice(None) if present == list(channels) else [list(channels).index(one) for one in present]
+        self._links = tuple(index for index, link in enumerate(settings.links) if set(link) <= set(present))
+        ends = np.array([settings.links[index] for index in self._links], np.intp).reshape(-1, 2)
+        self._first, self._second = np.searchsorted(present, ends.T)
+
+        shape = len(present), self._bins.stop - self._bins.start
+        self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
+        self._recent = np.full((MEMORY, *shape), np.inf, np.float32)
+        self._background = Background()
+        self._waiting: list[tuple[NDArray[np.complex64], Singles]] = []
+        self._warm_up = min(WARM_UP, settings.window_samples // settings.slice_samples)
+        self._heard: deque[tuple[Singles, Singles]] = deque(maxlen=SYLLABLE_SLICES)  # powers, and their levels then
+        self._slices: list[Slice] = []  # timed from the stream's start
+        self._count = self._given = 0
+
+    def advance(self, audio: Tape, next_start: int) -> None:
+        """Take in the new frames of `audio`."""
+        self._frames = np.concatenate([self._frames, self.stft.advance(audio)[:, self._columns]])
+        while len(self._frames) >= FRAMES_IN_SLICE:
+            spectra, self._frames = self._frames[:FRAMES_IN_SLICE], self._frames[FRAMES_IN_SLICE:]
+            powers = np.square(spectra.real) + np.square(spectra.imag)
+            missing = ~np.isfinite(powers.sum(axis=2))
+            spectra[missing] = powers[missing] = 0
+            for block in np.split(powers, 2):
+                self._background.add(block)
+            self._waiting.append((spectra, powers))
+            if self._count + len(self._waiting) >= self._warm_up:
+                # The earlier background judges the levels, or a fan's last moments would stand out when it stops.
+                earlier, background = self._background.power, self._background.update()
+                for waiting in self._waiting:
+                    self._finish(*waiting, background, background if earlier is None else earlier)
+                self._waiting = []
+
+    def estimate(self, start: int, stop: int) -> tuple[Slice, ...]:
+        """The slices of the window between two samples, and any earlier ones that no window has had."""
+        rate = self._settings.sample_rate
+        inside = sum(one.start + one.end > 2 * start / rate for one in self._slices)
+        self._slices = self._slices[-max(inside, self._count - self._given, 1) :]
+        self._given = self._count
+        return tuple(one.shifted(-stop / rate) for one in self._slices)
+
+    def _finish(self, spectra: NDArray[np.complex64], powers: Singles, background: Singles, earlier: Singles) -> None:
+        coarse = powers.reshape(LEVELS, -1, *powers.shape[1:]).mean(axis=1)
+        levels = level_over(coarse, earlier)
+        self._heard.append((coarse, levels))
+        heard, then = map(np.concatenate, zip(*self._heard, strict=True))
+        syllable = syllable_ends(np.minimum(then, level_over(heard, earlier)), LEVELS)
+
+        duration = self._settings.slice_samples / self._settings.sample_rate
+        exact, share = np.zeros((0, self._settings.lag_count), np.float32), 0.5
+        if self._links:
+            rises = self._rises(powers, background)
+            exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
+            strengths = np.square(rises.sum(axis=(1, 2), dtype=float)) + 1e-9
+            share = float(np.average(np.arange(FRAMES_IN_SLICE) - 1, weights=strengths)) / FRAMES_IN_SLICE
+        start = self._count * duration
+        times = start, start + duration, start + max(share, 0) * duration
+        self._slices.append(Slice(*times, levels, syllable, Correlations.of(self._links, exact)))
+        self._count += 1
+
+    def _rises(self, powers: Singles, background: Singles) -> Singles:
+        """The logarithm of each bin's power over the larger of its echo and its background, or 0 if it is below."""
+        history = np.concatenate([self._recent, powers])
+        self._recent = history[-MEMORY:]
+        rises = running_maximum(history[:-1], MEMORY) * np.float32(OVER_ECHO)
+        np.divide(powers, np.maximum(rises, np.float32(OVER_BACKGROUND) * background + 1e-30, out=rises), out=rises)
+        return np.asarray(np.log(rises.clip(1, MAX_RISE, out=rises), out=rises))
+
+    def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:
+        """(links, lags) from (frames, channels, bins)."""
+        frames, channels, _ = onsets.shape
+        reach, step = self._settings.lag_count // 2, self._step
+        whole = np.zeros((channels, frames, self._size // 2 + 1), np.complex64)
+        whole[:, :, self._bins] = onsets.transpose(1, 0, 2)
+        pieces = (fft.irfft(whole, self._size) * self._taper).reshape(channels, frames, STEPS_IN_FRAME, step)
+        signals = np.zeros((channels, frames + STEPS_IN_FRAME - 1, step), np.float32)
+        for part in range(STEPS_IN_FRAME):
+            signals[:, part : part + frames] += pieces[:, :, part]
+        size = fft.next_fast_len(signals[0].size + reach, real=True)
+        spectra = fft.rfft(signals.reshape(channels, -1), size)
+        cross = spectra[self._second]
+        cross *= spectra.conj()[self._first]
+        circular = fft.irfft(cross, size, overwrite_x=True)
+        return np.concatenate([circular[:, -reach:], circular[:, : reach + 1]], axis=1)
