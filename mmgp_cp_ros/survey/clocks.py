@@ -1,0 +1,90 @@
+"""Find which microphones share a clock, by surveying them: on separate clocks, no places fit their delays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of
+from mmgp_cp_ros.survey.curves import Floats
+from mmgp_cp_ros.survey.geometry import Geometry, incidence
+from mmgp_cp_ros.survey.placing import CLUSTER, place
+
+AT_LABEL = 0.08  # m by which a path difference misses when the talker is taken to be exactly at the label
+HIGHEST = 2  # peaks of a link that may be the direct path
+# In the tuning rooms, microphones on one clock agree by 0.25 to 0.6, and those on separate clocks by under 0.15.
+MIN_AGREEMENT = 0.17
+MIN_CHANNELS = 3  # on one clock; a lone pair is left to the manifold process
+
+
+@dataclass(frozen=True, eq=False)
+class Clocks:
+    layout: Layout
+    groups: tuple[tuple[int, ...], ...]  # the channels of each clock, the largest first
+    links: NDArray[np.intp]  # those within a group
+    agreement: Floats  # (channels,), 0 to 1
+
+
+def find_clocks(sounds: Sounds, channel_count: int) -> Clocks:
+    """Survey all the channels, keep those that agree as one group, and go on with the rest."""
+    geometry = Geometry(
+        np.tile(sounds.anchors.mean(axis=0), (channel_count, 1)), *np.outer([0.0, 1.0], np.ones(channel_count))
+    )
+    layout, agreement = Layout(geometry, sounds.anchors), np.zeros(channel_count)
+    groups: list[tuple[int, ...]] = []
+    left = np.unique(sounds.ends)
+    while len(left) >= MIN_CHANNELS:
+        own = sounds.on_links(links_among(sounds.ends, left))
+        if not len(own.ends):
+            break
+        trial = place(own, channel_count)
+        members, shares = _agreeing(own, trial, left)
+        agreement[left] = shares[left]
+        if len(members) < MIN_CHANNELS:
+            break
+        if len(members) < len(left):  # the others have bent it
+            trial = place(own.on_links(links_among(own.ends, members)), channel_count)
+        layout = _with_group(layout, trial, members) if groups else trial
+        groups.append(tuple(map(int, members)))
+        left = np.setdiff1d(left, members)
+    links = [links_among(sounds.ends, np.array(group)) for group in groups]
+    return Clocks(layout, tuple(groups), np.sort(np.concatenate([np.zeros(0, np.intp), *links])), agreement)
+
+
+def links_among(ends: NDArray[np.intp], channels: NDArray[np.intp]) -> NDArray[np.intp]:
+    return np.flatnonzero(np.isin(ends, channels).all(axis=1))
+
+
+def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
+    """The channels that are left when the worst is dropped again and again, and each channel's last agreement.
+
+    Agreement is the share of a channel's highest peaks that the labels explain. Talkers are held at their labels,
+    since free ones would move to absorb a clock's offset.
+    """
+    highest = replace(sounds, peaks=sounds.peaks.take((..., slice(HIGHEST))))
+    at_labels = Layout(layout.geometry, np.column_stack([sounds.anchors[:, :2], layout.talkers[:, 2]]))
+    explained = match(highest, at_labels, AT_LABEL).weights.sum(axis=0)
+    offered = strengths_of(highest, layout.geometry).max(axis=2).sum(axis=0)
+    links = incidence(sounds.ends, len(layout.geometry.signs))
+    # Neighbours agree with each other wherever they are, so they count only where there is nobody else.
+    weights = np.where(np.linalg.norm(links @ layout.geometry.microphones, axis=1) < CLUSTER, 0.01, 1.0)
+    shares = np.zeros(links.shape[1])
+    while len(channels) > 1:
+        counted = np.abs(links.T) * weights * np.isin(sounds.ends, channels).all(axis=1)
+        shares[channels] = (counted @ explained / (counted @ offered + 1e-3))[channels]
+        if shares[channels].min() >= MIN_AGREEMENT:
+            break
+        channels = np.delete(channels, shares[channels].argmin())
+    return channels, shares
+
+
+def _with_group(layout: Layout, other: Layout, channels: NDArray[np.intp]) -> Layout:
+    ours, theirs = layout.geometry, other.geometry
+    microphones, lateness, signs = ours.microphones.copy(), ours.lateness.copy(), ours.signs.copy()
+    microphones[channels], lateness[channels] = theirs.microphones[channels], theirs.lateness[channels]
+    signs[channels] = theirs.signs[channels]
+    # Each survey chose its own way up. The talkers' heights show whether the choices differ.
+    level = np.median(layout.talkers[:, 2])
+    if (layout.talkers[:, 2] - level) @ (other.talkers[:, 2] - level) < 0:
+        microphones[channels, 2] = 2 * level - microphones[channels, 2]
+    return Layout(Geometry(microphones, lateness, signs, ours.slowness), layout.talkers)

@@ -1,0 +1,83 @@
+"""Correlations as curves over path difference, and their peaks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from mmgp_cp_ros.features.slices import Correlations, on_links
+
+Singles = NDArray[np.float32]
+Floats = NDArray[np.float64]
+
+SOUND_SPEED = 343.0  # m/s, at which delays are written as lengths; a Geometry says how far the air differs
+OVERSAMPLING = 2
+BAND = 8  # bins that are whitened together, about 130 Hz
+WHITENING_FLOOR = 0.02  # of the mean power; bands with less hold nothing
+PEAKS = 10  # kept for each link, of either sign
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Each link's correlation, whitened, in units of its own standard deviation. The middle column is no delay."""
+
+    values: Singles  # (links, columns)
+    step: float  # m of path between columns
+
+    @classmethod
+    def of(cls, correlations: Correlations, links: NDArray[np.intp], sample_rate: int) -> "Curves":
+        values = on_links(correlations, links).astype(np.float32)
+        lags = values.shape[1]
+        bands = fft.next_fast_len(lags // (2 * BAND) + 1, real=True)
+        spectra = fft.rfft(values, 2 * BAND * bands)[:, :-1].reshape(len(values), bands, BAND)
+        # In noise, only the strong low frequencies have onsets, and their broad peaks fit many places.
+        powers = np.einsum("lbi,lbi->lb", spectra.view(np.float32), spectra.view(np.float32))
+        powers[:, 1:-1] = (powers[:, :-2] + 2 * powers[:, 1:-1] + powers[:, 2:]) / 4
+        spectra /= np.sqrt(powers + WHITENING_FLOOR * powers.mean(axis=1, keepdims=True) + 1)[..., None]
+        fine = fft.irfft(spectra.reshape(len(values), -1), OVERSAMPLING * 2 * BAND * bands)
+        fine = fine[:, : OVERSAMPLING * (lags - 1) + 1]
+        spreads = np.sqrt(np.einsum("ij,ij->i", fine, fine) / fine.shape[1] + np.float32(1e-20))
+        return cls(fine / spreads[:, None], SOUND_SPEED / (OVERSAMPLING * sample_rate))
+
+    @property
+    def middle(self) -> int:
+        return int(self.values.shape[1] // 2)
+
+    def around(self, differences: Floats, radius: int) -> tuple[Singles, Floats]:
+        """(..., links, 2 x radius + 1) values around (..., links) path differences, and where the middle ones lie."""
+        limit = self.middle - radius
+        columns = np.rint(differences / self.step).clip(-limit, limit).astype(np.intp)
+        flat = columns + (np.arange(len(self.values)) * self.values.shape[1] + self.middle)
+        return self.values.take(flat[..., None] + np.arange(-radius, radius + 1)), columns * self.step
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Arrays of (links, PEAKS) for one sound, or of (sounds, links, PEAKS)."""
+
+    differences: Singles  # m by which the path to a link's second microphone is longer
+    heights: Singles  # standard deviations; negative where one microphone is inverted
+
+    @classmethod
+    def of(cls, curves: Curves) -> "Peaks":
+        sizes = np.abs(curves.values)
+        before, at, after = sizes[:, :-2], sizes[:, 1:-1], sizes[:, 2:]
+        tops = np.where((at > before) & (at >= after), at, 0)
+        columns = np.argsort(-tops, axis=1, kind="stable")[:, :PEAKS] + 1
+        before, at, after = (np.take_along_axis(curves.values, columns + side, axis=1) for side in (-1, 0, 1))
+        signs = np.sign(at)
+        shifts = vertex(signs * before, signs * at, signs * after)
+        return cls(((columns - curves.middle + shifts) * curves.step).astype(np.float32), at)
+
+    def take(self, index: object) -> "Peaks":
+        return Peaks(self.differences[index], self.heights[index])  # type: ignore[call-overload]
+
+
+def stack_peaks(peaks: list[Peaks]) -> Peaks:
+    return Peaks(np.array([one.differences for one in peaks]), np.array([one.heights for one in peaks]))
+
+
+def vertex(before: Singles, at: Singles, after: Singles) -> Singles:
+    """Where the parabola through three equally spaced values is highest, in steps from the middle one."""
+    return np.asarray(np.clip((after - before) / np.maximum(4 * at - 2 * before - 2 * after, 1e-6), -1, 1))
