@@ -1,9 +1,9 @@
 """A dataset to a calibration: which windows of which recordings become samples."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,15 +12,22 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.slices import Correlations, Slice
 from mmgp_cp_ros.features.window import WindowFeatures, stack
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, SAME_POSITION, Calibration, group_positions
+from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.screening import screen
+from mmgp_cp_ros.model.soundings import Soundings, speech_in, surveyed_count
 from mmgp_cp_ros.parallel import Map, parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.advice import PAIRS_ADVICE, TRACKS_ADVICE
 from mmgp_cp_ros.recordings.audio import audio_info
 from mmgp_cp_ros.recordings.dataset import Dataset, Entry
+from mmgp_cp_ros.survey.curves import SOUND_SPEED
 from mmgp_cp_ros.windows import read_windows
+
+TAKE_SLICES = 60  # of one recording that the survey hears: 15 s
+BEYOND_LABELS = 3.0  # m by which two microphones may be further apart than any two labels
 
 
 @dataclass
@@ -29,6 +36,7 @@ class _Harvest:
 
     windows: list[WindowFeatures] = field(default_factory=list)
     problem: str = ""  # why it gave no window
+    speech: Correlations | None = None  # all of a labelled recording's
 
 
 def calibrate(
@@ -44,10 +52,16 @@ def calibrate(
     labels = np.array([entry.position for entry in labelled], float)
     _check_position_count(len(set(group_positions(labels))), f"{dataset.folder} has")
 
+    if settings.links:
+        settings = replace(settings, max_delay=_max_delay(labels))
+    by_lot = sorted(labelled, key=lambda entry: _lot(entry, -1.0))
+    surveyed = {entry.line for entry in by_lot[: surveyed_count(settings)]} if settings.links else set()
+
     chosen: list[tuple[Entry, WindowFeatures]] = []
+    delays: dict[int, tuple[Correlations, Correlations]] = {}  # of the window and of the take, by line
     unlabelled: list[WindowFeatures] = []
     warnings = []
-    harvests: Iterator[_Harvest] = map_over(partial(_harvest, settings=settings), dataset.entries)
+    harvests: Iterator[_Harvest] = map_over(partial(_harvest, settings=settings, surveyed=surveyed), dataset.entries)
     for entry, harvest in zip(dataset.entries, progress(harvests, "features", len(dataset.entries)), strict=True):
         if harvest.problem:
             warnings.append(f"{entry.name} (line {entry.line}) is not used: {harvest.problem}")
@@ -55,6 +69,8 @@ def calibrate(
             unlabelled = _thinned(unlabelled + harvest.windows, 2 * limits.MAX_UNLABELLED)
         else:
             chosen.append((entry, harvest.windows[0]))
+            if harvest.speech is not None:
+                delays[entry.line] = speech_in(harvest.windows[0].slices), harvest.speech
 
     positions = np.array([entry.position for entry, _ in chosen], float)
     firsts = sorted(set(group_positions(positions)))
@@ -66,7 +82,25 @@ def calibrate(
     windows = [chosen[index][1] for index in firsts]
     references = stack(windows + _thinned(unlabelled, limits.MAX_UNLABELLED))
     names = tuple(chosen[index][0].name for index in firsts)
-    return Calibration(settings, references, positions, names, height), warnings
+    row_of = {chosen[index][0].line: row for row, index in enumerate(firsts)}
+    lines = [entry.line for entry in by_lot if entry.line in delays and entry.line in row_of]
+    soundings = Soundings(
+        rows=tuple(row_of[line] for line in lines),
+        windows=tuple(delays[line][0] for line in lines),
+        takes=tuple(delays[line][1] for line in lines),
+        talk=tuple(speech_in(window.slices) for window in _thinned(unlabelled, limits.MAX_SURVEYED_TALK) if lines),
+    )
+    calibration = Calibration(
+        settings, references, positions, names, height, soundings if lines else None, dataset.frame_id
+    )
+    return calibration, warnings
+
+
+def _max_delay(labels: Floats) -> float:
+    """Long enough for microphones a little beyond the labels. A slipped decimal point does not count."""
+    distances = np.linalg.norm(labels - np.median(labels, axis=0), axis=1)
+    span = 2 * distances[distances <= 3 * np.quantile(distances, 0.75)].max()
+    return float(np.clip(round((span + BEYOND_LABELS) / SOUND_SPEED, 2), defaults.MAX_DELAY, limits.MAX_DELAY))
 
 
 def _settings_for(dataset: Dataset, config: Config) -> FeatureSettings:
@@ -89,13 +123,18 @@ def _check_position_count(count: int, subject: str) -> None:
         )
 
 
-def _harvest(entry: Entry, settings: FeatureSettings) -> _Harvest:
+def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Harvest:
+    """Of a labelled recording, delays are computed only if its line is `surveyed`."""
     problems: Counter[str] = Counter()
+    speech: deque[Slice] = deque(maxlen=TAKE_SLICES)
+    if entry.position is not None and entry.line not in surveyed:
+        settings = replace(settings, method=settings.rtf_method)
 
     def usable() -> Iterator[WindowFeatures]:
         for _, _, window in read_windows(entry.recording, settings, defaults.HOP):
+            speech.extend(window.slices[-1:] if window.start else window.slices)
             screening = screen(window, settings)
-            if screening.talking and not screening.dropped:
+            if screening.talking and len(screening.dropped) == (len(screening.doubted) if surveyed else 0):
                 yield window
             else:
                 problems[screening.describe(settings) or "nobody is talking in it"] += 1
@@ -106,19 +145,25 @@ def _harvest(entry: Entry, settings: FeatureSettings) -> _Harvest:
         for window in usable():
             # Windows that overlap say the same thing twice. A start of 0 is a new stream in a bag.
             if window.start >= free_from or window.start == 0:
-                windows, free_from = _thinned([*windows, window], 2 * limits.MAX_UNLABELLED), window.end
-    elif drawn := min(usable(), key=lambda window: _lot(entry, window), default=None):
-        windows = [drawn]
+                windows = _thinned([*windows, _compact(window)], 2 * limits.MAX_UNLABELLED)
+                free_from = window.end
+    elif drawn := min(usable(), key=lambda window: _lot(entry, window.start), default=None):
+        return _Harvest([_compact(drawn)], speech=speech_in(speech) if settings.links else None)
     if windows:
         return _Harvest(windows)
     short = f"it is shorter than the window of {settings.window:g} s; record longer, or lower --window"
     return _Harvest(problem=problems.most_common(1)[0][0] if problems else short)
 
 
-def _lot(entry: Entry, window: WindowFeatures) -> bytes:
+def _compact(window: WindowFeatures) -> WindowFeatures:
+    """With its slices added up, as one."""
+    return replace(window, slices=(replace(window.slices[-1], correlations=speech_in(window.slices)),))
+
+
+def _lot(entry: Entry, start: float) -> bytes:
     """A random rank that depends only on the place and the time, so a dataset always gives the same model."""
     millimetres = [round(1000 * value + 0.01) for value in (entry.position or ())[:2]]
-    return hashlib.sha256(f"{millimetres} {window.start:.2f}".encode()).digest()
+    return hashlib.sha256(f"{millimetres} {start:.2f}".encode()).digest()
 
 
 def _thinned(windows: list[WindowFeatures], limit: int) -> list[WindowFeatures]:

@@ -1,7 +1,7 @@
 """The samples that a model is made of: one window for each position, and unlabelled windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import SPECTRA, Spectra, spectra_bins
 from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.soundings import Soundings
 
 SAME_POSITION = 0.005  # m; labels that agree to the centimetre are one position
 MIN_POSITIONS = 2
@@ -25,6 +26,8 @@ class Calibration:
     positions: Floats  # (n, 2 or 3), m
     names: tuple[str, ...]  # the recording behind each labelled reference
     height: float = 0.0  # m; z, where it is not estimated
+    soundings: Soundings | None = None  # for the method `survey`
+    frame_id: str = ""  # the frame of the positions, where the dataset names it
 
     def __post_init__(self) -> None:
         count, total = len(self.positions), len(self.references.rtf)
@@ -45,6 +48,8 @@ class Calibration:
                 raise InputError(f"the calibration's {name} values are not finite, or do not fit its settings")
         if self.references.power.min() <= 0 or self.references.coherence.min() < 0:
             raise InputError("the calibration holds a negative power or coherence")
+        if self.soundings is not None:
+            self.soundings.check(self.settings, count)
 
     @property
     def unlabelled_count(self) -> int:
@@ -55,7 +60,13 @@ class Calibration:
         kept = np.asarray(labelled, np.intp)
         rows = np.concatenate([kept, np.arange(len(self.positions), len(self.references.rtf))])
         names = tuple(self.names[index] for index in kept)
-        return Calibration(self.settings, self.references.take(rows), self.positions[kept], names, self.height)
+        return replace(
+            self,
+            references=self.references.take(rows),
+            positions=self.positions[kept],
+            names=names,
+            soundings=self.soundings and self.soundings.keeping(kept),
+        )
 
 
 def group_positions(positions: Floats) -> list[int]:

@@ -8,13 +8,13 @@ import numpy as np
 from mmgp_cp_ros.model.gp import Bordered, Floats
 
 GAMMA = 32  # the paper's normalisation: a residual is divided by its variance to the power 1 / GAMMA
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
 
 
 def positions_needed(miss_rate: float) -> int:
     """The fewest labelled positions that can give a bounded interval."""
-    return math.ceil((1 - _ROUNDING) / miss_rate) - 1
+    return math.ceil((1 - ROUNDING) / miss_rate) - 1
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Scores:
 
     def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
         """Per axis, the hull of the labels whose p-value exceeds `miss_rate`. The set may be a union, or unbounded."""
-        needed = min(int(miss_rate * (len(self.slopes) + 1) + _ROUNDING), len(self.slopes))
+        needed = min(int(miss_rate * (len(self.slopes) + 1) + ROUNDING), len(self.slopes))
         below, above = _reach(self.offsets, self.slopes, needed)
         return self.estimate - below, self.estimate + above
 

@@ -59,7 +59,7 @@ class Estimate:
     lower: Floats  # -inf when unbounded
     upper: Floats
     dropped: Mapping[int, str] = field(default_factory=dict)  # pairs left out, and why
-    moving: bool = False  # it is unfamiliar because the sound moved, which says nothing about the calibration
+    moving: bool = False  # it is unfamiliar because of where the sound was or went, not because the rig changed
 
     @property
     def needs_help(self) -> bool:

@@ -4,7 +4,9 @@
     4 bytes   format version, little-endian
     4 bytes   length of the header, little-endian
     header    JSON: settings, hyperparameters, positions, names, height, unlabelled
+              since version 2 also frame_id, and for the method `survey`: soundings, survey
     arrays    rtf, coherence, power, change, onset: (references, pairs, bins), little-endian, 32 bits a real number
+              for `survey`: the soundings' delays, as survey_format.py writes them
     32 bytes  SHA-256 of all that comes before
 
 It holds features, not matrices: those are rebuilt on loading, and for any subset of the pairs.
@@ -24,12 +26,14 @@ from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, spectra_bins
+from mmgp_cp_ros.model import survey_format
 from mmgp_cp_ros.model.calibration import Calibration
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.model.regressor import Hyperparameters
+from mmgp_cp_ros.survey.survey import Survey
 
 MAGIC = b"MMGP-CP\n"
-VERSION = 1
+VERSION = 2
 
 _PREFIX = struct.Struct("<8sII")
 _DIGEST_SIZE = 32
@@ -47,28 +51,32 @@ def save_model(model: Model, path: str | Path) -> None:
             "names": calibration.names,
             "height": calibration.height,
             "unlabelled": calibration.unlabelled_count,
+            "frame_id": calibration.frame_id,
+            **survey_format.header(calibration.soundings, model.survey),
         }
     ).encode()
     arrays = [getattr(calibration.references, name).astype(dtype).tobytes() for name, dtype in _DTYPES.items()]
-    content = b"".join([_PREFIX.pack(MAGIC, VERSION, len(header)), header, *arrays])
+    content = b"".join(
+        [_PREFIX.pack(MAGIC, VERSION, len(header)), header, *arrays, *survey_format.arrays(calibration.soundings)]
+    )
     if len(content) + _DIGEST_SIZE > limits.MAX_MODEL_BYTES or len(header) > _MAX_HEADER:
         raise InputError(f"the model would pass the limit of {limits.MAX_MODEL_BYTES >> 20} MiB; narrow the band")
-    with atomic_write(path) as stream:
+    with atomic_write(Path(path).expanduser()) as stream:
         stream.write(content)
         stream.write(hashlib.sha256(content).digest())
 
 
 def load_model(path: str | Path) -> Model:
-    content = _read_whole(Path(path))
+    content = _read_whole(Path(path).expanduser())
     try:
         with np.errstate(all="ignore"):
             return Model(*_parse(content))
-    except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError) as error:
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is not a valid model: {error}") from error
 
 
 def _read_whole(path: Path) -> memoryview:
-    """The file without its digest, once it is known to be a model of this version, unaltered."""
+    """The file without its digest, once it is known to be a model of a known version, unaltered."""
     try:
         if not path.is_file():
             raise InputError(f"model file {path} {'is not a file' if path.exists() else 'does not exist'}")
@@ -93,9 +101,9 @@ def _read_whole(path: Path) -> memoryview:
     return content
 
 
-def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters]:
+def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | None]:
     _, version, header_size = _PREFIX.unpack(content[: _PREFIX.size])
-    if version != VERSION or header_size > _MAX_HEADER:
+    if version < 1 or header_size > _MAX_HEADER:
         raise InputError("its version or header length is impossible")
     offset = _PREFIX.size + header_size
     header: dict[str, Any] = json.loads(bytes(content[_PREFIX.size : offset]))
@@ -109,8 +117,10 @@ def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters]:
         values = np.frombuffer(content, _DTYPES[name], shape[0] * shape[1] * bins, offset)
         arrays[name] = values.reshape(*shape, bins).astype(values.dtype.newbyteorder("="))
         offset += values.nbytes
-    if offset != len(content):
-        raise InputError("its arrays do not have the sizes that its header gives")
+    soundings = survey_format.read_soundings(header, content[offset:], settings)
     names = tuple(map(str, header["names"]))
-    calibration = Calibration(settings, Spectra(**arrays), positions, names, float(header["height"]))
-    return calibration, Hyperparameters(**header["hyperparameters"])
+    frame_id = str(header.get("frame_id", ""))
+    calibration = Calibration(
+        settings, Spectra(**arrays), positions, names, float(header["height"]), soundings, frame_id
+    )
+    return calibration, Hyperparameters(**header["hyperparameters"]), survey_format.read_survey(header, calibration)

@@ -1,6 +1,6 @@
 """Find labels that the audio contradicts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,12 @@ class Suspect:
     name: str
     label: Floats
     heard: Floats  # where the other recordings place it
+    channels: tuple[int, ...] = ()  # if it is their wiring that differs from the other takes', and not the label
 
     def __str__(self) -> str:
+        if self.channels:
+            names = f"channel{'s' * (len(self.channels) > 1)} {', '.join(map(str, self.channels))}"
+            return f"{self.name} has a wiring fault: {names} came late, inverted or swapped, unlike in the other takes"
         label, heard = (", ".join(f"{value:.2f}" for value in point) for point in (self.label, self.heard))
         return f"{self.name} is labelled ({label}) but sounds like ({heard}){self._explanation()}"
 
@@ -40,6 +44,11 @@ class Suspect:
 
 def suspect_labels(model: Model) -> list[Suspect]:
     """A wrong label also spoils its neighbours' predictions, so the worst is set aside before the next is sought."""
+    if model.locator is not None and model.calibration.soundings is not None:
+        rows, axes = model.calibration.soundings.rows, len(model.axes)
+        rejected = sorted((rows[take], why) for take, why in model.locator.survey.rejected.items())
+        names, labels = model.calibration.names, model.positions
+        return [Suspect(names[row], labels[row], np.array(why.heard[:axes]), why.channels) for row, why in rejected]
     whole = model
     found: list[int] = []
     kept = np.arange(len(model.positions))
@@ -55,7 +64,9 @@ def suspect_labels(model: Model) -> list[Suspect]:
         found.append(int(kept[worst]))
         kept = np.delete(kept, worst)
         # A gross error also bends the hyperparameters; after the first few, they are left alone for speed.
-        model = Model(whole.calibration.keeping(kept), model.hyperparameters if len(found) > 2 else None)
+        model = Model(
+            replace(whole.calibration, soundings=None).keeping(kept), model.hyperparameters if len(found) > 2 else None
+        )
     suspects = []
     for index in sorted(found):
         scores = model.examine_spectra(whole.calibration.references.take(index)).scores

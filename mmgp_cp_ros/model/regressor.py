@@ -30,7 +30,7 @@ class Oddity:
 
     what: str
     row: int | None = None  # of the pair where it shows most
-    moving: bool = False
+    moving: bool = False  # the cause lies with the talker, and says nothing about the calibration
 
 
 class Regressor(ABC):

@@ -11,6 +11,7 @@ from mmgp_cp_ros.features.window import PairHealth, WindowFeatures
 
 MIN_ACTIVITY = 0.1  # share of a window
 CHANCE_COHERENCE = 1.8  # times that of two unrelated channels
+CLEAR_COHERENCE = 10.0  # likewise; close microphones have this while anybody talks
 SAME = 1e-4  # coherences closer than this come from the same samples
 SAME_PHASE = 1e-3  # rad
 
@@ -29,6 +30,7 @@ class Screening:
     dropped: dict[int, str]  # pair index: why it is left out
     talking: bool
     blind: bool  # no pair can tell whether anybody is talking
+    doubted: tuple[int, ...] = ()  # dropped pairs that may be only far apart, or in noise
 
     def describe(self, settings: FeatureSettings) -> str:
         return "; ".join(f"{settings.pair_name(pair)} {why}" for pair, why in sorted(self.dropped.items()))
@@ -61,9 +63,10 @@ def screen(features: WindowFeatures, settings: FeatureSettings) -> Screening:
     heard = [row for row in range(len(pairs)) if health[row] in _HEARD and 0 <= activity[row] <= 1]
     judges = related or heard
     talking = bool(judges) and sum(activity[row] for row in judges) >= MIN_ACTIVITY * len(judges)
-    if talking:
-        dropped.update({pairs[row]: "has a dead channel, or two unrelated ones" for row in rows if row not in related})
-    return Screening(related, dropped, talking, blind=not judges)
+    unrelated = [pairs[row] for row in rows if talking and row not in related]
+    dropped.update(dict.fromkeys(unrelated, "has a dead channel, or two unrelated ones"))
+    stands_out = 2 * sum(coherence[row] > CLEAR_COHERENCE * chance for row in related) >= len(rows)
+    return Screening(related, dropped, talking, blind=not judges, doubted=() if stands_out else tuple(unrelated))
 
 
 def _survey(features: WindowFeatures, coherence: list[float]) -> tuple[list[bool], list[bool]]:

@@ -1,0 +1,114 @@
+"""The survey's part of a model file: two keys of the header, and the delays at the end of the arrays.
+
+The delays are those of the windows, the takes and the talk, in that order. Each is its scales, (links,) little-endian
+float32, and then its values, (links, lags) int8.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
+from mmgp_cp_ros.model.soundings import Soundings
+from mmgp_cp_ros.survey.curves import Floats
+from mmgp_cp_ros.survey.geometry import Geometry
+from mmgp_cp_ros.survey.survey import FOLDS, MAX_TOLERANCE, Rejection, Survey
+
+_FARTHEST = 1000.0  # m from the labels, for anything that a survey holds
+
+
+def header(soundings: Soundings | None, survey: Survey | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if soundings is not None:
+        keys["soundings"] = {"rows": soundings.rows, "talk": len(soundings.talk)}
+    if survey is not None:
+        keys["survey"] = {
+            "geometry": _plain(survey.geometry),
+            "mended": survey.mended and _plain(survey.mended),
+            "folds": [_plain(fold) for fold in survey.folds],
+            "groups": survey.groups,
+            "links": survey.links.tolist(),
+            "agreement": survey.agreement.tolist(),
+            "tolerance": survey.tolerance,
+            "heights": survey.heights.tolist(),
+            "rejected": [{"take": take, **asdict(why)} for take, why in survey.rejected.items()],
+        }
+    return keys
+
+
+def arrays(soundings: Soundings | None) -> list[bytes]:
+    sounds = () if soundings is None else (*soundings.windows, *soundings.takes, *soundings.talk)
+    return [sound.scales.astype("<f4").tobytes() + sound.values.tobytes() for sound in sounds]
+
+
+def read_soundings(keys: dict[str, Any], rest: memoryview, settings: FeatureSettings) -> Soundings | None:
+    """`rest` is what follows the RTF arrays."""
+    given = keys.get("soundings", {"rows": (), "talk": 0})
+    count, links = len(given["rows"]), len(settings.links)
+    layout = np.dtype([("scales", "<f4", (links,)), ("values", "i1", (links, settings.lag_count))])
+    if given["talk"] < 0 or len(rest) != (2 * count + given["talk"]) * layout.itemsize or (count and not links):
+        raise InputError("its arrays do not have the sizes that its header gives")
+    if not count:
+        return None
+    every = tuple(range(links))
+    stored = np.frombuffer(rest, layout)
+    sounds = tuple(Correlations(every, one["values"].copy(), one["scales"].astype(np.float32)) for one in stored)
+    return Soundings(tuple(map(int, given["rows"])), sounds[:count], sounds[count : 2 * count], sounds[2 * count :])
+
+
+def read_survey(keys: dict[str, Any], calibration: Calibration) -> Survey | None:
+    if "survey" not in keys or calibration.soundings is None:
+        return None
+    given, settings = keys["survey"], calibration.settings
+    channels, takes = settings.channel_count, len(calibration.soundings.rows)
+    groups = tuple(tuple(map(int, group)) for group in given["groups"])
+    survey = Survey(
+        geometry=_geometry(given["geometry"], channels),
+        mended=given["mended"] and _geometry(given["mended"], channels),
+        folds=tuple(_geometry(fold, channels) for fold in given["folds"][:FOLDS]),
+        groups=groups,
+        links=np.unique(np.array(given["links"], np.intp)),
+        agreement=_numbers(given["agreement"], (channels,), 1),
+        tolerance=float(_numbers(given["tolerance"], (), MAX_TOLERANCE)),
+        heights=_numbers(given["heights"], (takes if groups else 0,), limits.MAX_COORDINATE),
+        rejected={
+            int(one["take"]): Rejection(
+                tuple(_numbers(one["heard"], (3,), 2 * limits.MAX_COORDINATE)), tuple(map(int, one["channels"]))
+            )
+            for one in given["rejected"]
+        },
+    )
+    known = set(survey.links.tolist()) <= set(range(len(settings.links))) and set(survey.rejected) <= set(range(takes))
+    if not known or not {channel for group in groups for channel in group} <= set(settings.channels):
+        raise InputError("its survey names links, channels or takes that do not exist")
+    if groups and (
+        len(survey.kept) < MIN_POSITIONS or not survey.folds or not len(survey.links) or survey.tolerance < 0
+    ):
+        raise InputError("its survey is incomplete")
+    if groups and np.ptp(survey.heights) > _FARTHEST:
+        raise InputError("its survey's heights are impossible")
+    return survey
+
+
+def _plain(geometry: Geometry) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(geometry).items()}
+
+
+def _geometry(given: dict[str, Any], channels: int) -> Geometry:
+    microphones = _numbers(given["microphones"], (channels, 3), 2 * limits.MAX_COORDINATE)
+    signs, slowness = _numbers(given["signs"], (channels,), 1), float(_numbers(given["slowness"], (), 2))
+    if (np.abs(signs) != 1).any() or slowness < 0.5:
+        raise InputError("its survey holds an impossible polarity or speed of sound")
+    return Geometry(microphones, _numbers(given["lateness"], (channels,), _FARTHEST), signs, slowness)
+
+
+def _numbers(given: Any, shape: tuple[int, ...], largest: float) -> Floats:
+    values = np.array(given, float)
+    if values.shape != shape or not (np.abs(values) <= largest).all():
+        raise InputError("its survey holds numbers that are out of range, or too many or too few")
+    return values
