@@ -1,4 +1,4 @@
-"""The Python API: fit, save, load, locate. Bad input raises InputError.
+"""The Python API: fit, save, load, locate, utterances, refit. Bad input raises InputError.
 
 model = api.fit("dataset")
 api.save(model, "room.mmgp")
@@ -7,7 +7,7 @@ for window in api.locate(api.load("room.mmgp"), "talk.wav", confidence=0.9):
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +21,9 @@ from mmgp_cp_ros.model.file import load_model as load
 from mmgp_cp_ros.model.file import save_model as save
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.dataset import read_dataset
+from mmgp_cp_ros.refitting import Refitted, refit
+from mmgp_cp_ros.tracking.results import Talker, Update, Utterance
+from mmgp_cp_ros.tracking.tracker import Tracker
 from mmgp_cp_ros.windows import read_windows
 
 __all__ = [
@@ -30,12 +33,19 @@ __all__ = [
     "InputError",
     "Located",
     "Model",
+    "Refitted",
     "Requirements",
     "Status",
+    "Talker",
+    "Tracker",
+    "Update",
+    "Utterance",
     "fit",
     "load",
     "locate",
+    "refit",
     "save",
+    "utterances",
 ]
 
 
@@ -45,6 +55,8 @@ class Located:
     end: float
     stamp_ns: int  # of the window's end: a bag's own time, or counted from 0 in a file
     estimate: Estimate
+    talkers: tuple[Talker, ...] = ()  # everybody who was heard lately
+    utterances: tuple[Utterance, ...] = ()  # those that this window shows to have ended
 
 
 def fit(
@@ -71,11 +83,40 @@ def locate(
     joint: bool = False,
     hop: float = defaults.HOP,
     topic: str | None = None,
+    ignore: Sequence[float] = (),
 ) -> Iterator[Located]:
-    """Stream an audio file or a bag, and yield an estimate for each window. `topic` picks one of a bag's."""
-    requirements = Requirements(confidence, max_width, joint)
-    end = None
-    for end, stamp_ns, features in read_windows(recording, model.settings, hop, topic):
-        yield Located(round(end - model.settings.window, 6) + 0.0, end, stamp_ns, model.locate(features, requirements))
+    """Stream an audio file or a bag, and yield an estimate for each window.
+
+    `topic` picks one of a bag's. `ignore` holds six numbers for each box whose sound is ignored: x min, x max, y min,
+    y max, z min, z max.
+    """
+    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore)
+    yield from _located(tracker, recording, hop, topic)
+
+
+def utterances(
+    model: Model,
+    recording: str | Path,
+    *,
+    confidence: float = defaults.CONFIDENCE,
+    max_width: float = defaults.MAX_WIDTH,
+    joint: bool = False,
+    hop: float = defaults.HOP,
+    topic: str | None = None,
+    ignore: Sequence[float] = (),
+) -> Iterator[Utterance]:
+    """Like `locate`, but yield one result for each thing that somebody said."""
+    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore)
+    for located in _located(tracker, recording, hop, topic):
+        yield from located.utterances
+    yield from tracker.finish()
+
+
+def _located(tracker: Tracker, recording: str | Path, hop: float, topic: str | None) -> Iterator[Located]:
+    settings, end = tracker.model.settings, None
+    for end, stamp_ns, features in read_windows(recording, settings, hop, topic):
+        update = tracker.update(features, end)
+        start = round(end - settings.window, 6) + 0.0
+        yield Located(start, end, stamp_ns, update.estimate, update.talkers, update.utterances)
     if end is None:
-        raise InputError(f"{recording} is shorter than the model's window of {model.settings.window:g} s")
+        raise InputError(f"{recording} is shorter than the model's window of {settings.window:g} s")

@@ -1,0 +1,1 @@
+"""Estimates over time to talkers and utterances."""

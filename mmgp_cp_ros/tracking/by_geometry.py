@@ -1,0 +1,81 @@
+"""Follow talkers through the slices' delays.
+
+Each slice is won by one talker, so a second person shows in the slices that they win, and an echo never does. Somebody
+who stands is located from all their slices together, as the calibration was. A walker is located by their track.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mmgp_cp_ros.features.slices import added
+from mmgp_cp_ros.model.fix import Fix
+from mmgp_cp_ros.model.geometric import Locator
+from mmgp_cp_ros.model.model import Finding, Hearing, Model
+from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
+from mmgp_cp_ros.tracking.roster import Roster
+from mmgp_cp_ros.tracking.speech import Heard
+from mmgp_cp_ros.tracking.track import PACE, Moved, Track
+
+LOUD = 3.0  # level below which a slice starts no track, since a fan can win it
+SUPPORT = 2.0  # score at which a slice bears a place out
+UNSUPPORTED_FOR = 0.45  # s of speech that do not, after which the talker may have left
+UNSEEN_PACE = 0.3  # m/s, the standard deviation for somebody who is not yet known to stand or to walk
+
+
+class ByGeometry:
+    def __init__(self, model: Model, locator: Locator, roster: Roster) -> None:
+        self._model, self._locator, self._roster = model, locator, roster
+        self.monitor = RigMonitor(locator, model.settings)
+
+    def attribute(self, heard: Heard, hearing: Hearing) -> None:
+        """Fix one slice, and give it to a talker if it clearly is theirs."""
+        piece = heard.slice
+        hints = self._roster.hints(piece.centre)
+        heard.fix = self._locator.fix(piece.correlations, hearing.links, self.monitor.state.slowness, hints)
+        assigned = self._roster.assign(heard.fix, piece.centre, may_be_new=piece.levels.max() > LOUD)
+        if assigned is not None:
+            track, chosen = assigned
+            heard.talker, track.last_heard = track.id, heard.last
+            track.finding = self._model.examine_fix(chosen, hearing)
+
+    def locate(
+        self, track: Track | None, heard: Sequence[Heard], time: float, hearing: Hearing, whole: bool = False
+    ) -> tuple[Finding, Track | None]:
+        """Where the talker of these slices is at `time`, and who they are. `whole` says that they are an utterance."""
+        if track is not None and track.finding is not None and track.finding.scores is not None and track.walks:
+            bounds = track.bounds_at(track.finding.scores, time)
+            return self.monitor.judged(replace(track.finding, scores=bounds)), track
+        if track is not None and track.has_moved:
+            heard = [one for one in heard if one.slice.end > track.still_since] or heard
+        sound = added([one.slice.correlations for one in heard])
+        hints = None if track is None else track.place[None]
+        fix = self._locator.fix(sound, hearing.links, self.monitor.state.slowness, hints)
+        if track is not None and track.stands:  # its slices agree, which rules out the other places
+            near = np.flatnonzero(fix.near(track.place))
+            fix = fix.only(int(near[0])) if len(near) else fix
+        finding = self._model.examine_fix(fix, hearing)
+        if whole:
+            self.monitor.add(sound, fix, self._locator.oddity(fix))
+
+        first, last = _support(fix, heard)
+        track = self._roster.at(fix.place, last) if fix.is_sure else None
+        if track is not None and not track.walks:
+            track.stand(fix.place)
+            track.finding, track.confirmed = finding, True
+            track.last_heard = max(track.last_heard, min(heard[-1].last, last + UNSUPPORTED_FOR))
+        # One moment does not show that they stand, and later speech from elsewhere may show that they left.
+        spread = PACE * max(heard[-1].slice.centre - last - UNSUPPORTED_FOR, 0)
+        if last == first and not (track is not None and track.stands):
+            spread = max(spread, UNSEEN_PACE * (min(time, heard[-1].last) - last))
+        if spread > 0 and finding.scores is not None:
+            finding = replace(finding, scores=Moved(finding.scores, finding.scores.estimate, spread))
+        return self.monitor.judged(finding), track
+
+
+def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, float]:
+    """The times of the first and the last recent slice that bear the fix out."""
+    scores = {one.slice.centre: one.fix.score_at(fix.place) for one in heard if one.fix is not None}
+    times = [time for time, score in scores.items() if score >= min(SUPPORT, max(scores.values()))]
+    return (times[0], times[-1]) if times else (heard[0].slice.centre, heard[-1].slice.centre)

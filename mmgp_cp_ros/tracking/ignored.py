@@ -1,0 +1,45 @@
+"""Boxes whose sound is not a person's: a television, or the robot's own loudspeaker."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.geometric import GeometricScores
+from mmgp_cp_ros.model.model import Finding, Model
+
+ORDER = ("x min", "x max", "y min", "y max", "z min", "z max")
+HEIGHT_DOUBT = 0.25  # m; surveyed heights are good to about this
+
+
+class IgnoredBoxes:
+    """From a flat list with six numbers for each box, in metres."""
+
+    def __init__(self, numbers: Sequence[float] = ()) -> None:
+        if len(numbers) % len(ORDER):
+            raise InputError(f"ignore has {len(numbers)} numbers; give six for each box: {', '.join(ORDER)}")
+        if len(numbers) > len(ORDER) * limits.MAX_IGNORED_BOXES:
+            raise InputError(f"ignore has {len(numbers) // len(ORDER)} boxes; the limit is {limits.MAX_IGNORED_BOXES}")
+        self._boxes = np.array(numbers, float).reshape(-1, 3, 2)
+        for box, axis in np.argwhere(~(self._boxes[..., 0] < self._boxes[..., 1]))[:1]:
+            low, high = self._boxes[box, axis]
+            raise InputError(
+                f"in box {box + 1} of ignore, {ORDER[2 * axis]} ({low:g}) must be below {ORDER[2 * axis + 1]} "
+                f"({high:g}); the order is {', '.join(ORDER)}"
+            )
+
+    def hold(self, finding: Finding | None, model: Model) -> bool:
+        """A model that does not know heights goes by x and y. One that cannot tell up from down tries both."""
+        if not len(self._boxes) or finding is None or finding.scores is None:
+            return False
+        place = finding.scores.estimate
+        low, high = self._boxes[..., 0], self._boxes[..., 1]
+        inside = ((low[:, :2] <= place[:2]) & (place[:2] <= high[:, :2])).all(axis=1)
+        heights = place[2:]
+        if not len(heights) and isinstance(finding.scores, GeometricScores):
+            height = finding.scores.fix.place[2]
+            heights = np.array([height, finding.scores.locator.mouth_height * 2 - height])
+        if len(heights):
+            inside &= ((low[:, 2:] - HEIGHT_DOUBT <= heights) & (heights <= high[:, 2:] + HEIGHT_DOUBT)).any(axis=1)
+        return bool(inside.any())

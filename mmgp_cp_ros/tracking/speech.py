@@ -1,0 +1,77 @@
+"""When somebody is speaking, from the slices' loudness."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mmgp_cp_ros.features.background import ACTIVE
+from mmgp_cp_ros.features.slices import LEVELS, Slice
+from mmgp_cp_ros.model.fix import Fix
+
+PAUSE = 0.42  # s of silence that end an utterance. With a slice's wait, its result is out within 0.7 s.
+WITHOUT_SYLLABLE = 1.5  # s of sound, after which it is no longer speech
+LEAD_IN = 0.8  # s of sound before the first syllable's end that belong to the speech
+LONGEST = 30.0  # s; longer speech is cut
+TAIL = 0.012  # of the loudest recent level: 19 dB below, there is only the room's echo
+FADING = 0.7  # of that loudest level is left after a slice, so a quiet talker is heard after a loud one
+
+
+@dataclass(eq=False)
+class Heard:
+    """A slice with sound in it. Its times, and these, are on the tracker's clock."""
+
+    slice: Slice
+    first: float  # s; its first and last moment of sound
+    last: float
+    talker: int = 0  # whose it is, once that is known
+    fix: Fix | None = None  # kept while it is recent
+
+
+@dataclass(eq=False)
+class Speech:
+    """A stretch of sound without a pause. It may hold several talkers."""
+
+    start: float
+    end: float  # the last moment of sound so far
+    heard: list[Heard] = field(default_factory=list)  # what has not yet been given out as an utterance
+    syllable_at: float | None = None  # None until it is known to be speech
+
+
+class SpeechDetector:
+    def __init__(self) -> None:
+        self._open: Speech | None = None
+        self._loudest = 0.0
+
+    @property
+    def speech(self) -> Speech | None:
+        """What is being said now."""
+        return self._open if self._open is not None and self._open.syllable_at is not None else None
+
+    def add(self, piece: Slice) -> Speech | None:
+        """Take the next slice, and return the speech that it shows to have ended."""
+        excess = piece.levels - 1
+        peaks = np.maximum.accumulate(np.maximum(excess, self._loudest))
+        self._loudest = FADING * float(peaks[-1])
+        sounding = np.flatnonzero(excess > np.maximum(ACTIVE - 1, TAIL * peaks))
+        step, speech = (piece.end - piece.start) / LEVELS, self._open
+        if len(sounding):
+            heard = Heard(piece, piece.start + step * int(sounding[0]), piece.start + step * int(sounding[-1] + 1))
+            if speech is None:
+                speech = self._open = Speech(heard.first, heard.last)
+            speech.heard.append(heard)
+            speech.end = heard.last
+        if speech is None:
+            return None
+        if speech.syllable_at is None:
+            speech.heard = [one for one in speech.heard if one.last > piece.end - LEAD_IN] or speech.heard[-1:]
+            speech.start = speech.heard[0].first
+        if piece.syllable:
+            speech.syllable_at = piece.end
+        if speech.syllable_at is not None and piece.end - speech.syllable_at > WITHOUT_SYLLABLE:
+            speech.heard = [one for one in speech.heard if one.first < speech.syllable_at + PAUSE]
+            return self.close()
+        return self.close() if piece.end - speech.end >= PAUSE or piece.end - speech.start >= LONGEST else None
+
+    def close(self) -> Speech | None:
+        speech, self._open = self.speech, None
+        return speech

@@ -1,0 +1,100 @@
+"""One talker's place over time: still, or walking at a velocity that a Kalman filter follows."""
+
+from collections import deque
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.model import Bounds, Finding
+
+# Set so that walks at 0.4 to 1.4 m/s in the tuning rooms, with turns, are covered at the confidence.
+ACCELERATION = 0.3  # m²/s³, the density of its white noise
+PACE = 0.5  # m/s on each axis, the standard deviation of a velocity that is not known yet
+TIMING = 0.03  # m by which a walker's fix is not about the slice's centre
+SWAY = 0.07  # m within which fixes are of somebody who stands
+STANDS_AFTER = 0.3  # s of such fixes
+SILENT_FOR = 0.75  # s after which somebody who stood may have moved
+SILENT_DRIFT = 0.04  # m/s by which their interval then grows on each side
+
+
+@dataclass(frozen=True, eq=False)
+class Moved:
+    """Bounds that are shifted to `estimate`, and widened by an independent Gaussian error."""
+
+    bounds: Bounds
+    estimate: Floats
+    spread: float  # m, in the plane
+
+    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
+        lower, upper = self.bounds.interval(miss_rate)
+        added = -NormalDist().inv_cdf(miss_rate / 2) * self.spread * (np.arange(len(lower)) < 2)
+        below, above = np.hypot(self.bounds.estimate - lower, added), np.hypot(upper - self.bounds.estimate, added)
+        return self.estimate - below, self.estimate + above
+
+
+class Track:
+    def __init__(self, number: int, time: float, place: Floats, spread: float) -> None:
+        self.id, self.born_at, self.born = number, time, place
+        self.place, self.velocity, self.time = place, np.zeros(len(place)), time
+        self.last_heard = time
+        self.fixes = 1
+        self.confirmed = False  # it is more than one slice's ghost
+        self.finding: Finding | None = None  # the last that was about it
+        self.still_since = time
+        self.has_moved = False
+        self._covariance = np.diag([spread**2 + TIMING**2, PACE**2])  # of place and velocity, on either axis
+        self._recent: deque[tuple[float, Floats, float]] = deque([(time, place, spread)], maxlen=12)
+
+    @property
+    def stands(self) -> bool:
+        return self.time - self.still_since >= STANDS_AFTER
+
+    @property
+    def walks(self) -> bool:
+        return self.has_moved and not self.stands
+
+    def predicted(self, time: float) -> tuple[Floats, float]:
+        """The place at `time`, and its standard deviation on each axis."""
+        return self.place + self.velocity * (time - self.time), float(np.sqrt(self._covariance_at(time)[0, 0]))
+
+    def update(self, time: float, place: Floats, spread: float) -> None:
+        covariance = self._covariance_at(time)
+        gain = covariance[0] / (covariance[0, 0] + spread**2 + TIMING**2)
+        predicted = self.predicted(time)[0]
+        surprise = (place - predicted) * (np.arange(len(place)) < 2)
+        self.place = np.append((predicted + gain[0] * surprise)[:2], place[2:])
+        self.velocity = self.velocity + gain[1] * surprise
+        self._covariance = covariance - np.outer(gain, covariance[0])
+        self.time, self.fixes = time, self.fixes + 1
+
+        since = time
+        for earlier, there, its_spread in reversed(self._recent):
+            if np.hypot(*(there - place)[:2]) > SWAY + np.hypot(spread, its_spread):
+                self.still_since, self.has_moved = since, True
+                break
+            since = earlier
+        else:
+            self.still_since = min(self.still_since, since)
+        self._recent.append((time, place, spread))
+        if self.stands:
+            self.stand(place)
+
+    def stand(self, place: Floats) -> None:
+        self.place, self.velocity = place, np.zeros(len(place))
+        self._covariance = np.diag([TIMING**2, (PACE / 2) ** 2])
+
+    def bounds_at(self, bounds: Bounds, time: float) -> Bounds:
+        """`bounds`, which are about its last fix or about where it stands, as they are at `time`."""
+        if self.walks:
+            place, spread = self.predicted(time)
+            return Moved(bounds, place[: len(bounds.estimate)], spread)
+        silent = time - self.last_heard - SILENT_FOR
+        return Moved(bounds, bounds.estimate, SILENT_DRIFT * silent) if silent > 0 else bounds
+
+    def _covariance_at(self, time: float) -> Floats:
+        ahead = max(time - self.time, 0.0)
+        step = np.array([[1, ahead], [0, 1]])
+        noise = ACCELERATION * np.array([[ahead**3 / 3, ahead**2 / 2], [ahead**2 / 2, ahead]])
+        return np.asarray(step @ self._covariance @ step.T + noise)

@@ -1,0 +1,248 @@
+"""Windows in; the estimate, the talkers and the finished utterances out. `locate`, the API and the localizer share it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
+from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.model.decision import Estimate, Requirements, Status
+from mmgp_cp_ros.model.drift import DriftMonitor
+from mmgp_cp_ros.model.fix import SAME_TALKER
+from mmgp_cp_ros.model.geometric import RigState
+from mmgp_cp_ros.model.model import Finding, Hearing, Model, silence
+from mmgp_cp_ros.tracking.by_geometry import ByGeometry
+from mmgp_cp_ros.tracking.by_manifold import ByManifold
+from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+from mmgp_cp_ros.tracking.results import Talker, Update, Utterance
+from mmgp_cp_ros.tracking.roster import Roster
+from mmgp_cp_ros.tracking.speech import Heard, Speech, SpeechDetector
+from mmgp_cp_ros.tracking.track import Track
+
+HOLD = 0.75  # s after the last sound for which the estimate stays about its talker
+JUMP = 1.0  # s of missing time that end all tracks
+TURN = 1.0  # s for which only others were heard, after which a talker has finished
+OWN_TURN = 2  # slices that a second talker must win to have an utterance of their own
+# Until speech fills this share of a window, a result that is not OK says only that there is too little of it.
+FILLED_FOR_MANIFOLD, FILLED_FOR_GEOMETRY = 0.85, 0.6
+TRAILING = 0.2  # s of silence, after which the speech may have ended
+NAMED_WIDTH = 1.5  # m; a wider estimate of the manifold process is nobody's in particular
+EDGE = "speech is beginning or ending"
+IGNORED = "the sound comes from an ignored box"
+_NO_DELAYS = Correlations((), np.zeros((0, 1), np.int8), np.zeros(0, np.float32))
+
+
+class Tracker:
+    """`requirements` and `ignored` may be changed between windows."""
+
+    def __init__(self, model: Model, requirements: Requirements | None = None, ignore: Sequence[float] = ()) -> None:
+        self.model, self.requirements, self.ignored = model, requirements or Requirements(), IgnoredBoxes(ignore)
+        self.drift = DriftMonitor()
+        self.roster = Roster()
+        self._geometry = None if model.locator is None else ByGeometry(model, model.locator, self.roster)
+        self._manifold = ByManifold(model)
+        self._detector = SpeechDetector()
+        self._last: Speech | None = None  # that has ended
+        self._recent: list[Heard] = []  # speech within the window
+        self._hearing: Hearing | None = None
+        self._time = self._sliced_until = -np.inf
+        self._lag = 0.0  # s by which the speech seems to last too long, where only RTFs arrive
+
+    @property
+    def warning(self) -> str:
+        """What has changed in the rig, if anything."""
+        return self._geometry.monitor.warning if self._geometry else ""
+
+    @property
+    def changed_channels(self) -> tuple[int, ...]:
+        return tuple(sorted(self._geometry.monitor.faults)) if self._geometry else ()
+
+    def update(self, features: WindowFeatures, time: float | None = None) -> Update:
+        """`time` is that of the window's end, in seconds on any clock; by default its own `end`."""
+        now, window = features.end if time is None else time, self.model.settings.window
+        hearing = self.model.hear(features, self._geometry.monitor.state if self._geometry else RigState())
+        pieces = [piece.shifted(now) for piece in features.slices or _stand_ins(hearing, now - self._time, window)]
+        is_continued = now > self._time and pieces[0].start - self._sliced_until < JUMP
+        utterances = [] if is_continued else list(self.finish())
+        self._hearing, self._time, self._lag = hearing, now, 0 if features.slices else window - defaults.SLICE
+
+        for piece in pieces:
+            if (piece.start + piece.end) / 2 > self._sliced_until:
+                self._sliced_until = piece.end
+                utterances += self._take(piece, features, hearing)
+        self._recent = [heard for heard in self._recent if heard.last > now - window] or self._recent[-1:]
+        self.roster.forget(now)
+
+        estimate = self._source(features, hearing, now)
+        self.drift.update(estimate)
+        return Update(estimate, () if estimate.status is Status.FAULT else self._talkers(now), tuple(utterances))
+
+    def finish(self) -> tuple[Utterance, ...]:
+        """The input has ended or jumped: give the utterance that was going on, and forget the talkers."""
+        speech = self._detector.close()
+        utterances = self._utterances(speech, ended=True) if speech is not None else []
+        self.roster.tracks.clear()
+        self._last, self._recent = None, []
+        self._time = self._sliced_until = -np.inf
+        return tuple(utterances)
+
+    def _take(self, piece: Slice, features: WindowFeatures, hearing: Hearing) -> list[Utterance]:
+        ended = self._detector.add(piece)
+        speech = ended or self._detector.speech
+        if speech is None:
+            return []
+        for heard in speech.heard:
+            if not self._recent or heard.first > self._recent[-1].first:
+                self._recent.append(heard)
+                if self._geometry and hearing.links:
+                    self._geometry.attribute(heard, hearing)
+            elif heard.last < piece.end - self.model.settings.window:
+                heard.fix = None
+        if ended is not None:
+            self._last = ended
+            if not hearing.links:
+                self._manifold.add(features, hearing, self._filled(ended))
+        return self._utterances(speech, ended is not None)
+
+    def _filled(self, speech: Speech) -> float:
+        window = self.model.settings.window
+        return max(min(speech.end, self._time) - max(speech.start, self._time - window), 0) / window
+
+    def _source(self, features: WindowFeatures, hearing: Hearing, now: float) -> Estimate:
+        speech = self._detector.speech
+        if not hearing.links:
+            if speech is not None:
+                self._manifold.add(features, hearing, self._filled(speech))
+            elif not hearing.screening.talking:
+                self._manifold.add_silence(features)
+        if speech is None and self._last is not None and features.slices and now - self._last.end < HOLD:
+            speech = self._last
+
+        if self._geometry and hearing.links:
+            if speech is None:
+                return self._decide(silence(hearing))
+            track = self._speaking(now)
+            heard = self._own(track, [one for one in self._recent if one.last > speech.start] or self._recent)
+            finding, track = self._geometry.locate(track, heard, now, hearing)
+            is_edge = self._filled(speech) < FILLED_FOR_GEOMETRY or now - speech.end > TRAILING
+        else:
+            finding, track = self.model.examine_heard(features, hearing), None
+            if finding.scores is None:
+                return self._decide(finding)
+            if speech is None:
+                return self._decide(silence(hearing))
+            is_edge = bool(features.slices) and self._spanned(now) < FILLED_FOR_MANIFOLD
+        if self._is_ignored(finding, track):
+            return self._decide(silence(hearing, IGNORED))
+        estimate = self._decide(finding)
+        if is_edge and estimate.needs_help:
+            return self._decide(silence(hearing, EDGE))
+        if not hearing.links:
+            self._name(finding, estimate, speech.end)
+        return estimate
+
+    def _spanned(self, now: float) -> float:
+        """The share of the window from its first speech to its last, pauses included."""
+        window = self.model.settings.window
+        return (self._recent[-1].last - max(self._recent[0].first, now - window)) / window if self._recent else 0.0
+
+    def _speaking(self, now: float) -> Track | None:
+        """Whom the estimate is about: of those just heard, rather a person in the region, and then the latest."""
+
+        def rank(track: Track) -> tuple[bool, bool, bool, float]:
+            is_ordinary = track.finding is not None and track.finding.status is Status.OK
+            return not self.ignored.hold(track.finding, self.model), track.confirmed, is_ordinary, track.last_heard
+
+        last_sound = self._recent[-1].last
+        heard = [track for track in self.roster.tracks if last_sound - track.last_heard < HOLD]
+        return max(heard, key=rank, default=None)
+
+    def _own(self, track: Track | None, heard: list[Heard]) -> list[Heard]:
+        """A talker's slices, and those that nobody won since anybody else was heard."""
+        number = 0 if track is None else track.id
+        others = [one.last for one in heard if one.talker not in (0, number) and self._is_confirmed(one.talker)]
+        since = max(others, default=-np.inf)
+        return [one for one in heard if (number and one.talker == number) or one.last > since] or heard[-1:]
+
+    def _is_confirmed(self, number: int) -> bool:
+        track = self.roster.get(number)
+        return track is not None and track.confirmed
+
+    def _is_ignored(self, finding: Finding, track: Track | None) -> bool:
+        return self.ignored.hold(track.finding if track and track.finding else finding, self.model)
+
+    def _utterances(self, speech: Speech, ended: bool) -> list[Utterance]:
+        """Of those who have finished: all of them if the speech has `ended`. Their slices are taken out of it."""
+        hearing = self._hearing
+        if hearing is None or not speech.heard:
+            return []
+        if self._geometry is None or not hearing.links:
+            return self._whole_utterance(speech) if ended else []
+        won = [heard.talker for heard in speech.heard if self._is_confirmed(heard.talker)]
+        numbers = [number for number in dict.fromkeys(won) if won.count(number) >= OWN_TURN] or won[-1:] or [0]
+        lasts = {
+            number: max((one.last for one in speech.heard if one.talker == number), default=0) for number in numbers
+        }
+        utterances = []
+        for number in sorted(numbers, key=lasts.__getitem__):
+            is_last = lasts[number] == max(lasts.values())
+            if not ended and (is_last or speech.end - lasts[number] < TURN):
+                break
+            turn = [one for one in speech.heard if is_last or one.last <= lasts[number]]
+            rivals = [one.first for one in turn if one.talker != number and one.talker in numbers]
+            first_own = next((one.first for one in turn if one.talker == number), np.inf)
+            mine = [
+                one
+                for one in turn
+                if one.talker == number
+                or (one.talker not in numbers and (not rivals or one.first < min(*rivals, first_own)))
+            ]
+            speech.heard = [one for one in speech.heard if one not in mine]
+            finding, track = self._geometry.locate(self.roster.get(number), mine, mine[-1].last, hearing, whole=True)
+            if not self._is_ignored(finding, track):
+                utterances.append(
+                    Utterance(mine[0].first, mine[-1].last, self._decide(finding), track.id if track else 0)
+                )
+        return utterances
+
+    def _whole_utterance(self, speech: Speech) -> list[Utterance]:
+        finding = self._manifold.finish()
+        if finding is None or self._is_ignored(finding, None):
+            return []
+        end = max(speech.heard[-1].last - self._lag, speech.heard[0].last)
+        estimate = self._decide(finding)
+        return [Utterance(speech.heard[0].first, end, estimate, self._name(finding, estimate, end))]
+
+    def _name(self, finding: Finding, estimate: Estimate, time: float) -> int:
+        """The id of whoever stands at an estimate of the manifold process, or 0."""
+        width = float((estimate.upper - estimate.lower).max())
+        if estimate.status is Status.UNFAMILIAR or not width < NAMED_WIDTH:
+            return 0
+        place = np.append(estimate.position, self.model.height)[:3]
+        track = self.roster.at(place, time, reach=max(SAME_TALKER, width / 2))
+        track.stand(place)
+        track.finding, track.last_heard, track.confirmed = finding, max(time, track.last_heard), True
+        return track.id
+
+    def _talkers(self, now: float) -> tuple[Talker, ...]:
+        talkers = []
+        for track in sorted(self.roster.listed(now), key=lambda track: track.id):
+            finding = track.finding
+            if finding is not None and finding.scores is not None and not self._is_ignored(finding, track):
+                finding = replace(finding, scores=track.bounds_at(finding.scores, now))
+                estimate = self._decide(self._geometry.monitor.judged(finding) if self._geometry else finding)
+                velocity = track.velocity[: len(self.model.axes)] * track.walks + 0.0
+                talkers.append(Talker(track.id, estimate, velocity, track.last_heard))
+        return tuple(talkers)
+
+    def _decide(self, finding: Finding) -> Estimate:
+        return self.model.decide(finding, self.requirements)
+
+
+def _stand_ins(hearing: Hearing, elapsed: float, window: float) -> list[Slice]:
+    """For a window that came without slices: its new part, as all speech or all silence."""
+    length, talking = min(elapsed, window) if elapsed > 0 else window, hearing.screening.talking
+    levels = np.full(LEVELS, 10.0 if talking else 1.0, np.float32)
+    return [Slice(-length, 0.0, -length / 2, levels, talking, _NO_DELAYS)]
