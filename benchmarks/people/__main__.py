@@ -1,0 +1,81 @@
+"""Run the whole-room studies that docs/results.md reports."""
+
+from argparse import ArgumentParser
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.people import calibrations, changes, talk
+from benchmarks.people.stage import Stage
+from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
+from mmgp_cp_ros.evaluation.summary import as_columns
+from mmgp_cp_ros.parallel import forked_map
+from mmgp_cp_ros.simulation.presets import living_room, workshop
+from mmgp_cp_ros.simulation.talker import RecordedSpeech
+
+TUNING_SEED, REPORT_SEED = 0, 100  # of the first room of each kind
+ROOMS = {"living": living_room, "workshop": workshop}
+BOTH, LIVING = tuple(ROOMS), ("living",)
+# A study takes a stage, and yields (row, figures) for each window, call or trial.
+STUDIES = {
+    "still": (calibrations.still, BOTH),
+    "noise": (calibrations.noise, LIVING),
+    "flaws": (calibrations.flaws, LIVING),
+    "rigs": (calibrations.rigs, LIVING),
+    "hard-rigs": (calibrations.hard_rigs, LIVING),
+    "calls": (talk.calls, BOTH),
+    "walking": (talk.walking, BOTH),
+    "several": (talk.several, BOTH),
+    "hour": (talk.hour, LIVING),
+    "sounds": (changes.sounds, LIVING),
+    "paths": (changes.signal_paths, LIVING),
+    "moved": (changes.moved, LIVING),
+    "adaptive": (changes.adaptive_cases, LIVING),
+}
+MEDIANS = ("width", "error", "adaptive width", "named after", "delay", "width ratio")  # other figures are means
+
+
+def _run(job: tuple[str, int], study: str, data: Path, cache: Path) -> list[tuple[str, dict]]:
+    kind, seed = job
+    stage = Stage(ROOMS[kind](seed), seed, RecordedSpeech(data / "speech"), Cache(cache))
+    return [(f"{kind}: {row}", figures) for row, figures in STUDIES[study][0](stage)]
+
+
+def _table(results: list[tuple[str, dict]]) -> str:
+    rows: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for row, figures in results:
+        for name, value in figures.items():
+            rows[row][name].append(value)
+    columns = list(dict.fromkeys(name for row in rows.values() for name in row))
+
+    def cell(name: str, values: list[float] | None) -> str:
+        return f"{(np.median if name in MEDIANS else np.mean)(values):.3f}" if values else ""
+
+    lines = [
+        (row, str(max(map(len, own.values()))), *(cell(name, own.get(name)) for name in columns))
+        for row, own in rows.items()
+    ]
+    return as_columns([("", "n", *columns), *lines])
+
+
+def main() -> None:
+    parser = ArgumentParser(prog="python -m benchmarks.people", description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="folder with speech/")
+    parser.add_argument("--cache", type=Path, default=default_cache_folder())
+    parser.add_argument("--rooms", type=int, default=4, help="of each kind (%(default)s)")
+    parser.add_argument("--tuning", action="store_true", help="use the rooms that the constants were chosen on")
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"{', '.join(STUDIES)} (default: all)")
+    args = parser.parse_args()
+    if unknown := [name for name in args.studies if name not in STUDIES]:
+        parser.error(f"no study is called {unknown[0]!r}")
+    first = TUNING_SEED if args.tuning else REPORT_SEED
+    for name in args.studies or STUDIES:
+        jobs = [(kind, first + number) for kind in STUDIES[name][1] for number in range(args.rooms)]
+        results = forked_map(partial(_run, study=name, data=args.data, cache=args.cache), jobs)
+        print(f"{name}\n{_table([one for result in results for one in result])}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,230 @@
+"""Other sounds in the room, and rigs that change after their calibration."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import istft, resample_poly, stft
+
+from benchmarks.people.calibrations import Rows
+from benchmarks.people.stage import WANTED, Change, Stage, add, as_adaptive, play, score, windows_of
+from benchmarks.people.talk import by_call
+from mmgp_cp_ros import api
+from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, at_level, reverberate
+from mmgp_cp_ros.simulation.noise import pink_noise
+from mmgp_cp_ros.simulation.presets import paper_room
+from mmgp_cp_ros.simulation.scene import Person
+
+SETTLED = 20  # utterances after which a change has lasted
+SHOWN = ("OK", "gross", "gross on source", "wrong x", "wrong y", "coverage", "width")
+
+
+def _speech(stage: Stage, count: int, people: Sequence[Person] = ()) -> tuple[Audio, list]:
+    people = people or stage.rng.permutation(stage.cast)[:count]
+    return stage.calls(people, stage.rng.uniform(1, 3, count), pause=1.0)
+
+
+def _thing(stage: Stage, height: float) -> Person:
+    """A source with no front, inside the region."""
+    place = np.append(stage.room.scattered(1, stage.rng)[0, :2], height)
+    return Person(place, None, place[:2])
+
+
+def _steady(stage: Stage, dry: Audio, height: float, below: float) -> Audio:
+    return at_level(reverberate(dry, stage.responses(_thing(stage, height))), LEVEL * 10 ** (-below / 20))
+
+
+def _shown(figures: dict) -> dict:
+    return {name: figures.get(name, 0.0) for name in SHOWN[:5]} | {
+        name: figures[name] for name in SHOWN[5:] if name in figures
+    }
+
+
+def _alone(stage: Stage, audio: Audio, tracker: api.Tracker | None = None) -> dict:
+    """Of a sound that is nobody."""
+    updates = [update for _, update in play(stage.model, windows_of(stage.noisy(audio), stage.model), tracker)]
+    said = [one.estimate for update in updates for one in update.utterances]
+    is_ok = [estimate.status is api.Status.OK for estimate in (*said, *(update.estimate for update in updates))]
+    return {"OK": float(np.mean(is_ok)), "utterances": len(said)}
+
+
+def sounds(stage: Stage) -> Rows:
+    rng, model = stage.rng, stage.model
+    clean, said = _speech(stage, 16)
+    times = np.arange(len(clean)) / SAMPLE_RATE
+    hiss, pink = rng.standard_normal(len(clean), np.float32), pink_noise(len(clean), rng)
+    hum = sum(np.sin(2 * np.pi * 100 * order * times + order**2) / order for order in range(1, 30)).astype(np.float32)
+    switched = hiss * (times % 9 > 4)
+    for name, noise in {
+        "unchanged": 0,
+        "a fan on the floor, 10 dB below": _steady(stage, hiss, 0.4, 10),
+        "a pink fan on a table, 10 dB below": _steady(stage, pink, 1.1, 10),
+        "a fan on a table, as loud": _steady(stage, hiss, 1.1, 0),
+        "a pink fan on the floor, as loud": _steady(stage, pink, 0.4, 0),
+        "a fridge's hum, 10 dB below": _steady(stage, hum + 0.1 * pink, 1.0, 10),
+        "a motor that starts and stops, 10 dB below": _steady(stage, switched, 1.0, 10),
+    }.items():
+        played = play(model, windows_of(stage.noisy(clean + noise), model))
+        yield from ((name, _shown(one)) for one in by_call(stage, played, said))
+
+    span = 18 * SAMPLE_RATE
+    yield "a motor alone, as loud", _alone(stage, _steady(stage, switched[:span], 1.3, 0))
+    impulses = np.zeros(span, np.float32)
+    for start in np.cumsum(rng.choice([0.2, 0.35, 1.5], 20)) % 15 + 2:
+        clap = rng.standard_normal(2400) * np.exp(-np.arange(2400) / rng.uniform(40, 200))
+        knock = 3 * np.sin(rng.uniform(0.08, 0.3) * np.arange(2400)) * np.exp(-np.arange(2400) / 250)
+        add(impulses, clap + knock * (rng.random() < 0.5), start)
+    yield "claps and knocks alone", _alone(stage, _steady(stage, impulses, 1.4, 0))
+    yield "a loudspeaker 0.4 m high", _alone(stage, _speech(stage, 6, [_thing(stage, 0.4) for _ in range(6)])[0])
+    television = _thing(stage, 1.2)
+    box = (television.mouth[:, None] + [-0.4, 0.4]).ravel().tolist()
+    programme = stage.sound(stage.talker(len(clean) / SAMPLE_RATE, rng), television)[: len(clean)]
+    yield "an ignored television alone", _alone(stage, programme[:span], api.Tracker(model, WANTED, box))
+    played = play(model, windows_of(stage.noisy(clean + programme / 2), model), api.Tracker(model, WANTED, box))
+    apart = [one for one in said if np.abs(one.person.mouth - television.mouth)[:2].max() > 0.5]
+    yield from (("calls over it, 6 dB louder", _shown(one)) for one in by_call(stage, played, apart))
+
+
+def late(channels: slice | list[int], samples: int) -> Change:
+    def change(audio: Audio) -> Audio:
+        changed = audio.copy()
+        changed[:, channels] = np.roll(audio[:, channels], samples, axis=0)
+        return changed
+
+    return change
+
+
+def through_8_khz(audio: Audio) -> Audio:
+    return resample_poly(resample_poly(audio, 1, 2), 2, 1)[: len(audio)].astype(np.float32)
+
+
+def gated(audio: Audio) -> Audio:
+    level = uniform_filter1d(np.square(audio), 160, axis=0)
+    return audio * (level > np.quantile(level, 0.45, axis=0))
+
+
+def suppressed(audio: Audio) -> Audio:
+    """Spectral subtraction, on each channel alone."""
+    spectra = stft(audio.T, nperseg=512)[2]
+    power = np.square(np.abs(spectra)) + 1e-20
+    gains = np.maximum(1 - 8 * np.quantile(power, 0.2, axis=2, keepdims=True) / power, 0.05)
+    return istft(spectra * gains, nperseg=512)[1].T[: len(audio)].astype(np.float32)
+
+
+def _lasting(stage: Stage, model: api.Model, audio: Audio, said: list, changed: set[int]) -> Iterator[dict]:
+    """Every call counts towards gross; the other figures are of those after the change has lasted."""
+    tracker, played, named = api.Tracker(model, WANTED), [], []
+    for window in windows_of(audio, model):
+        played.append((window.end, tracker.update(window)))
+        named += [set(tracker.changed_channels)] * len(played[-1][1].utterances)
+    for index, figures in enumerate(by_call(stage, played, said)):
+        yield {name: value for name, value in _shown(figures).items() if index >= SETTLED or name.startswith("gross")}
+    after = next((index + 1 for index, channels in enumerate(named) if channels == changed), np.inf)
+    yield {"others named": float(any(channels - changed for channels in named))}
+    if changed:
+        yield {"named in 20": float(after <= SETTLED), "named after": after}
+
+
+def signal_paths(stage: Stage) -> Rows:
+    clean, said = _speech(stage, 30)
+    audio, count = stage.noisy(clean), len(stage.room.microphones)
+    every = set(range(count))
+
+    def order(*channels: int) -> Change:
+        return lambda audio: audio[:, [*channels, *range(len(channels), count)]]
+
+    cases: dict[str, tuple[Change, set[int]]] = {
+        "a channel 1 sample late": (late([3], 1), {3}),
+        "a pair 20 samples late": (late([4, 5], 20), {4, 5}),
+        "every second channel 1 sample late": (late(slice(1, None, 2), 1), set(range(1, count, 2))),
+        "every second channel 2 samples late": (late(slice(1, None, 2), 2), set(range(1, count, 2))),
+        "a channel inverted": (lambda audio: audio * np.float32([-1, *[1] * (count - 1)]), {0}),
+        "a channel copied": (order(0, 1, 0), {2}),
+        "a pair's cables swapped": (order(1, 0), {0, 1}),
+        "two pairs exchanged": (order(0, 1, 4, 5, 2, 3), {2, 3, 4, 5}),
+        "all pairs moved up one": (order(*np.roll(np.arange(count), 2)), every),
+        "through 8 kHz": (through_8_khz, set()),
+        "a noise gate": (gated, set()),
+        "noise suppression": (suppressed, set()),
+    }
+    for name, (change, changed) in cases.items():
+        yield from ((name, one) for one in _lasting(stage, stage.model, change(audio), said, changed))
+
+
+def _pair_moved(stage: Stage, pair: int, distance: float) -> Stage:
+    microphones = np.array(stage.room.microphones)
+    inwards = np.array(stage.room.size[:2]) / 2 - microphones[2 * pair, :2]
+    angle = np.arctan2(*inwards[::-1]) + stage.rng.uniform(-1, 1)
+    microphones[2 * pair : 2 * pair + 2, :2] += distance * np.array([np.cos(angle), np.sin(angle)])
+    return stage.changed(microphones=tuple(map(tuple, microphones.round(3).tolist())))
+
+
+def moved(stage: Stage) -> Rows:
+    model = stage.model
+    clean, said = _speech(stage, 20)
+    before = [_shown(one) for one in by_call(stage, play(model, windows_of(stage.noisy(clean), model)), said)]
+    width = np.median([one["width"] for one in before if "width" in one])
+    for pair, distance in (1, 0.1), (2, 0.25), (3, 0.5):
+        name, other = f"a pair moved {100 * distance:.0f} cm", _pair_moved(stage, pair, distance)
+        clean, said = other.calls(other.cast[:40], other.rng.uniform(1, 3, 40), pause=1.0)
+        audio = other.noisy(clean)
+        yield from ((name, one) for one in _lasting(other, model, audio, said, {2 * pair, 2 * pair + 1}))
+        with tempfile.TemporaryDirectory() as folder:
+            write_wav(Path(folder, "talk.wav"), audio, SAMPLE_RATE)
+            refitted = api.refit(model, [Path(folder, "talk.wav")])
+        clean, said = _speech(other, 20, other.pool[20:40])
+        after = [
+            _shown(one) for one in by_call(other, play(refitted.model, windows_of(other.noisy(clean), model)), said)
+        ]
+        yield from ((f"{name}, after refit", one) for one in after)
+        found = {change.channel for change in refitted.changes} == {2 * pair, 2 * pair + 1}
+        ratio = np.median([one["width"] for one in after if "width" in one]) / width
+        yield f"{name}, after refit", {"width ratio": ratio, "refit names it": float(found)}
+    for temperature in 10.0, 30.0:
+        other = stage.changed(temperature=temperature)
+        clean, said = _speech(other, 30)
+        yield from (
+            (f"air at {temperature:g} degrees", one) for one in _lasting(other, model, other.noisy(clean), said, set())
+        )
+
+
+def adaptive_cases(stage: Stage) -> Rows:
+    """Four pairs in the paper's room, 60 exact positions, and `adaptive`."""
+    microphones = paper_room().microphones
+    room = replace(paper_room(snr=20.0), microphones=microphones[:6] + microphones[8:])
+    stage = Stage(room, stage.seed, stage.talker, stage.cache)
+    people = [*stage.pool, *stage.cast[40:]]
+    model = api.Model(
+        as_adaptive(stage.calibration([stage.take(one, 20) for one in people], [one.label for one in people]))
+    )
+
+    def fan(below: float) -> Change:
+        hiss = _steady(stage, stage.rng.standard_normal(6 * SAMPLE_RATE, np.float32), 0.4, below)[SAMPLE_RATE:]
+        return lambda audio: audio + hiss[: len(audio)]
+
+    cases: dict[str, tuple[Change, Callable[[Person], Person]]] = {
+        name: (change, lambda person: person)
+        for name, change in {
+            "unchanged": np.asarray,
+            "a fan 10 dB below": fan(10),
+            "a channel 1 sample late": late([1], 1),
+            "every second channel 1 sample late": late(slice(1, None, 2), 1),
+            "through 8 kHz": through_8_khz,
+            "a noise gate": gated,
+        }.items()
+    }
+    cases["a loudspeaker 0.4 m high"] = (
+        np.asarray,
+        lambda person: replace(person, mouth=np.append(person.mouth[:2], 0.4)),
+    )
+    for name, (change, placed) in cases.items():
+        for person in stage.cast[:20]:
+            audio = change(stage.take(placed(person), 20, 3.0))[SAMPLE_RATE // 2 : -SAMPLE_RATE // 2]
+            for _, update in play(model, windows_of(audio, model), api.Tracker(model)):
+                figures = score(update.estimate, person.label[:2], person.mouth)
+                yield name, {key: figures[key] for key in ("OK", "gross", "coverage", "error") if key in figures}
