@@ -10,11 +10,12 @@ from hypothesis import settings
 from mmgp_cp_ros import api
 from mmgp_cp_ros.evaluation.cache import Cache
 from mmgp_cp_ros.evaluation.pool import simulate_pool
+from mmgp_cp_ros.simulation import presets
 from mmgp_cp_ros.simulation.acoustics import Acoustics
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
-from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.room import Room
+from mmgp_cp_ros.simulation.scene import Scene
 from mmgp_cp_ros.simulation.talker import synthetic_speech
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -35,15 +36,31 @@ class CalibratedRoom:
     model: api.Model
 
 
+@dataclass(frozen=True)
+class SurveyedRoom(CalibratedRoom):
+    scene: Scene
+
+
 @pytest.fixture(scope="session")
 def small_room(tmp_path_factory):
-    """Five pairs and 80 scattered positions, with the synthetic talker and the default method."""
+    """Five pairs and 80 scattered positions, with the synthetic talker and the adaptive method."""
     folder = tmp_path_factory.mktemp("small_room")
-    room = replace(paper_room(t60=0.25, snr=20.0), labelled=80, unlabelled=20, duration=2.0)
+    room = replace(presets.paper_room(t60=0.25, snr=20.0), labelled=80, unlabelled=20, duration=2.0)
+    simulate_dataset(room, folder / "dataset", seed=0)
+    model = api.fit(folder / "dataset", method="adaptive")
+    api.save(model, folder / "room.mmgp")
+    return CalibratedRoom(room, folder / "dataset", folder / "room.mmgp", model)
+
+
+@pytest.fixture(scope="session")
+def living_room(tmp_path_factory):
+    """A whole room with five pairs and 20 positions, with the synthetic talker and the default method."""
+    folder = tmp_path_factory.mktemp("living_room")
+    room = presets.living_room()
     simulate_dataset(room, folder / "dataset", seed=0)
     model = api.fit(folder / "dataset")
     api.save(model, folder / "room.mmgp")
-    return CalibratedRoom(room, folder / "dataset", folder / "room.mmgp", model)
+    return SurveyedRoom(room, folder / "dataset", folder / "room.mmgp", model, Scene(room))
 
 
 @pytest.fixture(scope="session")
@@ -69,6 +86,6 @@ def say(small_room):
 @pytest.fixture(scope="session")
 def pool(tmp_path_factory):
     """420 scattered positions in the paper's room, with one-second windows and noise from 5 to 25 dB."""
-    room = replace(paper_room(t60=0.25), snr=(5.0, 25.0), duration=1.0)
+    room = replace(presets.paper_room(t60=0.25), snr=(5.0, 25.0), duration=1.0)
     positions = room.scattered(420, np.random.default_rng(0))
     return simulate_pool(room, positions, synthetic_speech, 0, Cache(tmp_path_factory.mktemp("pool")))
