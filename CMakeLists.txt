@@ -16,6 +16,7 @@ drop_missing_includes(builtin_interfaces geometry_msgs std_msgs)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AudioFrame.msg
   msg/AxisInterval.msg
+  msg/Delays.msg
   msg/RtfFeatures.msg
   msg/SourceEstimate.msg
   msg/Talker.msg

@@ -15,6 +15,7 @@ MAX_DELAY = 0.03  # s between two microphones, 10 m of path; `fit` allows more w
 CONFIDENCE = 0.9
 MAX_WIDTH = 1.0  # m
 FRAME_ID = "map"
+TOLERANCE = 0.3  # s between the ends of several hosts' windows that are fused
 
 AUDIO_TOPIC = "audio"
 FRAME_DURATION = 0.05  # s of audio in one published frame; divides HOP, so no window waits for a frame

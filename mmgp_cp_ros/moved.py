@@ -6,7 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _IN_ROS = (
-    *("base", "client", "fusion", "inlet", "listen", "markers", "messages"),
+    *("base", "client", "inlet", "listen", "markers", "messages"),
     *("parameters", "pcm_input", "playback", "source_reader", "timing", "watcher"),
 )
 MOVED = {
@@ -14,6 +14,7 @@ MOVED = {
     **{f"nodes.{name}": f"bringup.{name}" for name in ("installed", "launching", "loopback")},
     **{f"recordings.{name}": f"text.{name}" for name in ("text_file", "yaml_file", "yaml_tree")},
     **{f"cli.demo_{name}": f"demo.{name}" for name in ("picture", "report", "story")},
+    "nodes.fusion": "receiving.fusion",
     "nodes.demo_pipeline": "demo.pipeline",
     "cli.console": "console",
     "cli.record_checks": "session.checks",

@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
 BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "limits", "moved", "parallel", "progress"}
 BASE |= {"input_warnings"}
 GLUE = {"api", "config", "fitting", "refitting", "windows"}
-CORE = {"features", "survey", "model", "tracking", "recordings", "text"}
+CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
@@ -21,6 +21,7 @@ MAY_IMPORT = {
     "tracking": {"features", "survey", "model", "numpy", "scipy"},
     "text": {"numpy", "yaml"},
     "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
+    "receiving": {"features", "recordings", "numpy"},
     "simulation": {"recordings", "text", "numpy", "scipy", "pyroomacoustics"},
     **dict.fromkeys(GLUE, CORE | GLUE | {"numpy"}),
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},

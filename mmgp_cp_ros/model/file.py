@@ -15,6 +15,8 @@ It holds features, not matrices: those are rebuilt on loading, and for any subse
 import hashlib
 import json
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -68,11 +70,35 @@ def save_model(model: Model, path: str | Path) -> None:
 
 def load_model(path: str | Path) -> Model:
     content = _read_whole(Path(path).expanduser())
+    with _as_invalid(path):
+        return Model(*_parse(content))
+
+
+def load_settings(path: str | Path) -> FeatureSettings:
+    """Only the feature settings, without the time and memory that building the model takes."""
+    content = _read_whole(Path(path).expanduser())
+    with _as_invalid(path):
+        return _parse(content)[0].settings
+
+
+@contextmanager
+def _as_invalid(path: str | Path) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
-            return Model(*_parse(content))
+            yield
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is not a valid model: {error}") from error
+
+
+def format_version(path: str | Path) -> int:
+    """From the first bytes of a model file; the rest is not checked."""
+    file, prefix = Path(path).expanduser(), b""
+    if file.is_file():
+        with file.open("rb") as stream:
+            prefix = stream.read(_PREFIX.size)
+    if len(prefix) < _PREFIX.size or not prefix.startswith(MAGIC):
+        raise InputError(f"{path} is not a model file; `mmgp-cp fit` makes one")
+    return int(_PREFIX.unpack(prefix)[1])
 
 
 def _read_whole(path: Path) -> memoryview:

@@ -12,7 +12,7 @@ from functools import partial
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.input_warnings import input_warnings_to
-from mmgp_cp_ros.model.file import load_model
+from mmgp_cp_ros.model.file import load_settings
 from mmgp_cp_ros.msg import AudioFrame
 from mmgp_cp_ros.recordings.audio import audio_info
 from mmgp_cp_ros.recordings.devices.device import DeviceInput
@@ -96,7 +96,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         parameters = self.parameters
         channels = parameters.channels or None
         if channels is None and parameters.model:
-            channels = load_model(parameters.model).settings.channel_count
+            channels = load_settings(parameters.model).channel_count
         return DeviceInput(parameters.device, channels, parameters.sample_rate or None, self._ros_time_ns)
 
     def _capture(self, first: DeviceInput) -> None:

@@ -9,8 +9,10 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
-from mmgp_cp_ros.model.file import load_model
-from mmgp_cp_ros.msg import AudioFrame, RtfFeatures
+from mmgp_cp_ros.model.file import load_settings
+from mmgp_cp_ros.msg import AudioFrame, Delays, RtfFeatures
+from mmgp_cp_ros.receiving.decoding import MUTED
+from mmgp_cp_ros.receiving.history import Unsent
 from mmgp_cp_ros.recordings.frames import Frame
 from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
@@ -33,7 +35,9 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
 
     def __init__(self) -> None:
         super().__init__("rtf_features", FeatureParameters)
-        self._start(load_model(self.parameters.model).settings)
+        self._start(load_settings(self.parameters.model))
+        # First, so that it is found no later than `rtf`.
+        self._delays = self.create_publisher(Delays, self.delays_topic(), 10)
         self._publisher = self.create_publisher(RtfFeatures, "rtf", 10)
         self._topic = self.resolve_topic_name(defaults.AUDIO_TOPIC)
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
@@ -56,7 +60,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
 
     def apply(self, parameters: FeatureParameters, reload_model: bool) -> None:
         if reload_model:
-            settings = load_model(parameters.model).settings
+            settings = load_settings(parameters.model)
             if settings != self._settings:
                 self._start(settings)
 
@@ -74,7 +78,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._audio.refresh()
 
         level, problem = self._problem(now)
-        if problem.startswith(messages.MUTED):
+        if problem.startswith(MUTED):
             self._publish_absence(problem)
         elif problem:
             self._publish_fault(problem, now)
@@ -84,7 +88,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         pairs = self.parameters.pairs
         check_channel_map(self.parameters.channel_map, settings, pairs)
         self._timeline = Timeline(settings, self.parameters.hop, pairs or None)
-        self._settings = settings
+        self._settings, self._unsent = settings, Unsent()
         self._pairs = pairs or tuple(range(len(settings.pairs)))
 
     def _receiver(self, decode: Callable[[Any], Frame | None]) -> Receiver:
@@ -112,8 +116,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
     def _info_topics(self) -> list[str]:
         """`audio_info` and, unless that is remapped, its namesake beside the audio, which then outranks it."""
         own, beside = self.resolve_topic_name("audio_info"), f"{self._topic.rpartition('/')[0]}/audio_info"
-        is_remapped = own != self.resolve_topic_name("audio_info", only_expand=True)
-        return ["audio_info"] if is_remapped or own == beside else ["audio_info", beside]
+        return ["audio_info"] if self.is_remapped("audio_info") or own == beside else ["audio_info", beside]
 
     def _on_info(self, rank: int, message: Any, _transit: float) -> None:
         if rank >= self._info_rank:
@@ -132,6 +135,9 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         windows = self._timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
         self._audio_due = now + len(frame.samples) / frame.sample_rate + timing.AUDIO_TIMEOUT
         for stamp_ns, features in windows:
+            delays = messages.to_delays(features, self._unsent.of(features), self._settings, stamp_ns)
+            delays.header.frame_id = self._frame_id
+            self._delays.publish(delays)  # first, so that the localizer need not wait for it
             self._publish(messages.to_rtf(features, self._settings, self.parameters.hop, stamp_ns))
             self._window_due = self._audio_due + self.parameters.hop
             self._refused_until = float("-inf")
@@ -140,7 +146,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
 
     def _problem(self, now: float) -> tuple[bytes, str]:
         if self._mute.is_muted(now):
-            return OK, f"{messages.MUTED}the mute service has switched off {self._topic}"
+            return OK, f"{MUTED}the mute service has switched off {self._topic}"
         if now < self._refused_until:
             return ERROR, self._refusal
         if self._audio.unreadable_types:
@@ -152,7 +158,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             return ERROR, f"input stopped: no fresh audio on {self._topic}"
         if now > self._window_due:
             waiting = f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}"
-            return (OK, f"{messages.MUTED}until a moment ago; {waiting}") if self._was_muted else (WARN, waiting)
+            return (OK, f"{MUTED}until a moment ago; {waiting}") if self._was_muted else (WARN, waiting)
         return OK, ""
 
     def _publish_fault(self, cause: str, now: float) -> None:

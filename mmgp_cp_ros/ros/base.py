@@ -12,6 +12,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.receiving.decoding import delays_beside
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.overrides import foreign_keys, missed_sections
 from mmgp_cp_ros.ros.parameters import Chosen, as_text, default_values, descriptions, from_values, with_changes
@@ -48,6 +49,13 @@ class ReportingNode(Node, Generic[Chosen]):
 
     def apply(self, parameters: Chosen, reload_model: bool) -> None:
         """Take changed parameters into service, or raise InputError and change nothing."""
+
+    def is_remapped(self, topic: str) -> bool:
+        return bool(self.resolve_topic_name(topic) != self.resolve_topic_name(topic, only_expand=True))
+
+    def delays_topic(self) -> str:
+        """`delays` follows a remapped `rtf`, unless it is remapped itself."""
+        return "delays" if self.is_remapped("delays") else delays_beside(self.resolve_topic_name("rtf"))
 
     def _given_values(self, kind: type[Chosen]) -> dict[str, Any]:
         # rclpy has no public list of the overrides, and ignores the ones that a node does not declare.

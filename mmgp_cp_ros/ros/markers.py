@@ -1,5 +1,6 @@
-"""An estimate as RViz markers: the calibrated region, the interval box, the point and the status."""
+"""RViz markers: the calibrated region, the estimate and its status, every talker, and the surveyed microphones."""
 
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mmgp_cp_ros.model.decision import Status
+from mmgp_cp_ros.model.model import Model
 
 COLOURS = {
     Status.OK: (0.1, 0.7, 0.3),
@@ -19,39 +21,104 @@ COLOURS = {
     Status.FAULT: (0.9, 0.1, 0.1),
 }
 _REGION_COLOUR = (0.3, 0.5, 0.9)
+_MICROPHONE_COLOUR = (0.9, 0.9, 0.9)
 _LIFETIME = 2  # s, so that a dead localizer leaves nothing on the screen
 _THICKNESS = 0.02  # m, of a box along an axis that is not estimated
+_LETTERS = 0.15  # m high
+_ARROW = (0.03, 0.08, 0.1)  # m: the shaft's and the head's diameter, and the head's length
+
+
+class Canvas:
+    """Draws everything, and deletes what it drew the last time and is gone."""
+
+    def __init__(self) -> None:
+        self._drawn: set[tuple[str, int]] = set()
+
+    def draw(self, source: Any, talkers: Any, model: Model, changed_channels: Collection[int]) -> Any:
+        header, region = source.header, model.region
+        drawn = list(to_markers(source, region, model.height).markers)
+        for talker in talkers.talkers:
+            drawn += _talker(talker, _bounds(region, model.height))
+        drawn += _microphones(header, model, changed_channels)
+        before, self._drawn = self._drawn, {(marker.ns, marker.id) for marker in drawn}
+        gone = [Marker(header=header, ns=ns, id=key, action=Marker.DELETE) for ns, key in sorted(before - self._drawn)]
+        return MarkerArray(markers=drawn + gone)
 
 
 def to_markers(source: Any, region: NDArray[np.float64], height: float) -> Any:
     """`region` is (axes, 2). An unbounded end of the box is drawn at the region's edge."""
-    bounds = np.array([*region, (height, height)][:3])
-    ends = np.array([(axis.lower, axis.upper) for axis in (source.x, source.y, source.z)])
-    box = np.where(np.isfinite(ends), ends, bounds)
-    point = source.pose.position
-    position = (point.x, point.y, point.z)
-    colour = COLOURS[Status(source.status)]
-
-    def marker(name: str, kind: int, centre: ArrayLike, size: ArrayLike, rgba: tuple[float, ...]) -> Any:
-        drawn = Marker(header=source.header, ns=name, type=kind, lifetime=Duration(sec=_LIFETIME))
-        if np.isfinite(centre).all():
-            drawn.pose.position = Point(**dict(zip("xyz", np.asarray(centre, float).tolist(), strict=True)))
-            drawn.scale = Vector3(**dict(zip("xyz", np.maximum(size, _THICKNESS).tolist(), strict=True)))
-            drawn.color = ColorRGBA(**dict(zip("rgba", rgba, strict=True)))
-        else:
-            drawn.action = Marker.DELETE
-        return drawn
-
-    box_centre = box.mean(axis=1) if np.isfinite(position).all() else position
-    label = marker(
-        "status", Marker.TEXT_VIEW_FACING, [bounds[0].mean(), *bounds[1:, 1] + 0.2], [0.15] * 3, (*colour, 1.0)
-    )
-    label.text = Status(source.status).name
+    header, bounds, status = source.header, _bounds(region, height), Status(source.status)
+    colour = COLOURS[status]
     return MarkerArray(
         markers=[
-            marker("region", Marker.CUBE, bounds.mean(axis=1), np.ptp(bounds, axis=1), (*_REGION_COLOUR, 0.15)),
-            marker("interval", Marker.CUBE, box_centre, np.ptp(box, axis=1), (*colour, 0.5)),
-            marker("estimate", Marker.SPHERE, position, [0.08] * 3, (*colour, 1.0)),
-            label,
+            _box(header, "region", bounds, (*_REGION_COLOUR, 0.15)),
+            _box(header, "interval", _interval(source, bounds), (*colour, 0.5)),
+            _marker(header, "estimate", Marker.SPHERE, _xyz(source.pose.position), [0.08] * 3, (*colour, 1.0)),
+            _label(header, "status", status.name, [bounds[0].mean(), *bounds[1:, 1] + 0.2], colour),
         ]
     )
+
+
+def _talker(talker: Any, bounds: NDArray[np.float64]) -> Iterator[Any]:
+    """The box, the id and, for one who walks, an arrow as long as a second's way."""
+    estimate, key = talker.estimate, talker.id % 2**31
+    header, place, colour = estimate.header, _xyz(estimate.pose.position), COLOURS[Status(estimate.status)]
+    yield _box(header, "talker_intervals", _interval(estimate, bounds), (*colour, 0.3), key)
+    yield _label(header, "talker_ids", str(talker.id), np.add(place, (0, 0, 0.25)), colour, key)
+    if (velocity := _xyz(talker.velocity)).any():
+        arrow = _marker(header, "talker_velocities", Marker.ARROW, place, _ARROW, (*colour, 1.0), key)
+        arrow.points = [Point(), Point(**_named(velocity))]
+        yield arrow
+
+
+def _microphones(header: Any, model: Model, changed: Collection[int]) -> Iterator[Any]:
+    if model.locator is None:
+        return
+    survey = model.locator.survey
+    for channel in sorted(channel for group in survey.groups for channel in group):
+        place = survey.current.microphones[channel]
+        colour = COLOURS[Status.FAULT] if channel in changed else _MICROPHONE_COLOUR
+        yield _marker(header, "microphones", Marker.SPHERE, place, [0.06] * 3, (*colour, 1.0), channel)
+        yield _label(header, "channels", str(channel), np.add(place, (0, 0, 0.12)), colour, channel)
+
+
+def _bounds(region: NDArray[np.float64], height: float) -> NDArray[np.float64]:
+    return np.array([*region, (height, height)][:3])
+
+
+def _interval(source: Any, bounds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(3, 2), all NaN for an estimate with no position."""
+    ends = np.array([(axis.lower, axis.upper) for axis in (source.x, source.y, source.z)])
+    has_position = np.isfinite(_xyz(source.pose.position)).all()
+    return np.where(np.isfinite(ends), ends, bounds) if has_position else np.full((3, 2), np.nan)
+
+
+def _box(header: Any, name: str, ends: NDArray[np.float64], rgba: tuple[float, ...], key: int = 0) -> Any:
+    return _marker(header, name, Marker.CUBE, ends.mean(axis=1), np.ptp(ends, axis=1), rgba, key)
+
+
+def _label(header: Any, name: str, text: str, centre: ArrayLike, colour: tuple[float, ...], key: int = 0) -> Any:
+    label = _marker(header, name, Marker.TEXT_VIEW_FACING, centre, [_LETTERS] * 3, (*colour, 1.0), key)
+    label.text = text
+    return label
+
+
+def _marker(
+    header: Any, name: str, kind: int, centre: ArrayLike, size: ArrayLike, rgba: tuple[float, ...], key: int = 0
+) -> Any:
+    drawn = Marker(header=header, ns=name, id=key, type=kind, lifetime=Duration(sec=_LIFETIME))
+    if np.isfinite(centre).all():
+        drawn.pose.position = Point(**_named(centre))
+        drawn.scale = Vector3(**_named(np.maximum(size, _THICKNESS)))
+        drawn.color = ColorRGBA(**dict(zip("rgba", rgba, strict=True)))
+    else:
+        drawn.action = Marker.DELETE
+    return drawn
+
+
+def _xyz(vector: Any) -> NDArray[np.float64]:
+    return np.array([vector.x, vector.y, vector.z])
+
+
+def _named(values: ArrayLike) -> dict[str, float]:
+    return dict(zip("xyz", np.asarray(values, float).tolist(), strict=True))

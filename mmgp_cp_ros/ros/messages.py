@@ -2,28 +2,30 @@
 
 import math
 from array import array
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from numpy.typing import ArrayLike, NDArray
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3
+from numpy.typing import ArrayLike
 
-from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
-from mmgp_cp_ros.features.window import WindowFeatures, check_features, spectra_bins
+from mmgp_cp_ros.features.slices import Slice
+from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.decision import Estimate
-from mmgp_cp_ros.msg import AudioFrame, AxisInterval, RtfFeatures, SourceEstimate
+from mmgp_cp_ros.msg import AudioFrame, AxisInterval, Delays, RtfFeatures, SourceEstimate, Talker, Talkers, Utterance
+from mmgp_cp_ros.receiving.decoding import from_rtf as from_rtf
+from mmgp_cp_ros.receiving.decoding import from_stamp as from_stamp
+from mmgp_cp_ros.receiving.decoding import links_fingerprint
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, unpack
+from mmgp_cp_ros.tracking import results
+
+StampOf = Callable[[float], int]  # from a time of the tracker to a stamp in ns
 
 UNKNOWN_VARIANCE = 1e6  # for what is not estimated, in m² or rad²
-MUTED = "muted: "  # begins an RtfFeatures.fault that is the user's wish, and no failure
-
-
-class Muted(InputError):
-    """There are no features because the microphones are muted, or were until a moment ago."""
 
 
 def to_stamp(stamp_ns: int) -> Any:
@@ -31,10 +33,6 @@ def to_stamp(stamp_ns: int) -> Any:
     if not -(2**31) <= seconds < 2**31:
         raise InputError(f"the stamp {seconds} s is outside the range of ROS time")
     return Time(sec=seconds, nanosec=nanoseconds)
-
-
-def from_stamp(stamp: Any) -> int:
-    return int(stamp.sec * NS_PER_SECOND + stamp.nanosec)
 
 
 def to_audio(frame: Frame) -> Any:
@@ -72,44 +70,25 @@ def to_rtf(features: WindowFeatures, settings: FeatureSettings, hop: float, stam
     return message
 
 
-def from_rtf(message: Any, settings: FeatureSettings) -> WindowFeatures:
-    """Raises InputError for a message that reports a fault or does not fit `settings`, and Muted for a mute."""
-    if message.fault:
-        raise (Muted if message.fault.startswith(MUTED) else InputError)(message.fault[:400])
-    if message.fingerprint != settings.fingerprint:
-        raise InputError(
-            f"the features' fingerprint is {message.fingerprint[:40]!r} and the model's is {settings.fingerprint!r}; "
-            "give rtf_features and the localizer the same model"
-        )
-    if not limits.MIN_HOP <= message.hop <= limits.MAX_HOP:
-        raise InputError(f"the features' hop is {message.hop:g} s, outside {limits.MIN_HOP:g} to {limits.MAX_HOP:g}")
-    count, bins = len(message.pairs), spectra_bins(settings)
-
-    def rows(name: str, *width: int) -> NDArray[Any]:
-        values, shape = np.array(getattr(message, name)), (count, *width)
-        if values.size != math.prod(shape):
-            raise InputError(f"the features' {name} holds {values.size} values, and {math.prod(shape)} are expected")
-        return values.reshape(shape)
-
-    def complex_rows(name: str, width: int) -> NDArray[np.complex64]:
-        values = rows(f"{name}_real", width).astype(np.complex64)
-        values.imag = rows(f"{name}_imag", width)
-        return values
-
-    features = WindowFeatures(
-        start=0.0,
-        end=settings.window,
-        pairs=tuple(message.pairs),
-        health=rows("health"),
-        activity=rows("activity"),
-        rtf=complex_rows("rtf", bins["rtf"]),
-        coherence=rows("coherence", bins["coherence"]),
-        power=rows("power", bins["power"]),
-        change=complex_rows("change", bins["change"]),
-        onset=complex_rows("onset", bins["onset"]),
+def to_delays(features: WindowFeatures, slices: Sequence[Slice], settings: FeatureSettings, stamp_ns: int) -> Any:
+    """`slices` are those of the window that are to be sent."""
+    message = Delays(
+        elapsed=float(features.end),
+        fingerprint=settings.fingerprint,
+        links_fingerprint=links_fingerprint(settings),
+        lag_count=settings.lag_count,
     )
-    check_features(features, settings)
-    return features
+    message.header.stamp = to_stamp(stamp_ns)
+    message.pairs = array("H", features.pairs)
+    message.links = array("H", features.slices[-1].correlations.links)
+    message.starts = array("d", [one.start for one in slices])
+    message.ends = array("d", [one.end for one in slices])
+    message.centres = array("d", [one.centre for one in slices])
+    message.syllables = [bool(one.syllable) for one in slices]
+    message.levels = _floats([one.levels for one in slices])
+    message.scales = _floats([one.correlations.scales for one in slices])
+    message.correlations = array("b", b"".join(one.correlations.values.tobytes() for one in slices))
+    return message
 
 
 def to_source(estimate: Estimate, height: float, stamp_ns: int, frame_id: str) -> Any:
@@ -126,6 +105,25 @@ def to_source(estimate: Estimate, height: float, stamp_ns: int, frame_id: str) -
     ends = [*zip(estimate.lower, estimate.upper, strict=True), (math.nan, math.nan)][:3]
     message.x, message.y, message.z = (AxisInterval(lower=float(low), upper=float(high)) for low, high in ends)
     return message
+
+
+def to_utterance(utterance: results.Utterance, height: float, stamp_of: StampOf, frame_id: str) -> Any:
+    start_ns, end_ns = stamp_of(utterance.start), stamp_of(utterance.end)
+    estimate = to_source(utterance.estimate, height, end_ns, frame_id)
+    return Utterance(estimate=estimate, start=to_stamp(start_ns), end=to_stamp(end_ns), talker=int(utterance.talker))
+
+
+def to_talkers(talkers: Sequence[results.Talker], height: float, stamp_of: StampOf, header: Any) -> Any:
+    entries = [
+        Talker(
+            id=int(talker.id),
+            estimate=to_source(talker.estimate, height, from_stamp(header.stamp), header.frame_id),
+            velocity=Vector3(**dict(zip("xyz", map(float, talker.velocity), strict=False))),
+            last_heard=to_stamp(stamp_of(talker.last_heard)),
+        )
+        for talker in talkers
+    ]
+    return Talkers(header=header, talkers=entries)
 
 
 def to_pose(source: Any) -> Any:

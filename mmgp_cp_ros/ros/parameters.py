@@ -13,9 +13,9 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import check_hop
 from mmgp_cp_ros.model.decision import Requirements
+from mmgp_cp_ros.tracking.ignored import ORDER, IgnoredBoxes
 
 MIN_RATE, MAX_RATE = 0.01, 100.0
-_BOX = ("x min", "x max", "y min", "y max", "z min", "z max")
 
 
 @dataclass(frozen=True)
@@ -106,10 +106,12 @@ class LocalizerParameters(Parameters):
     joint: bool = _parameter(False, "Make the whole box hold at the confidence, instead of each axis.")
     frame_id: str = _parameter(defaults.FRAME_ID, "The frame in which the calibration positions were measured.")
     tolerance: float = _parameter(
-        0.3, "Most seconds between the ends of several hosts' windows that are fused.", range=(0, limits.MAX_HOP)
+        defaults.TOLERANCE,
+        "Most seconds between the ends of several hosts' windows that are fused.",
+        range=(0, limits.MAX_HOP),
     )
     ignore: tuple[float, ...] = _parameter(
-        (), f"Boxes whose sound is ignored. Six numbers each, in metres in frame_id: {', '.join(_BOX)}.", item=float
+        (), f"Boxes whose sound is ignored. Six numbers each, in metres in frame_id: {', '.join(ORDER)}.", item=float
     )
 
     def __post_init__(self) -> None:
@@ -118,7 +120,7 @@ class LocalizerParameters(Parameters):
         _check_range(self, "tolerance", "seconds")
         if not self.frame_id:
             raise InputError("frame_id is empty; name the frame in which the calibration positions were measured")
-        _check_boxes(self.ignore)
+        IgnoredBoxes(self.ignore)  # checks them
 
 
 KINDS = {"audio_capture": CaptureParameters, "rtf_features": FeatureParameters, "localizer": LocalizerParameters}
@@ -202,21 +204,6 @@ def _check_range(parameters: Parameters, name: str, unit: str) -> None:
     low, high = descriptions(type(parameters))[name].range or (-math.inf, math.inf)
     if not low <= value <= high:
         raise InputError(f"{name} must be from {low:g} to {high:g} {unit}, not {value:g}")
-
-
-def _check_boxes(numbers: tuple[float, ...]) -> None:
-    if len(numbers) % len(_BOX):
-        raise InputError(f"ignore has {len(numbers)} numbers; give six for each box: {', '.join(_BOX)}")
-    if len(numbers) > len(_BOX) * limits.MAX_IGNORED_BOXES:
-        raise InputError(f"ignore has {len(numbers) // len(_BOX)} boxes; the limit is {limits.MAX_IGNORED_BOXES}")
-    for index in range(0, len(numbers), 2):
-        low, high = numbers[index : index + 2]
-        if not low < high:
-            box, place = divmod(index, len(_BOX))
-            raise InputError(
-                f"in box {box + 1} of ignore, {_BOX[place]} ({low:g}) must be below {_BOX[place + 1]} ({high:g}); "
-                f"the order is {', '.join(_BOX)}"
-            )
 
 
 def _require_model(path: str) -> None:

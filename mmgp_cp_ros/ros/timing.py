@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+from mmgp_cp_ros.receiving.timing import AUDIO_MAX_DELAY as AUDIO_MAX_DELAY
+from mmgp_cp_ros.receiving.timing import FEATURE_TIMEOUT as FEATURE_TIMEOUT
+
 TICK = 0.2  # between a node's checks of its input
 REPORT_PERIOD = 1.0  # between diagnostics
 FAULT_PERIOD = 0.3  # at least, between repeats of a fault
 AUDIO_TIMEOUT = 0.75  # beyond a frame's length, before the audio counts as stopped
-FEATURE_TIMEOUT = 1.0  # beyond the hop, before the features count as stopped
-AUDIO_MAX_DELAY = 1.0  # audio that has waited longer is dropped
-FEATURE_MAX_DELAY = 0.5  # likewise for features
+FEATURE_MAX_DELAY = 0.5  # features that have waited longer are dropped
 
 _CLOCK_STEP_PATIENCE = 3.0
 _LONGEST_STEP = 0.3

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from mmgp_cp_ros.features.window import WindowFeatures, merge
-from mmgp_cp_ros.ros import timing
-
-Pairs = tuple[int, ...]
+from mmgp_cp_ros.receiving import timing
+from mmgp_cp_ros.receiving.decoding import Pairs
 
 LIVE_HOPS = 2.5  # a host is waited for until it has been silent this long
 _SHIFT_MARGIN_NS = 10_000_000  # keeps jitter from shifting the rounds back and forth

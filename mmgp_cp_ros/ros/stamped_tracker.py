@@ -1,0 +1,72 @@
+"""A tracker for windows that are known by their stamps, through stops, jumps in time and new models."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
+from mmgp_cp_ros.tracking.results import Update, Utterance
+from mmgp_cp_ros.tracking.tracker import Tracker
+
+_LONGEST_STEP_NS = 2 * limits.MAX_HOP * NS_PER_SECOND
+
+
+class StampedTracker:
+    """Times are seconds since the first window began, as in `locate`: a float cannot hold a stamp to the microsecond.
+
+    `stamp_ns` turns the times of the latest result back into stamps.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.tracker = Tracker(model)
+        self._origin_ns = 0
+        self._latest_ns: int | None = None
+        self._said_until = float("-inf")  # the end of the latest utterance
+        self._told_until = float("-inf")  # the same, when the tracks were last ended
+        self._id_offset = self._highest_id = 0
+
+    def stamp_ns(self, time: float) -> int:
+        return self._origin_ns + round(time * NS_PER_SECOND)
+
+    def is_jump(self, stamp_ns: int) -> bool:
+        """If so, call `finish` before `update`, while `stamp_ns` still has the old clock."""
+        return self._latest_ns is None or not 0 < stamp_ns - self._latest_ns <= _LONGEST_STEP_NS
+
+    def update(self, features: WindowFeatures, stamp_ns: int) -> Update:
+        if self.is_jump(stamp_ns):
+            self._origin_ns = stamp_ns - round(self.tracker.model.settings.window * NS_PER_SECOND)
+            self._said_until = self._told_until = float("-inf")
+        self._latest_ns = stamp_ns
+        update = self.tracker.update(features, self._time(stamp_ns))
+        talkers = tuple(replace(talker, id=self._public_id(talker.id)) for talker in update.talkers)
+        return Update(update.estimate, talkers, self._untold(update.utterances))
+
+    def finish(self) -> tuple[Utterance, ...]:
+        utterances = self._untold(self.tracker.finish())
+        self._told_until = self._said_until
+        return utterances
+
+    def change_model(self, model: Model) -> None:
+        """Call `finish` first."""
+        self.tracker = Tracker(model)
+        self._id_offset = self._highest_id
+
+    def _time(self, stamp_ns: int) -> float:
+        return round((stamp_ns - self._origin_ns) * 1e-9, 6)
+
+    def _untold(self, utterances: Sequence[Utterance]) -> tuple[Utterance, ...]:
+        """After `finish`, the next window brings the last seconds again. They are not a second call."""
+        untold = tuple(
+            replace(one, start=max(one.start, self._told_until), talker=self._public_id(one.talker))
+            for one in utterances
+            if one.end > self._told_until + defaults.SLICE
+        )
+        self._said_until = max([self._said_until, *(one.end for one in untold)])
+        return untold
+
+    def _public_id(self, number: int) -> int:
+        public = number + self._id_offset if number else 0
+        self._highest_id = max(self._highest_id, public)
+        return public
