@@ -16,6 +16,7 @@ MOVED = {
     **{f"cli.demo_{name}": f"demo.{name}" for name in ("picture", "report", "story")},
     "nodes.fusion": "receiving.fusion",
     "nodes.demo_pipeline": "demo.pipeline",
+    "cli.watch_view": "watch.view",
     "cli.console": "console",
     "cli.record_checks": "session.checks",
     "cli.record_session": "session.dialogue",

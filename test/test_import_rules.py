@@ -26,6 +26,7 @@ MAY_IMPORT = {
     **dict.fromkeys(GLUE, CORE | GLUE | {"numpy"}),
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},
     "session": CORE | GLUE | {"evaluation", "numpy", "scipy"},
+    "watch": {"model", "tracking", "numpy"},
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "numpy"},
     "bringup": ROS | {"ros", "text", "yaml"},

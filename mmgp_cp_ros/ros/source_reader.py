@@ -7,6 +7,8 @@ import numpy as np
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.model.decision import Estimate, Status, without_position
 from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.receiving.decoding import from_stamp
+from mmgp_cp_ros.tracking.results import Talker
 
 
 def from_source(message: Any) -> Estimate:
@@ -19,6 +21,17 @@ def from_source(message: Any) -> Estimate:
     position = np.array([getattr(message.pose.position, axis) for axis in axes])
     lower, upper = np.array([(getattr(message, axis).lower, getattr(message, axis).upper) for axis in axes]).T
     return Estimate(status, message.reason, message.confidence, axes, position, lower, upper)
+
+
+def from_talkers(message: Any) -> tuple[Talker, ...]:
+    """Their `last_heard` is in seconds from the message's stamp."""
+    talkers = []
+    for entry in message.talkers[: limits.MAX_TALKERS]:
+        estimate = from_source(entry.estimate)
+        velocity = np.array([getattr(entry.velocity, axis) for axis in estimate.axes])
+        last_heard = (from_stamp(entry.last_heard) - from_stamp(message.header.stamp)) / 1e9
+        talkers.append(Talker(entry.id, estimate, velocity, last_heard))
+    return tuple(talkers)
 
 
 def region_of(markers: Any) -> Floats | None:

@@ -13,13 +13,15 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.validate_namespace import validate_namespace
 from visualization_msgs.msg import MarkerArray
 
+from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.decision import Estimate
 from mmgp_cp_ros.model.gp import Floats
-from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.msg import SourceEstimate, Talkers
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.client import client_node
-from mmgp_cp_ros.ros.source_reader import from_source, region_of
+from mmgp_cp_ros.ros.source_reader import from_source, from_talkers, region_of
+from mmgp_cp_ros.tracking.results import Talker
 
 _TYPE = "mmgp_cp_ros/msg/SourceEstimate"
 _WARNING_LIFE = 3 * timing.REPORT_PERIOD  # s
@@ -31,11 +33,13 @@ class Watcher:
         self.topic = f"{prefix}/source"
         self.estimate: Estimate | None = None
         self.region: Floats | None = None
-        self._heard_at = time.monotonic()
+        self._heard_at = self._listed_at = time.monotonic()
+        self._talkers: tuple[Talker, ...] = ()
         self._warning = ("", float("-inf"))
         # Best effort with a queue of one: a slow terminal builds no backlog, and costs the localizer no resending.
         latest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(SourceEstimate, self.topic, self._on_estimate, latest)
+        node.create_subscription(Talkers, f"{prefix}/talkers", self._on_talkers, latest)
         node.create_subscription(MarkerArray, f"{prefix}/markers", self._on_markers, latest)
         several = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, several)
@@ -44,6 +48,11 @@ class Watcher:
     def age(self) -> float:
         """Seconds since the latest estimate arrived, or since the start."""
         return time.monotonic() - self._heard_at
+
+    @property
+    def talkers(self) -> tuple[Talker, ...]:
+        """None once estimates have gone on without them."""
+        return self._talkers if self._heard_at - self._listed_at < defaults.STALE_AFTER else ()
 
     @property
     def warning(self) -> str:
@@ -61,6 +70,9 @@ class Watcher:
 
     def _on_estimate(self, message: Any) -> None:
         self.estimate, self._heard_at = from_source(message), time.monotonic()
+
+    def _on_talkers(self, message: Any) -> None:
+        self._talkers, self._listed_at = from_talkers(message), time.monotonic()
 
     def _on_markers(self, message: Any) -> None:
         if (region := region_of(message)) is not None:

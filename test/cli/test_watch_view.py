@@ -1,3 +1,5 @@
+import os
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mmgp_cp_ros.cli.watch_view import View, line, screen
 from mmgp_cp_ros.model.decision import Estimate, Status
+from mmgp_cp_ros.tracking.results import Talker
+from mmgp_cp_ros.watch.display import terminal_size
+from mmgp_cp_ros.watch.view import View, line, screen
 
 REGION = np.array([[1.0, 3.0], [2.0, 4.0]])
 
@@ -50,6 +54,25 @@ def test_a_stale_estimate_shows_neither_its_status_nor_its_position():
     assert line(view_of(2.34)).startswith("OK  x 2.34 [2.14, 2.54] m")
 
 
+def test_every_talker_is_on_the_map_and_in_the_text_until_the_view_is_stale():
+    walker = Talker(7, view_of(1.3, 3.7).estimate, np.array([0.8, -0.1]), -0.1)
+    sitter = Talker(23, view_of(2.7, 2.3).estimate, np.zeros(2), -4.0)
+    view = replace(view_of(1.3, 3.7), talkers=(walker, sitter))
+    for text in line(view), "\n".join(screen(view, 79, 24, colour=False)):
+        assert "talker 7 OK x 1.30 [1.10, 1.50] y 3.70 [3.50, 3.90] (0.8, -0.1) m/s" in text
+        assert "talker 23 OK x 2.70 [2.50, 2.90] y 2.30 [2.10, 2.50] still, silent 4 s" in text
+    assert (cells(view, "7") - cells(view, "@")).tolist() == [[1, 0]]
+    assert (cells(view, "2") - cells(view_of(2.7, 2.3), "@")).tolist() == [[1, 0]]
+    assert (cells(view, "+").min(axis=0) == cells(view_of(2.7, 2.3), "#").min(axis=0)).all()
+    stale = replace(view, age=2.1)
+    assert "talker" not in line(stale) + "".join(screen(stale, 80, 24, colour=False))
+
+
+def test_a_terminal_that_reports_no_size_gets_the_usual_one(monkeypatch):
+    monkeypatch.setattr(shutil, "get_terminal_size", lambda _: os.terminal_size((0, 0)))
+    assert terminal_size() == (80, 24)
+
+
 def test_control_characters_are_spelled_out():
     view = view_of(reason="a\x1b[2J\x9b\r\nOK\u202e")
     assert line(view).endswith(r"a\x1b[2J\x9b\r\nOK\u202e")
@@ -60,6 +83,8 @@ def test_control_characters_are_spelled_out():
 )
 def test_any_message_fits_any_terminal_as_plain_text(x, y, half, status, text, columns, rows):
     view = replace(view_of(x, y, half, status, text), warning=text[::-1])
+    talker = Talker(2**32 - 1, view_of(y, x, half).estimate, np.array([x, half]), y)
+    view = replace(view, talkers=(talker,) * (rows % 17))
     lines = screen(view, columns, rows, colour=False)
     assert 0 < len(lines) <= rows
     assert all(len(row) <= columns and row.isprintable() for row in lines)

@@ -8,7 +8,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.bags.audio_common import pcm_frames
 from mmgp_cp_ros.recordings.bags.definitions import AUDIO_FRAME, PCM, STAMPED_PCM
 from mmgp_cp_ros.recordings.bags.files import is_bag
-from mmgp_cp_ros.recordings.bags.reader import Bag, Topic, open_bag
+from mmgp_cp_ros.recordings.bags.reader import Bag, Topic, named, open_bag
 from mmgp_cp_ros.recordings.bags.writer import full_topic_name, write_messages
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, check_payload, check_sample_rate, unpack
 
@@ -71,11 +71,7 @@ def _audio_topic(bag: Bag, name: str | None) -> Topic:
     audio = [topic for topic in bag.topics if topic.type_name in AUDIO_TYPES]
     if not audio:
         raise InputError(f"it has no topic of type {AUDIO_FRAME} or {STAMPED_PCM}; it holds {bag.contents}")
-    if name:
-        exact = [topic for topic in audio if topic.name.lstrip("/") == name.lstrip("/")]
-        chosen = exact or [topic for topic in audio if topic.name.endswith(f"/{name}")]
-    else:
-        chosen = [topic for topic in audio if topic.count] or audio[:1]
+    chosen = named(audio, name) if name else [topic for topic in audio if topic.count] or audio[:1]
     if not chosen:
         raise InputError(f"it has no audio topic {name!r}; choose from {_names(audio)}")
     best = min((topic.type_name for topic in chosen), key=AUDIO_TYPES.index)

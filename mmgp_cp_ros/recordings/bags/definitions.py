@@ -11,6 +11,8 @@ from mmgp_cp_ros.errors import InputError
 
 PACKAGE = "mmgp_cp_ros"
 AUDIO_FRAME = f"{PACKAGE}/msg/AudioFrame"
+RTF_FEATURES = f"{PACKAGE}/msg/RtfFeatures"
+DELAYS = f"{PACKAGE}/msg/Delays"
 PCM = "audio_common_msgs/msg/AudioData"
 STAMPED_PCM = "audio_common_msgs/msg/AudioDataStamped"
 PCM_INFO = "audio_common_msgs/msg/AudioInfo"
@@ -21,6 +23,20 @@ _FIELDS = {
     PCM: "uint8[] data",
     STAMPED_PCM: "std_msgs/Header header,audio_common_msgs/AudioData audio",
     PCM_INFO: "uint8 channels,uint32 sample_rate,string sample_format,uint32 bitrate,string coding_format",
+}
+# Features likewise: Humble's bags hold no definitions.
+_FEATURE_FIELDS = {
+    RTF_FEATURES: (
+        "std_msgs/Header header,float64 window,float64 hop,string fingerprint,string fault,uint16[] pairs,"
+        "uint8[] health,float32[] activity,float32[] frequencies,float32[] rtf_real,float32[] rtf_imag,"
+        "float32[] coherence,float32[] power,float32[] change_real,float32[] change_imag,float32[] onset_real,"
+        "float32[] onset_imag"
+    ),
+    DELAYS: (
+        "std_msgs/Header header,float64 elapsed,string fingerprint,string links_fingerprint,uint16[] pairs,"
+        "uint16[] links,uint32 lag_count,float64[] starts,float64[] ends,float64[] centres,bool[] syllables,"
+        "float32[] levels,float32[] scales,int8[] correlations"
+    ),
 }
 
 
@@ -33,6 +49,8 @@ def typestore(type_name: str, embedded: str = "") -> Any:
         return _audio_types()
     if type_name in _package_types().types:
         return _package_types()
+    if type_name in _FEATURE_FIELDS:
+        return _listed_types(_FEATURE_FIELDS)
     if not embedded:
         raise InputError(f"the definition of {type_name} is neither in it nor installed; install {PACKAGE} with ROS")
     return _store(get_types_from_msg(embedded, type_name))
@@ -68,7 +86,11 @@ def _value(store: Any, kind: Any, value: Any) -> Any:
 
 @cache
 def _audio_types() -> Any:
-    return _store(_parsed({name: fields.replace(",", "\n") for name, fields in _FIELDS.items()}))
+    return _listed_types(_FIELDS)
+
+
+def _listed_types(listed: Mapping[str, str]) -> Any:
+    return _store(_parsed({name: fields.replace(",", "\n") for name, fields in listed.items()}))
 
 
 @cache

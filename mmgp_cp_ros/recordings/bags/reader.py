@@ -31,6 +31,12 @@ class BagMessage(NamedTuple):
     time_ns: int  # when it was recorded
 
 
+def named(topics: Collection[Topic], name: str) -> list[Topic]:
+    """Those with that whole name, or else those whose name ends with it."""
+    exact = [topic for topic in topics if topic.name.lstrip("/") == name.lstrip("/")]
+    return exact or [topic for topic in topics if topic.name.endswith(f"/{name}")]
+
+
 def list_topics(path: str | Path) -> list[Topic]:
     with open_bag(path) as bag:
         return bag.topics

@@ -2,18 +2,22 @@
 
 import textwrap
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmgp_cp_ros.model.decision import Estimate
 from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.tracking.results import Talker
 
 _COLOURS = {"OK": "32", "TOO_WIDE": "33", "UNFAMILIAR": "35", "FAULT": "31", "STALE": "31"}  # SGR codes
 _LONGEST_TEXT = 1000  # characters of one message field
 _TEXT_ROWS = 3  # kept for the reason and the warning, so that the map stays in place
 _MARGIN = 0.15  # of the region's longer side, around it
 _LEGEND = "@ estimate  # interval  . calibrated region"
+_TALKER_LEGEND = "  + talker, by id"
+_TALKER_ROWS = 3  # kept for the talkers likewise; more of them take rows from the map
 _LABEL = 8  # columns left of the map
 
 
@@ -26,6 +30,11 @@ class View:
     region: Floats | None = None  # (2, 2)
     warning: str = ""
     other_topics: tuple[str, ...] = ()
+    talkers: tuple[Talker, ...] = ()  # their `last_heard` is in seconds from now
+
+    @property
+    def listed(self) -> tuple[Talker, ...]:
+        return self.talkers if self.fresh else ()
 
     @property
     def fresh(self) -> Estimate | None:
@@ -42,7 +51,7 @@ def as_text(text: str) -> str:
 
 
 def line(view: View) -> str:
-    return "  ".join([view.state, *_figures(view), *_remarks(view)])
+    return "  ".join([view.state, *_figures(view), *map(_talker, view.listed), *_remarks(view)])
 
 
 def screen(view: View, columns: int, rows: int, colour: bool) -> list[str]:
@@ -56,20 +65,33 @@ def screen(view: View, columns: int, rows: int, colour: bool) -> list[str]:
     figures = textwrap.wrap("   ".join(_figures(view)), max(columns, 8), max_lines=2, placeholder=" ...")
     text = [*figures, *remarks, *[""] * _TEXT_ROWS * 2][: _TEXT_ROWS + 1]
     lines = [painted(title[:12]) + title[12:], *(_cut(row, columns) for row in text)]
-    if view.region is not None and (room := _map(view.region, view.fresh, columns, rows - len(lines) - 1)):
+    talkers = [_cut(_talker(talker), columns) for talker in view.listed]
+    left = rows - len(lines) - 1 - max(len(talkers), _TALKER_ROWS)
+    if view.region is not None and (room := _map(view.region, view.fresh, view.listed, columns, left)):
         lines += ["".join(painted(char) if char in "@#" else char for char in row) for row in room]
         is_off = view.fresh is not None and view.fresh.has_position and "@" not in "".join(room)
-        lines.append(_cut("the estimate is off the map" if is_off else _LEGEND, columns))
-    return lines[:rows]
+        legend = _LEGEND + _TALKER_LEGEND * bool(talkers)
+        lines.append(_cut("the estimate is off the map" if is_off else legend, columns))
+    return [*lines, *talkers][:rows]
 
 
 def _figures(view: View) -> list[str]:
     estimate = view.fresh
     if estimate is None or not estimate.has_position:
         return []
+    return [*(f"{interval} m" for interval in _intervals(estimate)), f"confidence {estimate.confidence:g}"]
+
+
+def _intervals(estimate: Estimate) -> list[str]:
     axes = zip(estimate.axes, estimate.position, estimate.lower, estimate.upper, strict=True)
-    figures = [f"{axis} {value:.2f} [{low:.2f}, {high:.2f}] m" for axis, value, low, high in axes]
-    return [*figures, f"confidence {estimate.confidence:g}"]
+    return [f"{axis} {value:.2f} [{low:.2f}, {high:.2f}]" for axis, value, low, high in axes]
+
+
+def _talker(talker: Talker) -> str:
+    velocity = ", ".join(f"{value:.1f}" for value in talker.velocity)
+    motion = f"({velocity}) m/s" if talker.velocity.any() else "still"
+    silence = f", silent {-talker.last_heard:.0f} s" if talker.last_heard <= -1 else ""
+    return f"talker {talker.id} {talker.estimate.status.name} {' '.join(_intervals(talker.estimate))} {motion}{silence}"
 
 
 def _remarks(view: View) -> list[str]:
@@ -88,7 +110,7 @@ def _cut(text: str, columns: int) -> str:
     return text[: int(np.searchsorted(cells, columns, side="right"))]
 
 
-def _map(region: Floats, estimate: Estimate | None, columns: int, rows: int) -> list[str]:
+def _map(region: Floats, estimate: Estimate | None, talkers: Sequence[Talker], columns: int, rows: int) -> list[str]:
     """The region from above, to scale in cells twice as high as wide, with y upwards. Empty if there is no room."""
     margin = _MARGIN * np.ptp(region, axis=1).max()
     low, size = region[:, 0] - margin, np.ptp(region, axis=1) + 2 * margin
@@ -108,13 +130,23 @@ def _map(region: Floats, estimate: Estimate | None, columns: int, rows: int) -> 
             (left, bottom), (right, top) = index(lower), index(upper)
             grid[left : right + 1, bottom : top + 1] = char
 
+    def shows(lower: Floats, upper: Floats) -> bool:
+        return bool(((lower[:2] <= low + size) & (upper[:2] >= low)).all())
+
     fill(region[:, 0], region[:, 1], ".")
-    if estimate is not None and estimate.has_position:
-        point = estimate.position[:2]
-        if ((estimate.lower[:2] <= low + size) & (estimate.upper[:2] >= low)).all():
-            fill(estimate.lower, estimate.upper, "#")
-        if ((low <= point) & (point <= low + size)).all():
-            fill(point, point, "@")
+    located = [estimate] if estimate is not None and estimate.has_position else []
+    for one, char in [*((talker.estimate, "+") for talker in talkers), *((one, "#") for one in located)]:
+        if shows(one.lower, one.upper):
+            fill(one.lower, one.upper, char)
+    for talker in talkers:
+        if shows(talker.estimate.position, talker.estimate.position):
+            (x, y), name = index(talker.estimate.position), str(talker.id)[-shape[0] :]
+            grid[x, y] = "+"
+            first_cell = x + 1 if x + len(name) < shape[0] else max(x - len(name), 0)
+            grid[first_cell : first_cell + len(name), y] = list(name)
+    for one in located:
+        if shows(one.position, one.position):
+            fill(one.position, one.position, "@")
 
     (left, bottom), (right, top) = index(region[:, 0]), index(region[:, 1])
     labels = {bottom: f"{region[1, 0]:.2f}", top: f"y {region[1, 1]:.2f}"}
