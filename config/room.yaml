@@ -1,4 +1,5 @@
 # A room for `mmgp-cp simulate`: the paper's. Lengths are in metres, from one corner of the floor.
+# living_room.yaml adds the keys that put people in it.
 size: [5.2, 6.2, 3.5]
 
 # One [x, y, z] for each channel. Channels pair up as (0, 1), (2, 3), ...

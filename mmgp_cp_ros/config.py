@@ -24,8 +24,14 @@ class Config:
         """The settings for recordings with this many channels, none of them below `lowest_rate`."""
         chosen = {name: value for name, value in asdict(self).items() if value is not None}
         chosen.setdefault("sample_rate", min(defaults.SAMPLE_RATE, lowest_rate))
-        chosen["pairs"] = adjacent_pairs(channel_count) if self.pairs is None else self.pairs
+        chosen["pairs"] = self._usual_pairs(channel_count) if self.pairs is None else self.pairs
         return FeatureSettings(channel_count, **chosen)
+
+    def _usual_pairs(self, channel_count: int) -> tuple[Pair, ...]:
+        """A survey uses single microphones, so an odd one out shares a pair with its neighbour."""
+        if (self.method or defaults.METHOD) == "survey" and channel_count > 1 and channel_count % 2:
+            return (*adjacent_pairs(channel_count - 1), (channel_count - 2, channel_count - 1))
+        return adjacent_pairs(channel_count)
 
 
 def read_config(path: str | Path) -> Config:

@@ -1,5 +1,6 @@
 """What the studies share: speech, cached pools, repeated splits and tables."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from functools import cache
@@ -23,6 +24,9 @@ from mmgp_cp_ros.simulation.talker import RecordedSpeech
 CONFIDENCE = defaults.CONFIDENCE
 SEED = 2024
 POOL, LABELLED, UNLABELLED, TEST, TRIALS = 600, 225, 100, 200, 10
+MANIFOLD_METHODS = ("adaptive", "paper")
+SURVEY_SHARE = 0.2  # of a study's trials that `survey` runs, since each takes seconds
+MEASURED = ("surrey_a", "surrey_b", "r3vival_absorbing", "r3vival_reflecting")
 MEASURED_SNR = 15.0  # dB
 MEASURED_TAKES = 8  # recordings of each measured position; a split uses one of each
 MEASURED_SPLITS = 200
@@ -31,12 +35,13 @@ R3VIVAL_CHANNELS = [0, 1, 2, 5, 3, 4]  # the three pairs that cross the array
 
 
 class Context:
-    def __init__(self, data: Path, cache_folder: Path) -> None:
+    def __init__(self, data: Path, cache_folder: Path, quick: bool = False) -> None:
+        self.quick = quick
         self.data, self.talker, self._cache = data, RecordedSpeech(data / "speech"), Cache(cache_folder)
         self.pool, self.measured = cache(self._pool), cache(self._measured)
 
-    def _pool(self, room: Room, window: float = defaults.WINDOW) -> Pool:
-        positions = room.scattered(POOL, np.random.default_rng(SEED))
+    def _pool(self, room: Room, window: float = defaults.WINDOW, size: int = POOL) -> Pool:
+        positions = room.scattered(size, np.random.default_rng(SEED))
         return simulate_pool(replace(room, duration=window), positions, self.talker, SEED, self._cache, progress)
 
     def _measured(self, name: str) -> Pool:
@@ -66,6 +71,10 @@ def measured_splits(pool: Pool, count: int = MEASURED_SPLITS) -> list[Split]:
     rng = np.random.default_rng(SEED)
     takes = (np.arange(size) + size * rng.integers(MEASURED_TAKES, size=size) for _ in range(count))
     return [draw_split(indices, labelled, 0, size - labelled, rng) for indices in takes]
+
+
+def trials_for(method: str, drawn: list[Split]) -> list[Split]:
+    return drawn[: math.ceil(SURVEY_SHARE * len(drawn))] if method == "survey" else drawn
 
 
 def stage_pool(scene: Scene, like: Pool, count: int, label: str) -> Pool:

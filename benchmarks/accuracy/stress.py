@@ -17,6 +17,7 @@ from benchmarks.accuracy.context import (
     show,
     splits,
     stage_pool,
+    trials_for,
 )
 from benchmarks.accuracy.rooms import UNSEEN, with_snr
 from benchmarks.accuracy.scenes import Scene, Stage, clipped, humming, with_lost_frames
@@ -32,7 +33,8 @@ from mmgp_cp_ros.simulation.room import Room
 WINDOWS, WALKS = 150, 50  # of each scene
 CALIBRATIONS = 5
 SPARSE = 50  # labelled positions
-_HEADER = ["OK", "OK and wrong", "their error", "coverage", "paper: OK and wrong", f"{SPARSE} positions: OK and wrong"]
+_FIGURES = ["OK", "OK and wrong", "gross", "their error", "coverage"]
+_HEADER = [*_FIGURES, "paper: OK and wrong", f"{SPARSE} positions: OK and wrong", "survey: OK", "OK and wrong", "gross"]
 ROOMS = {"paper, 300 ms": (paper_room(), 0), "lab": (UNSEEN["lab"], 3)}  # and a pair that sees the region obliquely
 
 
@@ -75,6 +77,7 @@ def _models(pool: Pool) -> list[list[Model]]:
         ("adaptive", splits(CALIBRATIONS)),
         ("paper", splits(CALIBRATIONS)),
         ("adaptive", splits(CALIBRATIONS, SPARSE)),
+        ("survey", trials_for("survey", splits(CALIBRATIONS))),
     )
     return [[Model(pool.calibration(name, one.labelled, one.unlabelled)) for one in drawn] for name, drawn in plans]
 
@@ -91,16 +94,23 @@ def _wrong(outcomes: Outcomes) -> float:
     return float((outcomes.ok[:, None] & ~outcomes.covered).mean(axis=0).max())
 
 
-def _figures(adaptive: Outcomes, *others: Outcomes) -> list[object]:
-    wrong, located = adaptive.where(adaptive.ok & ~adaptive.boxed), adaptive.located
+def _shares(outcomes: Outcomes) -> list[object]:
+    """Where nobody talks, every OK is gross."""
+    gross = outcomes.gross | outcomes.ok & np.isnan(outcomes.errors)
+    return [outcomes.ok.mean(), _wrong(outcomes), gross.mean()]
+
+
+def _figures(outcomes: Outcomes) -> list[object]:
+    wrong, located = outcomes.where(outcomes.ok & ~outcomes.boxed), outcomes.located
     coverage = float(located.mean(located.covered).mean())
-    return [adaptive.ok.mean(), _wrong(adaptive), wrong.quantile(wrong.errors, 0.5), coverage, *map(_wrong, others)]
+    return [*_shares(outcomes), wrong.quantile(wrong.errors, 0.5), coverage]
 
 
 def _row(name: str, scene: Scene, like: Pool, models: list[list[Model]]) -> list[object]:
     pool = stage_pool(scene, like, WALKS if name == "walking" else WINDOWS, name)
     test = np.arange(len(pool.windows))
-    return [name, *_figures(*(pooled(_outcomes(model, pool, test) for model in group) for group in models))]
+    adaptive, paper, sparse, survey = (pooled(_outcomes(model, pool, test) for model in group) for group in models)
+    return [name, *_figures(adaptive), _wrong(paper), _wrong(sparse), *_shares(survey)]
 
 
 def _stage(room: Room, context: Context) -> Stage:
@@ -125,9 +135,9 @@ def rising_noise(context: Context) -> None:
 
 def wall_panels(context: Context) -> None:
     before, after = context.measured("r3vival_absorbing"), context.measured("r3vival_reflecting")
-    rows: list[list[object]] = [["method", "run on", *_HEADER[:4], "width"]]
+    rows: list[list[object]] = [["method", "run on", *_FIGURES, "width"]]
     for method in defaults.METHODS:
-        drawn = measured_splits(before)
+        drawn = trials_for(method, measured_splits(before))
         models = [Model(before.calibration(method, split.labelled, split.unlabelled)) for split in drawn]
         for name, pool in ("absorbing", before), ("reflecting", after):
             every = pooled(_outcomes(model, pool, split.test) for model, split in zip(models, drawn, strict=True))

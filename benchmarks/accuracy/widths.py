@@ -3,9 +3,19 @@
 import numpy as np
 from scipy.stats import spearmanr
 
-from benchmarks.accuracy.context import CONFIDENCE, Context, mean_width, measured_splits, pooled, show, splits
+from benchmarks.accuracy.context import (
+    CONFIDENCE,
+    MANIFOLD_METHODS,
+    MEASURED,
+    Context,
+    mean_width,
+    measured_splits,
+    pooled,
+    show,
+    splits,
+    trials_for,
+)
 from benchmarks.accuracy.rooms import UNSEEN, with_snr
-from mmgp_cp_ros.defaults import METHODS
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool
 from mmgp_cp_ros.evaluation.reproduction_tables import with_error
@@ -13,7 +23,6 @@ from mmgp_cp_ros.evaluation.trials import Split, run_method, run_srp
 from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.simulation.presets import paper_room
 
-MEASURED = ("surrey_a", "surrey_b", "r3vival_absorbing", "r3vival_reflecting")
 MIXED_SNR = (-3.0, 25.0)
 _HEADER = ["coverage", "among OK", "width", "paper coverage", "paper width", "ratio", "unfamiliar", "unbounded"]
 
@@ -27,7 +36,7 @@ def _coverage(trials: list[Outcomes]) -> str:
 
 
 def _comparison(pool: Pool, drawn: list[Split]) -> list[object]:
-    adaptive, paper = (_run(method, pool, drawn) for method in METHODS)
+    adaptive, paper = (_run(method, pool, drawn) for method in MANIFOLD_METHODS)
     ours, width, paper_width = pooled(adaptive).located, mean_width(pooled(adaptive)), mean_width(pooled(paper))
     return [
         *(
@@ -63,10 +72,10 @@ def mixed_noise(context: Context) -> None:
     ]
     for name, room in {**UNSEEN, "paper, 300 ms": paper_room()}.items():
         pool = context.pool(with_snr(room, *MIXED_SNR))
-        snr = np.concatenate([pool.extras["snr"][split.test] for split in splits()])
-        for method in METHODS:
-            trials = _run(method, pool, splits())
-            every = pooled(trials)
+        for method in "survey", *MANIFOLD_METHODS:
+            drawn = trials_for(method, splits())
+            trials = _run(method, pool, drawn)
+            every, snr = pooled(trials), np.concatenate([pool.extras["snr"][split.test] for split in drawn])
             each = [trial.located for trial in trials]
             overall = np.mean([spearmanr(one.widths.mean(axis=1), one.errors)[0] for one in each])
             by_axis = np.mean(

@@ -42,6 +42,33 @@ def requirements(args: Namespace) -> "Requirements":
     return Requirements(args.confidence, args.max_width, args.joint)
 
 
+def add_recordings(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="audio file, bag, or 'take_Tr*.wav' in quotes to join tracks"
+    )
+    parser.add_argument("--topic", help="which audio topic, if a bag has several")
+
+
+def add_ignore(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--ignore",
+        type=float,
+        nargs=6,
+        action="extend",
+        metavar=("XMIN", "XMAX", "YMIN", "YMAX", "ZMIN", "ZMAX"),
+        help="a box, in metres, whose sound is not a person's; repeat it for several",
+    )
+
+
+def ignored(args: Namespace) -> list[float]:
+    """Checked here, so that a mistake is told once and not for each recording."""
+    from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+
+    numbers: list[float] = args.ignore or []
+    IgnoredBoxes(numbers)
+    return numbers
+
+
 def add_speech(parser: ArgumentParser) -> None:
     parser.add_argument("--speech", metavar="DIR", help="folder of dry speech files (default: a synthetic talker)")
 

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mmgp_cp_ros.cli.arguments import add_requirements, requirements
+from mmgp_cp_ros.cli.arguments import add_ignore, add_requirements, ignored, requirements
 from mmgp_cp_ros.console import progress, warn
 
 REPORT_CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
@@ -14,23 +14,24 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("dataset", metavar="DATASET", help="labelled recordings at positions that were not calibrated")
     parser.add_argument("--report", metavar="DIR", help="also write DIR/report.html")
     add_requirements(parser)
+    add_ignore(parser)
 
 
 def run(args: Namespace) -> int:
     from mmgp_cp_ros.atomic import atomic_write
-    from mmgp_cp_ros.evaluation.dataset import evaluate_dataset
+    from mmgp_cp_ros.evaluation.dataset import evaluate
+    from mmgp_cp_ros.evaluation.metrics import scored_count
     from mmgp_cp_ros.evaluation.summary import summarise
     from mmgp_cp_ros.model.decision import shortage
     from mmgp_cp_ros.model.file import load_model
     from mmgp_cp_ros.recordings.dataset import read_dataset
 
-    wanted = requirements(args)
+    wanted, ignore = requirements(args), ignored(args)
     model, dataset = load_model(args.model), read_dataset(args.dataset)
-    by_confidence, problems = evaluate_dataset(
-        model, dataset, wanted, REPORT_CONFIDENCES if args.report else (), progress
-    )
-    summary = summarise(by_confidence[wanted.confidence], model.axes, wanted)
-    too_few = shortage(len(model.positions), len(model.axes), wanted)
+    evaluation = evaluate(model, dataset, wanted, REPORT_CONFIDENCES if args.report else (), progress, ignore)
+    by_confidence, problems = evaluation.by_confidence, evaluation.warnings
+    summary = summarise(by_confidence[wanted.confidence], model.axes, wanted, evaluation.spoken)
+    too_few = shortage(scored_count(model), len(model.axes), wanted)
     warnings = [message for message in (*dataset.warnings, *problems, too_few, *summary.warnings) if message]
     for message in warnings:
         warn(message)

@@ -23,7 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from mmgp_cp_ros.cli.info import describe
     from mmgp_cp_ros.config import resolve_config
-    from mmgp_cp_ros.evaluation.held_out import held_out
+    from mmgp_cp_ros.evaluation.held_out import BY_CONSTRUCTION, held_out_of
+    from mmgp_cp_ros.evaluation.metrics import scored_count
     from mmgp_cp_ros.evaluation.summary import summarise
     from mmgp_cp_ros.fitting import calibrate
     from mmgp_cp_ros.model.decision import shortage
@@ -48,14 +49,17 @@ def run(args: Namespace) -> int:
         model = Model(calibration)
         save_model(model, args.out)
         print(f"wrote {args.out}\n{describe(model)}")
+        fate = "" if model.locator is None else "; it is left out"
         for suspect in suspect_labels(model):
-            warn(f"check this label: {suspect}")
-        if too_few := shortage(len(model.positions), len(model.axes), wanted):
+            warn(f"check {'the wiring' if suspect.channels else 'this label'}: {suspect}{fate}")
+        if too_few := shortage(scored_count(model), len(model.axes), wanted):
             warn(f"intervals will be unbounded: {too_few}")
-        outcomes = held_out(calibration, wanted, progress)
+        outcomes = held_out_of(model, wanted, progress)
     if outcomes is not None:
         summary = summarise(outcomes, model.axes, wanted)
         for message in summary.warnings:
             warn(message)
+        if model.locator is not None:
+            print(f"\nBelow, each position is located by a survey that did not see it.\n{BY_CONSTRUCTION}")
         print(f"\nHeld out in turn: {summary}")
     return 0

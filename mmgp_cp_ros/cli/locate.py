@@ -1,30 +1,31 @@
-"""`mmgp-cp locate`: an estimate for each window of each recording."""
+"""`mmgp-cp locate`: an estimate for each window, or each utterance, of each recording."""
 
 import json
 import math
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mmgp_cp_ros import defaults
-from mmgp_cp_ros.cli.arguments import add_requirements, requirements
+from mmgp_cp_ros.cli.arguments import add_ignore, add_recordings, add_requirements, ignored, requirements
 from mmgp_cp_ros.console import complain
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from mmgp_cp_ros.api import Located
+    from mmgp_cp_ros.api import Estimate, Located, Talker, Utterance
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
-    parser.add_argument(
-        "recordings", nargs="+", metavar="RECORDING", help="audio file, bag, or 'take_Tr*.wav' in quotes to join tracks"
-    )
+    add_recordings(parser)
     add_requirements(parser)
     parser.add_argument(
         "--hop", type=float, default=defaults.HOP, metavar="SECONDS", help="between windows (%(default)s)"
     )
-    parser.add_argument("--topic", help="which audio topic, if a bag has several")
-    parser.add_argument("--json", action="store_true", help="print one JSON object for each window")
+    add_ignore(parser)
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument("--utterances", action="store_true", help="one result for each thing that somebody said")
+    kinds.add_argument("--talkers", action="store_true", help="with each window, list everybody who was heard lately")
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each result")
 
 
 def run(args: Namespace) -> int:
@@ -33,44 +34,84 @@ def run(args: Namespace) -> int:
     from mmgp_cp_ros import api
     from mmgp_cp_ros.features.stream import check_hop
 
-    wanted = asdict(requirements(args))
+    options = {**asdict(requirements(args)), "hop": args.hop, "topic": args.topic, "ignore": ignored(args)}
     check_hop(args.hop)
     model = api.load(args.model)
     status = 0
     for recording in args.recordings:
         try:
-            for located in api.locate(model, recording, hop=args.hop, topic=args.topic, **wanted):
-                print(_as_json(recording, located) if args.json else _as_text(recording, located))
+            if args.utterances:
+                for utterance in api.utterances(model, recording, **options):
+                    print(_utterance_line(recording, utterance, args.json))
+            else:
+                for located in api.locate(model, recording, **options):
+                    print(_window_lines(recording, located, args.talkers, args.json))
         except InputError as error:  # one bad file does not cost the results of the others
             complain(args.command, error)
             status = 1
     return status
 
 
-def _as_json(name: str, located: "Located") -> str:
-    estimate = located.estimate
+def _utterance_line(name: str, utterance: "Utterance", as_json: bool) -> str:
+    start, end, estimate = _seconds(utterance.start), _seconds(utterance.end), utterance.estimate
+    if as_json:
+        return json.dumps({**_fields(name, start, end, estimate), "talker": utterance.talker}, allow_nan=False)
+    return f"{name}  {start:.2f}-{end:.2f} s  talker {utterance.talker or '?'}  {_text(estimate)}"
+
+
+def _window_lines(name: str, located: "Located", with_talkers: bool, as_json: bool) -> str:
+    if as_json:
+        listed = {"talkers": list(map(_talker_fields, located.talkers))} if with_talkers else {}
+        return json.dumps({**_fields(name, located.start, located.end, located.estimate), **listed}, allow_nan=False)
+    line = f"{name}  {located.start:.2f}-{located.end:.2f} s  {_text(located.estimate)}"
+    return "\n".join([line, *map(_talker_text, located.talkers if with_talkers else ())])
+
+
+def _seconds(time: float) -> float:
+    return round(max(float(time), 0.0), 3)
+
+
+def _fields(name: str, start: float, end: float, estimate: "Estimate") -> dict[str, Any]:
+    return {
+        "file": name,
+        "start": start,
+        "end": end,
+        "status": estimate.status.name.lower(),
+        "needs_help": estimate.needs_help,
+        "reason": estimate.reason,
+        "confidence": estimate.confidence,
+        **_place(estimate),
+    }
+
+
+def _talker_fields(talker: "Talker") -> dict[str, Any]:
+    return {
+        "id": talker.id,
+        "status": talker.estimate.status.name.lower(),
+        **_place(talker.estimate),
+        "velocity": dict(zip(talker.estimate.axes, talker.velocity.tolist(), strict=True)),
+        "last_heard": _seconds(talker.last_heard),
+    }
+
+
+def _place(estimate: "Estimate") -> dict[str, Any]:
     ends = zip(estimate.axes, estimate.lower, estimate.upper, strict=True)
     position = dict(zip(estimate.axes, estimate.position.tolist(), strict=True))
-    return json.dumps(
-        {
-            "file": name,
-            "start": located.start,
-            "end": located.end,
-            "status": estimate.status.name.lower(),
-            "needs_help": estimate.needs_help,
-            "reason": estimate.reason,
-            "confidence": estimate.confidence,
-            "position": position if estimate.has_position else None,
-            "interval": {axis: [float(end) if math.isfinite(end) else None for end in pair] for axis, *pair in ends},
-        },
-        allow_nan=False,
-    )
+    return {
+        "position": position if estimate.has_position else None,
+        "interval": {axis: [float(end) if math.isfinite(end) else None for end in pair] for axis, *pair in ends},
+    }
 
 
-def _as_text(name: str, located: "Located") -> str:
-    estimate = located.estimate
-    parts = [f"{name}  {located.start:.2f}-{located.end:.2f} s  {estimate.status.name:<10}"]
+def _talker_text(talker: "Talker") -> str:
+    velocity = ", ".join(f"{value:.2f}" for value in talker.velocity)
+    details = f"velocity ({velocity}) m/s", f"heard at {_seconds(talker.last_heard):.2f} s"
+    return f"  talker {talker.id}  {_text(talker.estimate, *details)}"
+
+
+def _text(estimate: "Estimate", *details: str) -> str:
+    parts = [f"{estimate.status.name:<10}"]
     if estimate.has_position:
         values = zip(estimate.axes, estimate.position, estimate.lower, estimate.upper, strict=True)
         parts += [f"{axis} {value:.2f} [{lower:.2f}, {upper:.2f}]" for axis, value, lower, upper in values]
-    return "  ".join([*parts, estimate.reason]).rstrip()
+    return "  ".join([*parts, *details, estimate.reason]).rstrip()

@@ -24,6 +24,7 @@ COMMANDS = {
     "fit": "calibrate a model on a dataset",
     "info": "describe a model",
     "locate": "locate the talker in recordings or bags",
+    "refit": "survey changed microphones again, from talk with no labels",
     "evaluate": "measure a model on a dataset that it has not seen",
     "bag": "turn a recording into a rosbag2",
     "watch": "show a running localizer's room map in the terminal",

@@ -35,14 +35,15 @@ def run(args: Namespace) -> int:
     speech = "recorded speech" if args.speech else "the synthetic talker (the paper used LibriSpeech: give --speech)"
     text = "\n\n".join(
         [
-            f"Simulated, with {speech}. Mean +- standard error of {plan.trials} trials of {plan.test} test positions.",
+            f"Simulated, with {speech}. Mean +- standard error of {plan.trials} trials of {plan.test} test positions; "
+            f"survey runs {min(plan.survey_trials, plan.trials)} of them.",
             *(tables.results_table(results, layout, axis) for layout in ("grid", "scattered") for axis in (0, 1)),
             tables.budget_table(budgets, plan.budgets),
             tables.ratio_table(results),
         ]
     )
     print(text)
-    shown = {tables.NAMES[method]: widths[method] for method in ("gaussian", "paper", "adaptive")}
+    shown = {tables.NAMES[method]: widths[method] for method in ("gaussian", "paper", "adaptive", "survey")}
     title = f"Width at 99 %, {tables.condition_name(plan.conditions[-1])}"
     figure = plots.width_against_position(steps, shown, experiment.grid, title)
     for name, content in ("results.txt", f"{text}\n".encode()), ("width_against_position.png", plots.as_png(figure)):

@@ -8,7 +8,7 @@ from mmgp_cp_ros.console import progress
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("room", metavar="ROOM.yaml", help="the room; config/room.yaml is a commented example")
+    parser.add_argument("room", metavar="ROOM.yaml", help="the room; config/living_room.yaml is a commented example")
     parser.add_argument("--out", required=True, metavar="DIR", help="a new folder for the dataset")
     add_speech(parser)
     add_seed(parser)

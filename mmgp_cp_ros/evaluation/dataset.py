@@ -1,20 +1,38 @@
 """Run a model over a labelled dataset."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.evaluation.metrics import Outcomes
+from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken
 from mmgp_cp_ros.model.calibration import SAME_POSITION, group_positions, same_position
 from mmgp_cp_ros.model.decision import Estimate, Requirements
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.dataset import Dataset, Entry
+from mmgp_cp_ros.tracking.results import Utterance
+from mmgp_cp_ros.tracking.tracker import Tracker
 from mmgp_cp_ros.windows import read_windows
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    by_confidence: dict[float, Outcomes]  # of the windows that `locate` gives
+    spoken: Spoken  # at the confidence that was asked for
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Tracked:
+    """One recording."""
+
+    windows: list[list[Estimate]]  # (windows, requirements)
+    utterances: list[Utterance]  # by the first requirements
+    interrupted: list[bool]
 
 
 def evaluate_dataset(
@@ -25,6 +43,19 @@ def evaluate_dataset(
     progress: Progress = quietly,
 ) -> tuple[dict[float, Outcomes], list[str]]:
     """The outcomes of the windows that `locate` gives, by confidence, and warnings."""
+    evaluation = evaluate(model, dataset, requirements, other_confidences, progress)
+    return evaluation.by_confidence, evaluation.warnings
+
+
+def evaluate(
+    model: Model,
+    dataset: Dataset,
+    requirements: Requirements,
+    other_confidences: Sequence[float] = (),
+    progress: Progress = quietly,
+    ignore: Sequence[float] = (),
+) -> Evaluation:
+    """Each labelled recording is tracked on its own, as `locate` does it."""
     entries = [entry for entry in dataset.entries if entry.position is not None]
     if not entries:
         raise InputError(f"{dataset.folder} has no labelled recording to evaluate on")
@@ -32,26 +63,30 @@ def evaluate_dataset(
     if labels.shape[1] < len(model.axes):
         raise InputError(f"the model estimates z, but {dataset.folder} has no z column")
     truths = labels[:, : len(model.axes)]
-    asked = [replace(requirements, confidence=value) for value in {requirements.confidence, *other_confidences}]
+    confidences = dict.fromkeys([requirements.confidence, *other_confidences])
+    asked = [replace(requirements, confidence=value) for value in confidences]
 
-    def estimate(entry: Entry) -> list[list[Estimate]]:
-        windows = read_windows(entry.recording, model.settings, defaults.HOP)
-        findings = (model.examine(window) for _, _, window in windows)
-        return [[model.decide(finding, each) for each in asked] for finding in findings]
-
-    by_entry = list(progress(parallel_map(estimate, entries), "evaluating", len(entries)))
-    counts = [len(windows) for windows in by_entry]
+    tracked = parallel_map(lambda entry: _track(entry, [Tracker(model, each, ignore) for each in asked]), entries)
+    by_entry = list(progress(tracked, "evaluating", len(entries)))
+    counts = [len(one.windows) for one in by_entry]
     if not any(counts):
         raise InputError(f"every recording is shorter than the model's window of {model.settings.window:g} s")
     places = np.array(group_positions(truths))
     outcomes = {
         each.confidence: Outcomes.of(
-            [window[column] for windows in by_entry for window in windows],
+            [window[column] for one in by_entry for window in one.windows],
             np.repeat(truths, counts, axis=0),
             np.repeat(places, counts),
         )
         for column, each in enumerate(asked)
     }
+    said = [len(one.utterances) for one in by_entry]
+    estimates = [utterance.estimate for one in by_entry for utterance in one.utterances]
+    spoken = Spoken(
+        Outcomes.of(estimates, np.repeat(truths, said, axis=0), np.repeat(places, said)),
+        np.array([flag for one in by_entry for flag in one.interrupted], bool),
+        said.count(0),
+    )
 
     warnings = [
         f"{entry.name} is shorter than the model's window, and is not used"
@@ -66,4 +101,20 @@ def evaluate_dataset(
         )
     if labels.shape[1] > len(model.axes) and np.ptp(labels[:, 2]) >= SAME_POSITION:
         warnings.append("the test positions vary in height, and the calibration's did not")
-    return outcomes, warnings
+    return Evaluation(outcomes, spoken, warnings)
+
+
+def _track(entry: Entry, trackers: Sequence[Tracker]) -> _Tracked:
+    """A tracker for each confidence, since that decides which edges of speech count as silence."""
+    windows, help_times = [], []
+    utterances: list[Utterance] = []
+    for end, _, features in read_windows(entry.recording, trackers[0].model.settings, defaults.HOP):
+        updates = [tracker.update(features, end) for tracker in trackers]
+        windows.append([update.estimate for update in updates])
+        utterances += updates[0].utterances
+        if updates[0].estimate.needs_help:
+            help_times.append(end)
+    utterances = sorted([*utterances, *trackers[0].finish()], key=lambda utterance: utterance.start)
+    # A window belongs to the last utterance that had begun.
+    owners = set(np.searchsorted([utterance.start for utterance in utterances], help_times) - 1)
+    return _Tracked(windows, utterances, [index in owners for index in range(len(utterances))])

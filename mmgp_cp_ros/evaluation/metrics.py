@@ -9,8 +9,11 @@ from scipy.special import betaincinv
 
 from mmgp_cp_ros.model.decision import Estimate, Status
 from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.model import Model
 
 Flags = NDArray[np.bool_]
+
+GROSS = 0.3  # m; a planner that is told OK this far from the talker goes to the wrong place
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +29,12 @@ class Outcomes:
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate], truth: ArrayLike, place: ArrayLike | None = None) -> "Outcomes":
+        truths = np.asarray(truth, float)
         return cls(
-            np.asarray(truth, float),
-            np.array([estimate.position for estimate in estimates]),
-            np.array([estimate.lower for estimate in estimates]),
-            np.array([estimate.upper for estimate in estimates]),
+            truths,
+            np.array([estimate.position for estimate in estimates]).reshape(truths.shape),
+            np.array([estimate.lower for estimate in estimates]).reshape(truths.shape),
+            np.array([estimate.upper for estimate in estimates]).reshape(truths.shape),
             np.array([estimate.status for estimate in estimates], int),
             np.arange(len(estimates)) if place is None else np.asarray(place, int),
         )
@@ -69,6 +73,14 @@ class Outcomes:
     def ok(self) -> Flags:
         return np.asarray(self.status == Status.OK)
 
+    @property
+    def gross(self) -> Flags:
+        return np.asarray(self.ok & (self.errors > GROSS))
+
+    @property
+    def asks_for_help(self) -> Flags:
+        return ~np.isin(self.status, (Status.OK, Status.NO_SIGNAL))
+
     def mean(self, values: Floats | Flags) -> Floats:
         """Over windows, the first axis. NaN if there are none."""
         if not len(values):
@@ -98,6 +110,20 @@ class Outcomes:
     def _weights(self) -> Floats:
         _, inverse, counts = np.unique(self.place, return_inverse=True, return_counts=True)
         return np.asarray(1 / counts[inverse])
+
+
+@dataclass(frozen=True, eq=False)
+class Spoken:
+    """The utterances of an evaluation."""
+
+    outcomes: Outcomes  # a row for each
+    interrupted: Flags  # (utterances,) whether any window of it asked for help
+    unheard: int  # recordings that gave none
+
+
+def scored_count(model: Model) -> int:
+    """The labelled positions whose scores set the model's intervals."""
+    return len(model.positions if model.locator is None else model.locator.labels)
 
 
 def coverage_interval(coverage: float, position_count: int, level: float = 0.95) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from mmgp_cp_ros.evaluation.metrics import Outcomes, coverage_interval
 from mmgp_cp_ros.model.gp import Floats
 
 HIT, HELP, MISS, QUIET = "#0072b2", "#e69f00", "#d00000", "#999999"
+MICROPHONE = "#007a59"
 MAX_BOXES = 400
 MAX_POINTS = 5000
 
@@ -23,17 +24,22 @@ def as_png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def room_map(located: Outcomes, calibrated: Floats) -> Figure:
+def room_map(located: Outcomes, calibrated: Floats, microphones: Mapping[int, Floats] | None = None) -> Figure:
     """From above: the first window of each position, so that misses appear at their true rate."""
     figure, axes = _figure(7.5, 7)
     shown = located.where(
         np.isin(np.arange(len(located.place)), np.unique(located.place, return_index=True)[1][:MAX_BOXES])
     )
-    points = np.concatenate([calibrated, shown.truth])[:, :2]
+    places = {channel: place[:2] for channel, place in (microphones or {}).items()}
+    points = np.vstack([calibrated[:, :2], shown.truth[:, :2], *places.values()])
     margin = 0.08 * np.ptp(points, axis=0).max() + 0.05
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     corners = np.clip(shown.lower[:, :2], low - 1, high + 1), np.clip(shown.upper[:, :2], low - 1, high + 1)
     axes.plot(*calibrated[:, :2].T, "+", color=QUIET, markersize=4, label="calibrated position")
+    if places:
+        axes.plot(*np.transpose(list(places.values())), "^", color=MICROPHONE, markersize=6, label="microphone")
+    for channel, (x, y) in places.items():
+        axes.annotate(str(channel), (x, y), (4, 4), textcoords="offset points", color=MICROPHONE, fontsize=8)
     for chosen, colour, label in (shown.ok, HIT, "box, OK"), (~shown.ok, HELP, "box, asks for help"):
         boxes = [Rectangle((x, y), right - x, top - y) for x, y, right, top in np.hstack(corners)[chosen]]
         axes.add_collection(PatchCollection(boxes, facecolor="none", edgecolor=colour, linewidth=0.8, alpha=0.7))

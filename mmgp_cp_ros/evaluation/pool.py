@@ -3,19 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros import limits
 from mmgp_cp_ros.defaults import METHODS, SAMPLE_RATE
 from mmgp_cp_ros.evaluation.cache import Arrays, Cache
 from mmgp_cp_ros.evaluation.srp import SrpPhat
 from mmgp_cp_ros.features.settings import FeatureSettings, adjacent_pairs
+from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.features.window import ROW_ARRAYS, WindowFeatures, stack
 from mmgp_cp_ros.model.calibration import Calibration, group_positions
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.screening import screen
+from mmgp_cp_ros.model.soundings import Soundings, speech_in, surveyed_count
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.simulation.acoustics import Acoustics
@@ -28,7 +32,14 @@ Heard = dict[str, WindowFeatures]  # one window's features, by method
 
 CHUNK = 50  # positions in one cache entry
 _RESPONSE_SOURCES = ("simulation/acoustics.py",)
-_POOL_SOURCES = ("simulation/[amt]*.py", "features/*.py", "evaluation/srp.py", "evaluation/pool.py")
+_POOL_SOURCES = (
+    "simulation/[amt]*.py",
+    "features/*.py",
+    "model/soundings.py",
+    "evaluation/srp.py",
+    "evaluation/pool.py",
+)
+_RTF_METHODS = ("adaptive", "paper")  # `survey` has the RTFs of the first, and delays besides
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +55,8 @@ class Pool:
         labelled = labelled[sorted(set(group_positions(self.positions[labelled])))]
         references = stack([self.windows[index][method] for index in (*labelled, *unlabelled)])
         settings = replace(self.settings, method=method)
-        return Calibration(settings, references, self.positions[labelled], tuple(map(str, labelled)))
+        soundings = self._soundings(settings, labelled, unlabelled) if settings.links else None
+        return Calibration(settings, references, self.positions[labelled], tuple(map(str, labelled)), 0.0, soundings)
 
     def joined(self, other: "Pool") -> "Pool":
         positions = np.concatenate([self.positions, other.positions])
@@ -53,17 +65,33 @@ class Pool:
 
     def _usable(self, method: str, indices: Indices) -> Indices:
         screenings = [screen(self.windows[index][method], self.settings) for index in indices]
-        return np.compress([found.talking and not found.dropped for found in screenings], indices)
+        broken = [set(found.dropped) - set(found.doubted if method == "survey" else ()) for found in screenings]
+        return np.compress([one.talking and not bad for one, bad in zip(screenings, broken, strict=True)], indices)
+
+    def _soundings(self, settings: FeatureSettings, labelled: Indices, unlabelled: Indices) -> Soundings:
+        """A window is its own take. The positions are drawn by lot, since a grid comes in order."""
+        rows = np.random.default_rng(0).permutation(len(labelled))[: surveyed_count(settings)]
+        windows, talk = (
+            tuple(speech_in(self.windows[index]["survey"].slices) for index in indices)
+            for indices in (labelled[rows], unlabelled[: limits.MAX_SURVEYED_TALK])
+        )
+        return Soundings(tuple(rows.tolist()), windows, windows, talk)
 
 
 def settings_for(channel_count: int, window: float) -> FeatureSettings:
-    return FeatureSettings(channel_count, adjacent_pairs(channel_count), window=window)
+    return FeatureSettings(channel_count, adjacent_pairs(channel_count), "survey", window=window)
 
 
 def hear(audio: Audio, settings: FeatureSettings, methods: Sequence[str] = METHODS) -> Heard:
     """The first window of `audio`."""
-    streams = {name: FeatureStream(replace(settings, method=name), SAMPLE_RATE, audio.shape[1]) for name in methods}
-    return {name: stream.push(audio[: settings.window_samples])[0] for name, stream in streams.items()}
+    heard: Heard = {}
+    for name in methods:
+        if name == "adaptive" and "survey" in heard:
+            heard[name] = replace(heard["survey"], slices=())
+        else:
+            stream = FeatureStream(replace(settings, method=name), SAMPLE_RATE, audio.shape[1])
+            heard[name] = stream.push(audio[: settings.window_samples])[0]
+    return heard
 
 
 def cached_responses(room: Room, positions: Floats, cache: Cache) -> Audio:
@@ -90,8 +118,7 @@ def simulate_pool(
             rng = np.random.default_rng([seed, index])
             snr = rng.uniform(*room.snr)
             audio = add_noise(utterance(talker, responses, room.duration, rng), snr, rng)
-            heard = hear(audio, settings)
-            features = {f"{method}.{name}": getattr(heard[method], name) for method in METHODS for name in ROW_ARRAYS}
+            features = _stored(hear(audio, settings))
             rows.append({"snr": snr, **{name: srp.locate(audio) for name, srp in baselines.items()}, **features})
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
@@ -104,14 +131,28 @@ def simulate_pool(
     chunks = list(progress(parallel_map(chunk, starts), label, len(starts)))
     arrays = {name: np.concatenate([part[name] for part in chunks]) for name in chunks[0]}
 
-    def window(index: int, method: str) -> WindowFeatures:
-        rows = {name: arrays[f"{method}.{name}"][index] for name in ROW_ARRAYS}
-        return WindowFeatures(start=0.0, end=settings.window, pairs=tuple(range(len(settings.pairs))), **rows)
-
-    windows = [{method: window(index, method) for method in METHODS} for index in range(len(positions))]
+    windows = [_restored(arrays, index, settings) for index in range(len(positions))]
     return Pool(
         settings, positions[:, : room.axis_count], windows, {name: arrays[name] for name in ("snr", *baselines)}
     )
+
+
+def _stored(heard: Heard) -> dict[str, Any]:
+    """The slices' delays are added up, which is all that a model needs of them, at an eighth of the size."""
+    slices = heard["survey"].slices
+    delays = speech_in(slices)
+    rtfs = {f"{method}.{name}": getattr(heard[method], name) for method in _RTF_METHODS for name in ROW_ARRAYS}
+    return {**rtfs, "delays": delays.values, "scales": delays.scales, "syllable": any(one.syllable for one in slices)}
+
+
+def _restored(arrays: Arrays, index: int, settings: FeatureSettings) -> Heard:
+    heard, length = {}, settings.window
+    for method in _RTF_METHODS:
+        rows = {name: arrays[f"{method}.{name}"][index] for name in ROW_ARRAYS}
+        heard[method] = WindowFeatures(start=0.0, end=length, pairs=tuple(range(len(settings.pairs))), **rows)
+    delays = Correlations(tuple(range(len(settings.links))), arrays["delays"][index], arrays["scales"][index])
+    whole = Slice(-length, 0.0, -length / 2, np.ones(LEVELS, np.float32), bool(arrays["syllable"][index]), delays)
+    return {"survey": replace(heard["adaptive"], slices=(whole,)), **heard}
 
 
 _acoustics = lru_cache(2)(Acoustics)

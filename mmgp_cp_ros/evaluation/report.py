@@ -6,7 +6,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from mmgp_cp_ros.evaluation import plots
+from mmgp_cp_ros.evaluation import plots, rig
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.summary import Rows, Summary
 from mmgp_cp_ros.model.decision import Requirements
@@ -38,17 +38,23 @@ def report_page(
         curve = plots.coverage_curve(by_confidence, model.axes, requirements.joint)
         scatter = plots.width_against_error(located, requirements.max_width)
         map_note = f"The first window of each position, up to {plots.MAX_BOXES}. A line joins a miss to its estimate."
-        figures = _section("Room map", plots.room_map(located, model.positions), map_note) + (
+        if microphones := rig.placed(rig.microphones_of(model)):
+            map_note += " The microphones are where the survey found them, with their channels."
+        calibrated = model.positions if model.locator is None else model.locator.labels
+        figures = _section("Room map", plots.room_map(located, calibrated, microphones), map_note) + (
             '<div class="pair">'
             + _section("Coverage against confidence", curve, "Bands are 95 % confidence intervals over positions.")
             + _section("Width against error", scatter, "A point for each window and axis.")
             + "</div>"
         )
+    remarks = "".join(f"<p>{escape(remark.text)}</p>" for remark in rig.remarks_on(model))
+    utterances = f"<h2>By utterance</h2>{_table(summary.utterances, header=False)}" if summary.utterances else ""
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,"><title>{escape(title)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
 <p>{escape(summary.heading)}. Method: {escape(model.settings.method)}, {len(model.positions)} calibrated positions.</p>
+{remarks}
 {notices}
 <h2>Coverage and width</h2>
 {_table(summary.axes)}
@@ -59,6 +65,7 @@ intervals.</p>
 <h2>Help requests</h2>
 {_table(summary.help_requests)}
 <p>{escape(summary.suggestion)}</p>
+{utterances}
 {figures}
 </body></html>
 """

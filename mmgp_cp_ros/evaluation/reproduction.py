@@ -23,6 +23,7 @@ SWEEP_AT = 3.0  # m; the coordinate that stays fixed in the width-against-positi
 _SOURCES = (
     "simulation/[amt]*.py",
     "features/*.py",
+    "survey/*.py",
     "model/*.py",
     "evaluation/[bmpst]*.py",
     "evaluation/reproduction.py",
@@ -41,6 +42,7 @@ class Plan:
     test: int = 200
     trials: int = 10
     sweep: int = 75  # positions along each axis
+    survey_trials: int = 3  # the first few of the trials; each survey takes seconds
 
 
 QUICK = Plan(
@@ -51,6 +53,7 @@ QUICK = Plan(
     test=100,
     trials=3,
     sweep=25,
+    survey_trials=1,
 )
 
 
@@ -67,11 +70,11 @@ class Reproduction:
         """Keyed by "layout method confidence"."""
 
         def trial(pool: Pool, number: int) -> Arrays:
-            split = self._split(number, LABELLED, UNLABELLED)
+            split, survey = self._split(number, LABELLED, UNLABELLED), number < self.plan.survey_trials
             return {
                 f"{layout} {method} {confidence}": _figures(outcomes)
                 for layout, chosen in (("grid", _on_grid(split)), ("scattered", split))
-                for (method, confidence), outcomes in run_all(pool, chosen, CONFIDENCES).items()
+                for (method, confidence), outcomes in run_all(pool, chosen, CONFIDENCES, survey).items()
             }
 
         return self._trials("table", condition, trial)
@@ -86,6 +89,7 @@ class Reproduction:
                 )
                 for labelled, unlabelled in self.plan.budgets
                 for method in METHODS
+                if method != "survey" or number < self.plan.survey_trials
             }
 
         return self._trials("budgets", condition, trial)
@@ -100,7 +104,7 @@ class Reproduction:
         swept = simulate_pool(room, points.reshape(-1, 3), self._talker, self._seed + 1, self._cache, self._progress)
         split = _on_grid(self._split(0, LABELLED, UNLABELLED))
         split = replace(split, test=len(base.windows) + np.arange(len(swept.windows)))
-        results = run_all(base.joined(swept), split, CONFIDENCES[-1:])
+        results = run_all(base.joined(swept), split, CONFIDENCES[-1:], survey=True)
         return steps, {
             method: np.array([outcomes.widths.reshape(2, -1, 2)[axis, :, axis] for axis in range(2)])
             for (method, _), outcomes in results.items()
@@ -135,4 +139,4 @@ def _figures(outcomes: Outcomes) -> Floats:
 
 
 def _stacked(trials: Sequence[Arrays]) -> Arrays:
-    return {key: np.array([trial[key] for trial in trials]) for key in trials[0]}
+    return {key: np.array([trial[key] for trial in trials if key in trial]) for key in trials[0]}

@@ -18,6 +18,7 @@ NAMES = {
     "jackknife+": "Jackknife+",
     "paper": "GPR-CP (paper)",
     "adaptive": "adaptive",
+    "survey": "survey",
     "srp": "SRP-PHAT, pairs",
     "srp_across": "SRP-PHAT, all microphones",
 }
@@ -74,11 +75,14 @@ def results_table(results: ByCondition, layout: str, axis: int) -> str:
 
 def ratio_table(results: ByCondition) -> str:
     rows = [["T60, SNR", "GPR-CP / published (grid, x)", "adaptive / GPR-CP", "/ SRP-PHAT, pairs", "/ all microphones"]]
+    rows[0].append("survey / adaptive")
     ratios = []
     for condition, cells in results.items():
         widths = {method: cells[f"scattered {method} {CONFIDENCES[0]}"][:, 1].mean() for method in NAMES}
         published = cells[f"grid paper {CONFIDENCES[0]}"][:, 1, 0].mean() / PUBLISHED[condition, "paper"][1][0]
         ratios.append([published, *(widths["adaptive"] / widths[other] for other in ("paper", "srp", "srp_across"))])
+        surveyed, rival = (cells[f"scattered {method} {CONFIDENCES[0]}"][:, 1] for method in ("survey", "adaptive"))
+        ratios[-1].append(surveyed.mean() / rival[: len(surveyed)].mean())  # on the same trials
         rows.append([condition_name(condition), *(f"{ratio:.2f}" for ratio in ratios[-1])])
     rows.append(["geometric mean", *(f"{ratio:.2f}" for ratio in np.exp(np.log(ratios).mean(axis=0)))])
     return f"Ratios of mean width at 90 %; scattered positions and both axes unless stated.\n{as_columns(rows)}"

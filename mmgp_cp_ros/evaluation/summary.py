@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mmgp_cp_ros.evaluation.metrics import Flags, Outcomes, coverage_interval
+from mmgp_cp_ros.evaluation.metrics import GROSS, Flags, Outcomes, Spoken, coverage_interval
 from mmgp_cp_ros.model.decision import Requirements, Status
 
 SUGGESTED_SHARE = 0.95  # of ordinary windows that are narrow enough at the suggested max_width
@@ -23,9 +23,10 @@ class Summary:
     help_requests: Rows
     suggestion: str
     warnings: list[str]
+    utterances: Rows = field(default_factory=list)
 
     def __str__(self) -> str:
-        tables = map(as_columns, (self.axes, self.overall, self.help_requests))
+        tables = map(as_columns, filter(None, (self.axes, self.overall, self.help_requests, self.utterances)))
         return "\n\n".join([self.heading, *tables, self.suggestion])
 
 
@@ -34,7 +35,9 @@ def as_columns(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def summarise(outcomes: Outcomes, axes: tuple[str, ...], requirements: Requirements) -> Summary:
+def summarise(
+    outcomes: Outcomes, axes: tuple[str, ...], requirements: Requirements, spoken: Spoken | None = None
+) -> Summary:
     located = outcomes.located
     scope = "for the box" if requirements.joint else "on each axis"
     counts = ", ".join(f"{count} {status.name}" for status in Status if (count := np.sum(outcomes.status == status)))
@@ -51,7 +54,11 @@ def summarise(outcomes: Outcomes, axes: tuple[str, ...], requirements: Requireme
             f"confidence {requirements.confidence:g} {scope}, max_width {requirements.max_width:g} m"
         ),
         axes=rows,
-        overall=[("status", counts), ("error", "median {}, 90th percentile {}, worst {}".format(*errors))],
+        overall=[
+            ("status", counts),
+            ("error", "median {}, 90th percentile {}, worst {}".format(*errors)),
+            ("gross", _gross(located)),
+        ],
         help_requests=[
             ("max_width", *(f"{limit:g} m" for limit in limits)),
             ("asks for help", *(_share(outcomes.help_share(limit)) for limit in limits)),
@@ -62,7 +69,31 @@ def summarise(outcomes: Outcomes, axes: tuple[str, ...], requirements: Requireme
             for name, covered in promised.items()
             if coverage_interval(float(located.mean(covered)), located.position_count)[1] < requirements.confidence
         ],
+        utterances=[] if spoken is None else _utterance_rows(spoken, axes),
     )
+
+
+def _gross(located: Outcomes) -> str:
+    return f"{_share(float(located.mean(located.gross)))} (OK, and over {GROSS:g} m from the label)"
+
+
+def _utterance_rows(spoken: Spoken, axes: tuple[str, ...]) -> Rows:
+    every, located = spoken.outcomes, spoken.outcomes.located
+    unheard = f", and {spoken.unheard} recording{'s' * (spoken.unheard > 1)} with none" * bool(spoken.unheard)
+    rows: Rows = [("utterances", f"{len(every.status)}{unheard}")]
+    if not len(every.status):
+        return rows
+    coverages = map(_share, located.mean(located.covered))
+    widths = (_metres(located.quantile(column, 0.5)) for column in located.widths.T)
+    ok, asks, interrupted = (_share(float(every.mean(x))) for x in (every.ok, every.asks_for_help, spoken.interrupted))
+    return [
+        *rows,
+        ("coverage", ", ".join(map("{} {}".format, axes, coverages))),
+        ("median width", ", ".join(map("{} {}".format, axes, widths))),
+        ("OK", ok),
+        ("gross", _gross(located)),
+        ("asks for help", f"{asks} of the utterances; {interrupted} have a window that does"),
+    ]
 
 
 def _axis_row(name: str, located: Outcomes, covered: Flags, axis: int | None) -> tuple[str, ...]:

@@ -68,12 +68,15 @@ def _named(channels: Iterable[int]) -> str:
 
 def _check_windows(track: Track, settings: FeatureSettings) -> None:
     """Judge the take as `fit` will, so that what is kept now is not thrown out later."""
-    settings = replace(settings, window=min(settings.window, math.floor(1000 * track.seconds) / 1000))
+    # Microphones that stand far apart share too little for an RTF, but a survey can still place them.
+    may_be_apart = len(settings.links) > 1
+    length = min(settings.window, math.floor(1000 * track.seconds) / 1000)
+    settings = replace(settings, method=settings.rtf_method, window=length)
     windows = FeatureStream(settings, track.sample_rate, settings.channel_count).push(track.samples)
-    problems = Counter(
-        screening.describe(settings) or _NOBODY
-        for screening in (screen(window, settings) for window in windows)
-        if screening.dropped or not screening.talking
-    )
+    problems: Counter[str] = Counter()
+    for window in windows:
+        screening = screen(window, settings)
+        if not screening.talking or set(screening.dropped) - set(screening.doubted if may_be_apart else ()):
+            problems[screening.describe(settings) or _NOBODY] += 1
     if problems.total() > len(windows) / 2:
         raise InputError(problems.most_common(1)[0][0])

@@ -1,0 +1,128 @@
+"""What a survey found out about the rig, in a user's terms: each microphone, which case it is, and what would help."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.survey.clocks import MIN_AGREEMENT
+from mmgp_cp_ros.survey.curves import SOUND_SPEED
+from mmgp_cp_ros.survey.placing import CLUSTER
+from mmgp_cp_ros.survey.survey import MOUTH_HEIGHT, Survey, why_not
+
+AGREEMENT_NOTE = (
+    "Agreement is the share of a channel's clearest delays that the labels explain; "
+    f"{MIN_AGREEMENT:g} is needed, and echoes keep it well below 1."
+)
+_ONE_CARD = "put all the microphones on one sound card"
+
+
+@dataclass(frozen=True)
+class Microphone:
+    """All but `channel` and `agreement` are None where the survey could not place it."""
+
+    channel: int
+    agreement: float  # 0 to 1
+    position: tuple[float, ...] | None = None  # (3,) m
+    clock: int | None = None  # counted from 0
+    lateness: float | None = None  # samples at the model's rate, after the median of its clock
+    inverted: bool | None = None  # unlike most of its clock
+
+
+@dataclass(frozen=True)
+class Remark:
+    case: str  # a name that programs can rely on
+    text: str  # what was found, and what would improve it
+
+
+def microphones_of(model: Model) -> list[Microphone]:
+    """Each channel that is in a pair. None without a survey."""
+    survey = model.survey
+    if survey is None:
+        return []
+    geometry = survey.current
+    found = {channel: Microphone(channel, float(survey.agreement[channel])) for channel in model.settings.channels}
+    for clock, group in enumerate(map(list, survey.groups)):
+        samples = geometry.lateness[group] / SOUND_SPEED * model.settings.sample_rate
+        signs = geometry.signs[group] * np.sign(geometry.signs[group].sum() + geometry.signs[group[0]] / 2)
+        for channel, late, sign in zip(group, samples - np.median(samples), signs, strict=True):
+            place, agreement = tuple(geometry.microphones[channel].tolist()), found[channel].agreement
+            found[channel] = Microphone(channel, agreement, place, clock, float(late), bool(sign < 0))
+    return list(found.values())
+
+
+def placed(microphones: Iterable[Microphone]) -> dict[int, Floats]:
+    """(3,) positions by channel."""
+    return {one.channel: np.array(one.position) for one in microphones if one.position is not None}
+
+
+def assumed_mouth_height(model: Model) -> float | None:
+    """What the microphones' heights are relative to, in metres. None where z was labelled."""
+    return None if len(model.axes) == 3 else model.height or MOUTH_HEIGHT
+
+
+def height_note(model: Model) -> str:
+    if (height := assumed_mouth_height(model)) is None:
+        return ""
+    return f"Heights are relative to mouths taken as {height:g} m high, and up and down may be exchanged."
+
+
+def remarks_on(model: Model) -> list[Remark]:
+    """Every case that applies. None for a method that does not survey."""
+    survey, soundings = model.survey, model.calibration.soundings
+    if soundings is None:
+        return []
+    if survey is None:
+        reason = why_not(model.positions[list(soundings.rows)], model.settings) or "fit the model again"
+        return [Remark("not_surveyed", f"No survey is possible, so the manifold process locates: {reason}.")]
+    if not survey.groups:
+        text = (
+            "No three microphones fit one geometry, so the manifold process locates, which needs many more positions. "
+            f"They have no common clock, or no line of sight to the talker: {_ONE_CARD}, in plain view, and check the "
+            "labels' unit."
+        )
+        return [Remark("no_common_clock", text)]
+    remarks = _shortcomings(model, survey)
+    if model.locator is None:
+        text = (
+            "The microphones were surveyed, but the manifold process was narrower here, so it locates, and cannot "
+            "follow a walker or `refit`. For the geometry to serve, spread more microphones over three or four walls."
+        )
+        return [Remark("manifold_narrower", text), *remarks]
+    if len(survey.groups) == 1:
+        good = "" if remarks else " The rig needs no change."
+        text = f"The geometry locates, from {len(survey.groups[0])} microphones on one clock.{good}"
+        return [Remark("one_clock", text), *remarks]
+    return remarks
+
+
+def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
+    remarks, places = [], placed(microphones_of(model))
+    if len(survey.groups) > 1:
+        clocks = "; ".join(map(_channels, survey.groups))
+        text = (
+            f"The geometry has {len(survey.groups)} clocks ({clocks}), and uses delays only within each. "
+            f"For narrower intervals, {_ONE_CARD}."
+        )
+        remarks.append(Remark("several_clocks", text))
+    if missing := [channel for channel in model.settings.channels if channel not in places]:
+        text = (
+            f"No place fits {_channels(missing)}: a blocked line of sight, or another clock. Clear the view, or "
+            f"{_ONE_CARD}. If a channel is unused, leave it out of `pairs` in a file given with --config."
+        )
+        remarks.append(Remark("not_placed", text))
+    if pdist(list(places.values())).max(initial=0) < CLUSTER:
+        text = (
+            "The placed microphones are one compact array, which tells direction well and distance badly. "
+            "Add microphones on another wall, on the same sound card."
+        )
+        remarks.append(Remark("compact_array", text))
+    return remarks
+
+
+def _channels(channels: Iterable[int]) -> str:
+    numbers = list(map(str, channels))
+    return f"channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
