@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from mmgp_cp_ros import api
+from mmgp_cp_ros.cli.main import main
 from mmgp_cp_ros.evaluation.cache import Cache
 from mmgp_cp_ros.evaluation.pool import simulate_pool
 from mmgp_cp_ros.simulation import presets
@@ -61,6 +62,18 @@ def living_room(tmp_path_factory):
     model = api.fit(folder / "dataset")
     api.save(model, folder / "room.mmgp")
     return SurveyedRoom(room, folder / "dataset", folder / "room.mmgp", model, Scene(room))
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """run(*arguments): the status, output and errors of `mmgp-cp`, in a new folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        status = main(list(map(str, arguments)))
+        return status, *capsys.readouterr()
+
+    return command
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mmgp_cp_ros.config import read_config
+from mmgp_cp_ros.config import Config, read_config
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import FeatureStream
 
@@ -17,8 +17,16 @@ def settings_from(text, folder, rate=48000):
 
 def test_an_empty_file_leaves_the_defaults_and_a_slow_rate_is_kept(tmp_path):
     default = settings_from("", tmp_path)
-    assert (default.sample_rate, default.pairs, default.method) == (16000, ((0, 1), (2, 3)), "adaptive")
+    assert (default.sample_rate, default.pairs, default.method) == (16000, ((0, 1), (2, 3)), "survey")
     assert settings_from("", tmp_path, 8000).sample_rate == 8000
+
+
+def test_an_odd_channel_shares_a_pair_with_its_neighbour_but_only_for_a_survey():
+    assert Config().settings(5, 16000).pairs == ((0, 1), (2, 3), (3, 4))
+    with pytest.raises(InputError, match="5 channels do not pair up"):
+        Config(method="adaptive").settings(5, 16000)
+    with pytest.raises(InputError, match="one channel"):
+        Config().settings(1, 16000)
 
 
 @pytest.mark.parametrize(

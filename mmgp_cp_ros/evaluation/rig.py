@@ -39,7 +39,7 @@ class Remark:
 
 
 def microphones_of(model: Model) -> list[Microphone]:
-    """Each channel that is in a pair. None without a survey."""
+    """Each channel that is in a pair; empty without a survey."""
     survey = model.survey
     if survey is None:
         return []
@@ -71,7 +71,7 @@ def height_note(model: Model) -> str:
 
 
 def remarks_on(model: Model) -> list[Remark]:
-    """Every case that applies. None for a method that does not survey."""
+    """Every case that applies; empty for a method that does not survey."""
     survey, soundings = model.survey, model.calibration.soundings
     if soundings is None:
         return []

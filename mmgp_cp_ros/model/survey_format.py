@@ -69,7 +69,7 @@ def read_survey(keys: dict[str, Any], calibration: Calibration) -> Survey | None
     groups = tuple(tuple(map(int, group)) for group in given["groups"])
     survey = Survey(
         geometry=_geometry(given["geometry"], channels),
-        mended=given["mended"] and _geometry(given["mended"], channels),
+        mended=None if given["mended"] is None else _geometry(given["mended"], channels),
         folds=tuple(_geometry(fold, channels) for fold in given["folds"][:FOLDS]),
         groups=groups,
         links=np.unique(np.array(given["links"], np.intp)),
@@ -83,16 +83,30 @@ def read_survey(keys: dict[str, Any], calibration: Calibration) -> Survey | None
             for one in given["rejected"]
         },
     )
-    known = set(survey.links.tolist()) <= set(range(len(settings.links))) and set(survey.rejected) <= set(range(takes))
-    if not known or not {channel for group in groups for channel in group} <= set(settings.channels):
-        raise InputError("its survey names links, channels or takes that do not exist")
-    if groups and (
-        len(survey.kept) < MIN_POSITIONS or not survey.folds or not len(survey.links) or survey.tolerance < 0
-    ):
-        raise InputError("its survey is incomplete")
-    if groups and np.ptp(survey.heights) > _FARTHEST:
-        raise InputError("its survey's heights are impossible")
+    _check_survey(survey, calibration, calibration.soundings)
     return survey
+
+
+def _check_survey(survey: Survey, calibration: Calibration, soundings: Soundings) -> None:
+    settings, groups, takes = calibration.settings, survey.groups, len(soundings.rows)
+    placed = [channel for group in groups for channel in group]
+    named = {*placed, *(channel for why in survey.rejected.values() for channel in why.channels)}
+    known = set(survey.links.tolist()) <= set(range(len(settings.links))) and set(survey.rejected) <= set(range(takes))
+    if not known or not named <= set(settings.channels):
+        raise InputError("its survey names links, channels or takes that do not exist")
+    if not groups:
+        return
+    if len(survey.kept) < MIN_POSITIONS or not survey.folds or not len(survey.links) or survey.tolerance < 0:
+        raise InputError("its survey is incomplete")
+    linked = {channel for link in survey.links for channel in settings.links[link]}
+    if not all(groups) or len(set(placed)) < len(placed) or not linked <= set(placed):
+        raise InputError("its survey's clocks do not go with its links")
+    labels = calibration.positions[list(soundings.rows)][survey.kept]
+    centre = np.append(np.median(labels, axis=0), calibration.height)[:3]
+    rigs = (survey.geometry, survey.current, *survey.folds)
+    offsets = [survey.heights[survey.kept] - centre[2], *(one.microphones[placed] - centre for one in rigs)]
+    if max(np.abs(offset).max() for offset in offsets) > _FARTHEST:
+        raise InputError(f"its survey has mouths or microphones over {_FARTHEST:g} m from the labels")
 
 
 def _plain(geometry: Geometry) -> dict[str, Any]:

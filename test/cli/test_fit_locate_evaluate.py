@@ -12,21 +12,10 @@ import soundfile
 from scipy.signal import resample_poly
 
 from mmgp_cp_ros import api
-from mmgp_cp_ros.cli.main import COMMANDS, main
+from mmgp_cp_ros.cli.main import COMMANDS
 from mmgp_cp_ros.recordings.audio import read_audio, write_wav
 from mmgp_cp_ros.recordings.dataset import read_dataset, write_table
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        status = main(list(map(str, arguments)))
-        return status, *capsys.readouterr()
-
-    return command
 
 
 @pytest.fixture
@@ -159,6 +148,8 @@ def test_evaluate_reports_and_warns_only_of_calibrated_positions(run, small_room
         (["info", "{dataset}/p001.wav"], "not a model"),
         (["locate", "{model}", "a.wav", "--confidence", "90"], "write 0.9"),
         (["locate", "{model}", "a.wav", "--hop", "0"], "hop must be"),
+        (["locate", "{model}", "a.wav", "--ignore", "0", "1", "2", "2", "0", "1"], "y min (2) must be below y max (2)"),
+        (["refit", "{model}", "{dataset}/p001.wav", "--out", "m"], "does not locate by a survey"),
         (["fit", "absent", "--out", "m"], "does not exist"),
         (["fit", "{dataset}", "--out", "m", "--window", "0"], "window must be"),
         (["fit", "{dataset}", "--out", "m", "--window", "5"], "shorter than the window"),

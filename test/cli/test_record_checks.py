@@ -14,9 +14,9 @@ NOISE = np.random.default_rng(0).standard_normal(SPEECH.shape).astype(np.float32
 HUM = np.sin(2 * np.pi * 200 / 16000 * np.arange(len(SPEECH)), dtype=np.float32)[:, None]
 
 
-def check(samples, pairs=None):
+def check(samples, pairs=None, method=None):
     track = Track(samples.astype(np.float32), 16000)
-    check_take([track], track, Config(pairs=pairs).settings(samples.shape[1], 16000))
+    check_take([track], track, Config(method, pairs=pairs).settings(samples.shape[1], 16000))
 
 
 def with_channel(channel, values):
@@ -51,6 +51,15 @@ def test_speech_at_any_gain_is_kept_and_only_paired_channels_count(gain):
     check(samples, [(1, 2), (3, 4)])
     with pytest.raises(InputError, match="channel 5 lost"):
         check(samples)
+
+
+def test_microphones_that_share_little_are_kept_only_where_a_survey_can_place_them():
+    apart = np.abs(SPEECH) * NOISE  # one loudness, and no common waveform
+    check(apart)
+    check(apart[:, :3])
+    for samples, method in (apart, "adaptive"), (apart[:, :2], "survey"):
+        with pytest.raises(InputError, match="two unrelated"):
+            check(samples, method=method)
 
 
 def test_tracks_at_different_rates_are_joined_in_step_and_a_hole_stays_in_place():

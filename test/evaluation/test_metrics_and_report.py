@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from mmgp_cp_ros.evaluation.metrics import Outcomes, coverage_interval
+from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken, coverage_interval
 from mmgp_cp_ros.evaluation.report import report_page
 from mmgp_cp_ros.evaluation.summary import summarise
 from mmgp_cp_ros.model.decision import Requirements, Status
@@ -34,6 +34,21 @@ def test_each_position_counts_once_and_silence_not_at_all():
 def test_the_summary_gives_coverage_over_all_windows_and_over_those_called_ok():
     row = summarise(MIXED, ("x", "y"), Requirements()).axes[1]
     assert row == ("x", "0.750 [0.194, 0.994]", "0.500", "0.250", "0.400 m", "0.400 m", "0.250")
+
+
+def test_only_an_ok_that_is_far_off_is_gross():
+    assert MIXED.gross.tolist() == [False] * 7 + [True, False, False, False]
+    assert dict(summarise(MIXED, ("x", "y"), Requirements()).overall)["gross"].startswith("0.250 ")
+
+
+def test_utterances_are_summarised_by_position_and_none_is_no_error():
+    said = MIXED.located
+    rows = dict(summarise(MIXED, ("x", "y"), Requirements(), Spoken(said, said.place > 0, 1)).utterances)
+    assert (rows["utterances"], rows["coverage"]) == ("10, and 1 recording with none", "x 0.750, y 0.750")
+    assert (rows["OK"], rows["gross"][:5]) == ("0.500", "0.250")
+    assert rows["asks for help"] == "0.500 of the utterances; 0.750 have a window that does"
+    nothing = Spoken(Outcomes.of([], np.zeros((0, 2))), np.zeros(0, bool), 5)
+    assert summarise(MIXED, ("x", "y"), Requirements(), nothing).utterances[0][1] == "0, and 5 recordings with none"
 
 
 @pytest.mark.parametrize("hits", [0, 17, 20])

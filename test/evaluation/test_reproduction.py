@@ -9,13 +9,14 @@ from mmgp_cp_ros.evaluation.trials import draw_split
 
 def test_reproduce_prints_both_tables_and_resumes_without_simulating_again(tmp_path, monkeypatch, capsys):
     condition = ((0.3, 15.0),)
-    monkeypatch.setattr(reproduction, "QUICK", reproduction.Plan(condition, condition, ((10, 0),), 30, 8, 2, 3))
+    monkeypatch.setattr(reproduction, "QUICK", reproduction.Plan(condition, condition, ((10, 0),), 30, 8, 2, 3, 1))
     monkeypatch.setattr(reproduction, "LABELLED", 16)
     monkeypatch.setattr(reproduction, "UNLABELLED", 4)
     command = ["reproduce", "--quick", "--out", str(tmp_path), "--cache", str(tmp_path / "cache")]
     assert main(command) == 0
     first = capsys.readouterr().out
     assert "as published" in first and "0.909" in first and "Jackknife+" in first and "synthetic talker" in first
+    assert "survey / adaptive" in first and "survey width" in first
     assert (tmp_path / "width_against_position.png").read_bytes().startswith(b"\x89PNG")
 
     monkeypatch.setattr(pool, "utterance", lambda *_: pytest.fail("simulated again"))

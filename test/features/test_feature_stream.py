@@ -89,7 +89,12 @@ def test_sound_above_the_models_band_does_not_alias_into_it():
 
 def test_each_frame_is_transformed_once_however_many_windows_hold_it(monkeypatch):
     sizes, transform = [], stft.fft.rfft
-    monkeypatch.setattr(stft.fft, "rfft", lambda x, **options: sizes.extend([x.shape[2]] * len(x)) or transform(x))
+
+    def counted(x, *arguments, **options):
+        sizes.extend([x.shape[-1]] * len(x))
+        return transform(x, *arguments, **options)
+
+    monkeypatch.setattr(stft.fft, "rfft", counted)
     assert len(windows_of(bursts(2.0), hop=0.05)) == 31
     assert (sizes.count(1024), sizes.count(256)) == ((32000 - 1024) // 256 + 1, (32000 - 256) // 64 + 1)
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mmgp_cp_ros.defaults import METHODS
 from mmgp_cp_ros.evaluation.baselines import conformal_rank
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool, hear, settings_for
@@ -20,6 +19,8 @@ from mmgp_cp_ros.model.decision import Requirements, Status
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.talker import RecordedSpeech
+
+METHODS = ("adaptive", "paper")  # their coverage is exact, and they are quick enough for hundreds of trials
 
 
 def splits(size, labelled, unlabelled, test, trials):

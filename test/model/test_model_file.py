@@ -11,10 +11,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from model_tampering import VALUES, loader, model_bytes, put_somewhere
 
 from mmgp_cp_ros import api, limits
+from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import FeatureStream
+from mmgp_cp_ros.model.file import VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 STORED = (FIXTURES / "version_1_adaptive.mmgp").read_bytes()
@@ -23,19 +26,11 @@ HEADER_END = 16 + struct.unpack("<I", STORED[12:16])[0]
 
 @pytest.fixture(scope="module")
 def load(tmp_path_factory):
-    path = tmp_path_factory.mktemp("models") / "model.mmgp"
-
-    def run(content):
-        path.write_bytes(content)
-        return api.load(path)
-
-    return run
+    return loader(tmp_path_factory.mktemp("models"))
 
 
 def sealed(header, arrays=STORED[HEADER_END:-32]):
-    text = json.dumps(header).encode()
-    content = STORED[:12] + struct.pack("<I", len(text)) + text + arrays
-    return content + hashlib.sha256(content).digest()
+    return model_bytes(1, header, arrays)
 
 
 def test_a_saved_model_gives_the_same_answer(small_room, say):
@@ -53,6 +48,13 @@ def test_a_version_1_model_opens_and_gives_its_recorded_answer(method):
     assert answer == pytest.approx(json.loads((FIXTURES / "version_1.json").read_text())[method], abs=1e-3)
 
 
+def test_a_survey_has_the_fingerprint_of_a_version_1_model_so_that_bags_of_rtf_still_replay():
+    surveyed = Config(method="survey", window=0.5).settings(4, 16000)
+    stored = api.load(FIXTURES / "version_1_adaptive.mmgp").settings
+    hashed = json.dumps(json.loads(STORED[16:HEADER_END])["settings"], sort_keys=True)  # as version 1 did it
+    assert surveyed.fingerprint == stored.fingerprint == hashlib.sha256(hashed.encode()).hexdigest()[:16]
+
+
 @given(st.integers(1, len(STORED) - 1))
 def test_a_truncated_file_is_refused(load, length):
     with pytest.raises(InputError, match="truncated"):
@@ -66,27 +68,15 @@ def test_any_flipped_bit_is_refused(load, index, bit):
 
 
 def test_a_newer_version_is_refused_as_newer(load):
-    with pytest.raises(InputError, match="version 2, newer"):
-        load(STORED[:8] + struct.pack("<I", 2) + STORED[12:])
-
-
-VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.integers(-2, 40) | st.floats() | st.text(max_size=3),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
-    max_leaves=5,
-)
+    with pytest.raises(InputError, match=f"version {VERSION + 1}, newer"):
+        load(STORED[:8] + struct.pack("<I", VERSION + 1) + STORED[12:])
 
 
 @settings(max_examples=400)
 @given(st.data(), VALUES)
 def test_a_header_with_a_valid_checksum_loads_or_is_refused(load, data, value):
-    header = parent = json.loads(STORED[16:HEADER_END])
-    while True:
-        key = data.draw(st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent))))
-        if not isinstance(parent[key], (dict, list)) or not data.draw(st.integers(0, 3)):
-            break
-        parent = parent[key]
-    parent[key] = value
+    header = json.loads(STORED[16:HEADER_END])
+    put_somewhere(header, value, data)
     try:
         model = load(sealed(header))
     except InputError as error:
