@@ -1,8 +1,9 @@
 # What the RtfFeatures message with the same stamp and pairs lacks: how loud the sound was from moment to moment, and
 # by how much it was later at one microphone than at another. It holds no speech.
 #
-# The audio is cut into slices of a quarter of a second. A message holds the slices that are new since its publisher's
-# previous window, oldest first: all those of a stream's first window, and at a short hop often none.
+# The audio is cut into slices of a quarter of a second. Each window brings the slices that are new since the previous
+# one, oldest first: all those of a stream's first window, and at a short hop often none. Where they would pass 60 kB,
+# they are spread over several messages with the same stamp.
 # Arrays with a row per slice are flattened row by row.
 
 # stamp: end of the audio window. frame_id: that of the audio.
@@ -10,6 +11,9 @@ std_msgs/Header header
 
 # Time from the stream's first sample to the window's end [s], counted in samples. It starts again after a break.
 float64 elapsed
+
+# How many more messages belong to this window. 0 in its last, or only, one.
+uint16 remaining
 
 # As in RtfFeatures. A localizer refuses delays whose fingerprint is not its model's.
 string fingerprint

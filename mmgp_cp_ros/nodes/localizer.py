@@ -87,7 +87,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
     def _locate(self, rounds: Iterable[Fused], now: float) -> None:
         for fused in rounds:
-            if self._tracks.is_jump(fused.stamp_ns):
+            if self._tracks.breaks_with(fused.features, fused.stamp_ns):
                 self._outlet.publish_utterances(self._tracks.finish())
             update = self._tracks.update(fused.features, fused.stamp_ns)
             reason = join_reasons(update.estimate.reason, *fused.notes[:_MAX_NOTES])

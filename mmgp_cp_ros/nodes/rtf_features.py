@@ -9,6 +9,7 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
+from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.file import load_settings
 from mmgp_cp_ros.msg import AudioFrame, Delays, RtfFeatures
 from mmgp_cp_ros.receiving.decoding import MUTED
@@ -37,7 +38,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         super().__init__("rtf_features", FeatureParameters)
         self._start(load_settings(self.parameters.model))
         # First, so that it is found no later than `rtf`.
-        self._delays = self.create_publisher(Delays, self.delays_topic(), 10)
+        self._delays = self.create_publisher(Delays, self.delays_topic(), 100)
         self._publisher = self.create_publisher(RtfFeatures, "rtf", 10)
         self._topic = self.resolve_topic_name(defaults.AUDIO_TOPIC)
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
@@ -135,14 +136,19 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         windows = self._timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
         self._audio_due = now + len(frame.samples) / frame.sample_rate + timing.AUDIO_TIMEOUT
         for stamp_ns, features in windows:
-            delays = messages.to_delays(features, self._unsent.of(features), self._settings, stamp_ns)
-            delays.header.frame_id = self._frame_id
-            self._delays.publish(delays)  # first, so that the localizer need not wait for it
+            self._publish_delays(features, stamp_ns)  # first, so that the localizer need not wait for them
             self._publish(messages.to_rtf(features, self._settings, self.parameters.hop, stamp_ns))
             self._window_due = self._audio_due + self.parameters.hop
             self._refused_until = float("-inf")
             self._was_muted = False
             self._windows += 1
+
+    def _publish_delays(self, features: WindowFeatures, stamp_ns: int) -> None:
+        for message in messages.to_delays(features, self._unsent.of(features), self._settings, stamp_ns):
+            message.header.frame_id = self._frame_id
+            self._delays.publish(message)
+            if message.remaining:
+                time.sleep(timing.PART_PAUSE)
 
     def _problem(self, now: float) -> tuple[bytes, str]:
         if self._mute.is_muted(now):

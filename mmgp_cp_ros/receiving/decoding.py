@@ -33,6 +33,7 @@ class Muted(InputError):
 @dataclass(frozen=True)
 class NewSlices:
     elapsed: float  # s from the stream's first sample to the window's end
+    is_last: bool  # of its window's messages
     slices: tuple[Slice, ...]
     note: str  # why their correlations were left out, if that matters
 
@@ -110,7 +111,7 @@ def from_delays(message: Any, settings: FeatureSettings) -> NewSlices:
         correlations = [Correlations.of((), np.zeros((0, settings.lag_count), np.float32))] * count
         note = f"the delays are for another method or max_delay; {SAME_MODEL}" if settings.links else ""
     rows = zip(times.tolist(), levels, syllables.tolist(), correlations, strict=True)
-    return NewSlices(message.elapsed, tuple(Slice(*when, *rest) for when, *rest in rows), note)
+    return NewSlices(message.elapsed, not message.remaining, tuple(Slice(*when, *rest) for when, *rest in rows), note)
 
 
 def _times(message: Any, settings: FeatureSettings) -> NDArray[np.float64]:
@@ -120,7 +121,7 @@ def _times(message: Any, settings: FeatureSettings) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
         misfits = np.concatenate([ends - starts - length, starts[1:] - ends[:-1]])
     is_inside = (starts - _ROUNDING <= centres) & (centres <= ends + _ROUNDING)
-    is_recent = (ends[-1:] <= _ROUNDING) & (ends[-1:] >= -2 * length)
+    is_recent = (ends[-1:] <= _ROUNDING) & (ends[-1:] >= -length * (MAX_SLICES if message.remaining else 2))
     if not ((np.abs(misfits) <= _ROUNDING).all() and is_inside.all() and is_recent.all()):
         raise InputError(f"the delays' slices must last {length:g} s each, and follow one another up to the stamp")
     return np.stack([starts, ends, centres], axis=1)

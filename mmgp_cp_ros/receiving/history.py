@@ -46,14 +46,17 @@ class History:
         older: tuple[Slice, ...] = ()
         if (newest := self._newest) is not None:
             step, stamp_step = new.elapsed - newest.elapsed, (stamp_ns - newest.stamp_ns) / 1e9
-            if step == stamp_step == 0:  # repeated
-                self._unclaimed.append(newest)
-                return
-            if step > 0 and abs(stamp_step - step) <= STAMP_TOLERANCE:
-                until = new.slices[0].start if new.slices else 0.0
-                older = tuple(one for one in self._inside(newest, step) if (one.start + one.end) / 2 < until)
+            if step >= 0 and abs(stamp_step - step) <= STAMP_TOLERANCE:
+                older = self._inside(newest, step) if step else newest.slices
+        until = new.slices[0].start if new.slices else 0.0
+        older = tuple(one for one in older if (one.start + one.end) / 2 < until)
         self._newest = _Window(stamp_ns, new.elapsed, (*older, *new.slices), new.note)
-        self._unclaimed.append(self._newest)
+        if new.is_last:
+            self._unclaimed.append(self._newest)
+
+    def clear(self) -> None:
+        self._newest = None
+        self._unclaimed.clear()
 
     def refuse(self, stamp_ns: int, why: str) -> None:
         self._unclaimed.append(_Window(stamp_ns, 0.0, (), f"delays refused: {why}"))

@@ -20,6 +20,7 @@ _MAX_WAITING = 4 * limits.MAX_PAIRS  # windows
 @dataclass
 class _Host:
     history: History
+    heard_at: float = float("-inf")  # when its latest delays came
     misses: int = 0
     note: str = ""
 
@@ -60,7 +61,7 @@ class Receiver:
 
     def add_delays(self, message: Any, now: float) -> list[Fused]:
         host, stamp_ns = self._host(pairs_of(message)), from_stamp(message.header.stamp)
-        host.misses = 0
+        host.heard_at, host.misses = now, 0
         try:
             host.history.add(stamp_ns, from_delays(message, self.settings))
         except InputError as error:
@@ -87,6 +88,8 @@ class Receiver:
 
     def _fuse(self, window: _Waiting) -> list[Fused]:
         host = self._host(window.features.pairs)
+        if window.arrived - host.heard_at > window.hop + timing.FEATURE_TIMEOUT:
+            host.history.clear()  # the next bag may have the same stamps
         if window.due > window.arrived and not host.history.holds(window.stamp_ns):
             host.misses += 1
             self.incomplete += 1

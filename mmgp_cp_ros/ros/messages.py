@@ -26,6 +26,8 @@ from mmgp_cp_ros.tracking import results
 StampOf = Callable[[float], int]  # from a time of the tracker to a stamp in ns
 
 UNKNOWN_VARIANCE = 1e6  # for what is not estimated, in m² or rad²
+_DELAYS_BYTES = 60_000  # fits one datagram. A whole window at once overflows a socket's usual 208 kB, and is lost.
+_SLICE_BYTES = 200  # about, beside the correlations
 
 
 def to_stamp(stamp_ns: int) -> Any:
@@ -70,8 +72,17 @@ def to_rtf(features: WindowFeatures, settings: FeatureSettings, hop: float, stam
     return message
 
 
-def to_delays(features: WindowFeatures, slices: Sequence[Slice], settings: FeatureSettings, stamp_ns: int) -> Any:
-    """`slices` are those of the window that are to be sent."""
+def to_delays(features: WindowFeatures, slices: Sequence[Slice], settings: FeatureSettings, stamp_ns: int) -> list[Any]:
+    """One message or more, for those of the window's `slices` that are to be sent."""
+    each = max(_DELAYS_BYTES // (features.slices[-1].correlations.values.size + _SLICE_BYTES), 1)
+    parts = [slices[first : first + each] for first in range(0, max(len(slices), 1), each)]
+    messages = [_delays_part(features, part, settings, stamp_ns) for part in parts]
+    for remaining, message in enumerate(reversed(messages)):
+        message.remaining = remaining
+    return messages
+
+
+def _delays_part(features: WindowFeatures, slices: Sequence[Slice], settings: FeatureSettings, stamp_ns: int) -> Any:
     message = Delays(
         elapsed=float(features.end),
         fingerprint=settings.fingerprint,

@@ -23,6 +23,7 @@ class StampedTracker:
         self.tracker = Tracker(model)
         self._origin_ns = 0
         self._latest_ns: int | None = None
+        self._had_slices = False
         self._said_until = float("-inf")  # the end of the latest utterance
         self._told_until = float("-inf")  # the same, when the tracks were last ended
         self._id_offset = self._highest_id = 0
@@ -30,15 +31,15 @@ class StampedTracker:
     def stamp_ns(self, time: float) -> int:
         return self._origin_ns + round(time * NS_PER_SECOND)
 
-    def is_jump(self, stamp_ns: int) -> bool:
-        """If so, call `finish` before `update`, while `stamp_ns` still has the old clock."""
-        return self._latest_ns is None or not 0 < stamp_ns - self._latest_ns <= _LONGEST_STEP_NS
+    def breaks_with(self, features: WindowFeatures, stamp_ns: int) -> bool:
+        """Whether time has jumped, or delays have begun. Then call `finish`, and use its times, before `update`."""
+        return self._is_jump(stamp_ns) or (bool(features.slices) and not self._had_slices)
 
     def update(self, features: WindowFeatures, stamp_ns: int) -> Update:
-        if self.is_jump(stamp_ns):
+        if self._is_jump(stamp_ns):
             self._origin_ns = stamp_ns - round(self.tracker.model.settings.window * NS_PER_SECOND)
             self._said_until = self._told_until = float("-inf")
-        self._latest_ns = stamp_ns
+        self._latest_ns, self._had_slices = stamp_ns, bool(features.slices)
         update = self.tracker.update(features, self._time(stamp_ns))
         talkers = tuple(replace(talker, id=self._public_id(talker.id)) for talker in update.talkers)
         return Update(update.estimate, talkers, self._untold(update.utterances))
@@ -52,6 +53,9 @@ class StampedTracker:
         """Call `finish` first."""
         self.tracker = Tracker(model)
         self._id_offset = self._highest_id
+
+    def _is_jump(self, stamp_ns: int) -> bool:
+        return self._latest_ns is None or not 0 < stamp_ns - self._latest_ns <= _LONGEST_STEP_NS
 
     def _time(self, stamp_ns: int) -> float:
         return round((stamp_ns - self._origin_ns) * 1e-9, 6)

@@ -7,6 +7,7 @@ from mmgp_cp_ros.receiving.timing import FEATURE_TIMEOUT as FEATURE_TIMEOUT
 
 TICK = 0.2  # between a node's checks of its input
 REPORT_PERIOD = 1.0  # between diagnostics
+PART_PAUSE = 0.003  # between one window's messages of delays, for the receiver to empty its socket
 FAULT_PERIOD = 0.3  # at least, between repeats of a fault
 AUDIO_TIMEOUT = 0.75  # beyond a frame's length, before the audio counts as stopped
 FEATURE_MAX_DELAY = 0.5  # features that have waited longer are dropped

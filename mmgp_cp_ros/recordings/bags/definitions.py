@@ -33,9 +33,9 @@ _FEATURE_FIELDS = {
         "float32[] onset_imag"
     ),
     DELAYS: (
-        "std_msgs/Header header,float64 elapsed,string fingerprint,string links_fingerprint,uint16[] pairs,"
-        "uint16[] links,uint32 lag_count,float64[] starts,float64[] ends,float64[] centres,bool[] syllables,"
-        "float32[] levels,float32[] scales,int8[] correlations"
+        "std_msgs/Header header,float64 elapsed,uint16 remaining,string fingerprint,string links_fingerprint,"
+        "uint16[] pairs,uint16[] links,uint32 lag_count,float64[] starts,float64[] ends,float64[] centres,"
+        "bool[] syllables,float32[] levels,float32[] scales,int8[] correlations"
     ),
 }
 
