@@ -64,7 +64,8 @@ def refit(
 
 
 def _talk_in(recording: str | Path, model: Model, topic: str | None) -> list[Correlations]:
-    detector, talk, until = SpeechDetector(), [], -float("inf")
+    detector, until = SpeechDetector(), -float("inf")
+    talk: list[Correlations] = []
 
     def keep(speech: Speech | None) -> None:
         slices = [heard.slice for heard in speech.heard] if speech else []

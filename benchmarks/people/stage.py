@@ -25,6 +25,7 @@ from mmgp_cp_ros.tracking.results import Update
 WANTED = api.Requirements(confidence=0.9, max_width=0.5)
 GROSS = 0.3  # m
 SNR = 15.0  # dB
+INNER_PAUSE = 0.4  # s; an excerpt of read speech with a longer pause is two calls
 POOL, CAST = 50, 50  # people that calibrations are drawn from, and others that are tested
 Change = Callable[[Audio], Audio]
 
@@ -75,7 +76,7 @@ class Stage:
         starts = 2.0 + np.cumsum([0, *(length + pause + self.rng.uniform(0, 0.25) for length in lengths)])
         audio = np.zeros((round(starts[-1] * SAMPLE_RATE), len(self.room.microphones)), np.float32)
         for person, start, length in zip(people, starts, lengths, strict=False):
-            add(audio, self.sound(call(self.talker, length, self.rng), person), start)
+            add(audio, self.sound(call(self.talker, length, self.rng, INNER_PAUSE), person), start)
         return audio, [Call(*one, one[1] + length) for *one, length in zip(people, starts, lengths, strict=False)]
 
     def calibration(self, takes: Sequence[Audio], labels: Sequence[np.ndarray]) -> Calibration:

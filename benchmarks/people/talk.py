@@ -22,7 +22,7 @@ def by_call(stage: Stage, played: Played, calls: Sequence[Call]) -> Iterator[dic
     utterances = [(time, utterance) for time, update in played for utterance in update.utterances]
     for one in calls:
         own = [(time, said) for time, said in utterances if said.start < one.end and said.end > one.start]
-        source = [(time, update.estimate) for time, update in played if one.start < time < one.end + 2]
+        source = [(time, update.estimate) for time, update in played if one.start < time < one.end + 1]
         figures = {
             "one utterance": float(len(own) == 1),
             "help on source": float(any(e.needs_help for _, e in source)),
@@ -59,7 +59,7 @@ def calls(stage: Stage) -> Rows:
 
 def _walked(stage: Stage, paths: Sequence[Path], seconds: float) -> Iterator[dict]:
     """Each hop from the first word to the last."""
-    sounds = [stage.scene.walk(call(stage.talker, seconds, stage.rng), path, 2.0, 1.0) for path in paths]
+    sounds = [stage.scene.walk(call(stage.talker, seconds, stage.rng, 0.5), path, 2.0, 1.0) for path in paths]
     for time, update in play(stage.model, windows_of(stage.noisy(sum(sounds)), stage.model)):
         if 2.25 < time <= 2 + seconds:
             mouths = sorted(

@@ -19,6 +19,8 @@ ACTIVE = 1.5  # level that steady noise does not reach
 HELD_FALL, HELD_RISE = 0.7, 2.5  # the most by which its second 50 ms may differ from its first, as a ratio
 HELD_SHARE = 0.1  # of the loudest recent level; below this is an echo's tail
 ENDED_FALL = 0.4
+# Or, in quick speech, the level dips and yet stays within 13 dB for 0.25 s. An impulse's echo loses 20 dB or more.
+LASTING, LASTING_SHARE = 10, 0.05
 
 
 class Background:
@@ -43,7 +45,7 @@ class Background:
                 self._blocks = deque(recent, maxlen=MEMORY)
         least = np.minimum.reduce(self._blocks) * np.float32(MINIMUM_BIAS)
         self.power = np.maximum(least, RANGE * least.max(axis=1, keepdims=True))
-        return self.power
+        return np.asarray(self.power)
 
 
 def level_over(powers: Singles, background: Singles) -> Singles:
@@ -67,4 +69,8 @@ def syllable_ends(levels: Singles, newest: int) -> bool:
     held = (runs.min(axis=1) > ACTIVE - 1) & (first > HELD_SHARE * excess.max())
     held &= (second.min(axis=1) > HELD_FALL * first) & (second.max(axis=1) < HELD_RISE * first)
     highest = np.maximum.accumulate(np.where(held, first, 0))[:-1]
-    return bool((excess[4:] < ENDED_FALL * highest)[-newest:].any())
+    if (excess[4:] < ENDED_FALL * highest)[-newest:].any():
+        return True
+    runs = sliding_window_view(excess, LASTING)[-newest:]
+    lasts = runs.min(axis=1) > np.maximum(ACTIVE - 1, LASTING_SHARE * runs.max(axis=1))
+    return bool((lasts & (runs < ENDED_FALL * np.maximum.accumulate(runs, axis=1)).any(axis=1)).any())

@@ -66,6 +66,6 @@ class Slice:
 def joined(parts: Sequence[Slice]) -> Slice:
     """One slice from those that several hosts made of about the same time. It takes the first one's times."""
     first = parts[0]
-    levels = np.mean([part.levels for part in parts], axis=0, dtype=np.float32)
+    levels = np.array([part.levels for part in parts], np.float32).mean(axis=0)
     correlations = added([part.correlations for part in parts])
     return Slice(first.start, first.end, first.centre, levels, any(part.syllable for part in parts), correlations)

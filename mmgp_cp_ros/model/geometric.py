@@ -154,7 +154,7 @@ class Locator:
         fixes = {}
         for fold, geometry in enumerate(self.survey.folds):
             search = self._search_in(geometry, links)
-            for row in np.flatnonzero(self._fold_of == fold):
+            for row in np.flatnonzero(self._fold_of == fold).tolist():
                 fix = self._fix(search, self._windows[row], links)
                 fixes[row] = replace(fix, search=self.search(links, 1.0), curves=self._shape)  # frees their memory
         return [fixes[row] for row in range(len(self._windows))]

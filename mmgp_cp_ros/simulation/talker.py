@@ -14,6 +14,7 @@ from mmgp_cp_ros.recordings.audio import read_audio
 Talker = Callable[[float, np.random.Generator], NDArray[np.float32]]
 
 _FORMANT_SPANS = ((300, 850), (900, 2300), (2400, 3100), (3300, 4200))  # Hz
+_CALL_TRIES = 30
 _SPEECH_SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff"}
 
 
@@ -89,13 +90,19 @@ def describe_talker(talker: Talker) -> object:
     return "synthetic"
 
 
-def call(talker: Talker, seconds: float, rng: np.random.Generator) -> NDArray[np.float32]:
-    """`seconds` of speech that begin and end with sound, so that its times are known. It may pause in between."""
+def call(
+    talker: Talker, seconds: float, rng: np.random.Generator, longest_pause: float = np.inf
+) -> NDArray[np.float32]:
+    """`seconds` of speech that begin and end with sound, so that its times are known."""
     length, frame = round(seconds * SAMPLE_RATE), SAMPLE_RATE // 50
-    speech = talker(seconds + 3.0, rng)
-    powers = np.square(speech[: len(speech) // frame * frame]).reshape(-1, frame).mean(axis=1)
     frames = max(length // frame, 2)
-    ends = np.minimum(powers[: 1 - frames], powers[frames - 1 :])[:-1]
-    start = frame * int(np.minimum(ends, 0.25 * powers.mean()).argmax())
+    for _ in range(_CALL_TRIES):
+        speech = talker(seconds + 3.0, rng)
+        powers = np.square(speech[: len(speech) // frame * frame]).reshape(-1, frame).mean(axis=1)
+        ends = np.minimum(powers[: 1 - frames], powers[frames - 1 :])[:-1]
+        first = int(np.minimum(ends, 0.25 * powers.mean()).argmax())
+        sounding = np.flatnonzero(powers[first : first + frames] > 0.01 * powers.mean())
+        if np.diff(sounding).max(initial=0) * frame <= longest_pause * SAMPLE_RATE:
+            break
     ramp = np.minimum(np.arange(length), np.arange(length)[::-1]) / frame
-    return np.asarray(speech[start : start + length] * np.minimum(ramp, 1), np.float32)
+    return np.asarray(speech[first * frame :][:length] * np.minimum(ramp, 1), np.float32)

@@ -39,9 +39,11 @@ class Ballot:
         ranges = geometry.ranges(layout.talkers[:VOTERS])
         votes = [self._votes(layout, channel, channels) for channel in channels]
         delays = np.arange(-LONGEST_LATENESS, LONGEST_LATENESS, BIN / 2)
-        by_delay = sum(
-            own.take(self._index(ranges[:, channel, None] + delays)).sum(axis=0)
-            for channel, own in zip(channels, votes, strict=True)
+        by_delay = np.add.reduce(
+            [
+                own.take(self._index(ranges[:, channel, None] + delays)).sum(axis=0)
+                for channel, own in zip(channels, votes, strict=True)
+            ]
         )
         present = by_delay[np.abs(delays).argmin()]
         if by_delay.max() > 1.2 * present:
@@ -57,7 +59,7 @@ class Ballot:
             if by_place.max(axis=1).sum() < WORTH_TRYING * present:
                 return
             microphones, lateness = geometry.microphones.copy(), geometry.lateness.copy()
-            tried = self._grid[:, by_place.argmax(axis=1)].T
+            tried = self._grid[:, by_place.argmax(axis=1)].T.astype(float)
             level = np.median(layout.talkers[:, 2])
             if np.ptp(tried[:, 2]) > ELSEWHERE:
                 tried[:, 2] = level + np.copysign(tried[:, 2] - level, tried[0, 2] - level)

@@ -49,7 +49,7 @@ class Curves:
         limit = self.middle - radius
         columns = np.rint(differences / self.step).clip(-limit, limit).astype(np.intp)
         flat = columns + (np.arange(len(self.values)) * self.values.shape[1] + self.middle)
-        return self.values.take(flat[..., None] + np.arange(-radius, radius + 1)), columns * self.step
+        return self.values.take(flat[..., None] + np.arange(-radius, radius + 1)), (columns * self.step).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ HEIGHT_MARGIN = 0.6  # m beyond the mouths: a chair lowers one by 0.4, and a lou
 SEARCHED = 1.3  # m beyond both. A source out there must be found, or its echoes inside would be taken for it.
 TIGHTER = 0.75  # a turned rectangle is used where it has less than this share of the upright one's area
 # What a place loses, in units of its score, at the margin and beyond. Set by the share of wrong places in tuning rooms.
-OUTSIDE_COST, HEIGHT_COST = 1.5, 2.5
+OUTSIDE_COST, FARTHEST_COST, HEIGHT_COST = 1.2, 3.0, 2.5
 FREE_HEIGHT = 0.1  # m beyond the mouths that cost nothing
 
 
@@ -33,12 +33,12 @@ class Region:
     @property
     def volume(self) -> Floats:
         """(3, 2) what is searched."""
-        return self.bounds + np.array([-SEARCHED, SEARCHED])
+        return np.asarray(self.bounds + np.array([-SEARCHED, SEARCHED]))
 
     @property
     def extent(self) -> Floats:
         """(3, 2) the box around all of the region."""
-        return self.bounds + np.outer([MARGIN, MARGIN, HEIGHT_MARGIN], [-1, 1])
+        return np.asarray(self.bounds + np.outer([MARGIN, MARGIN, HEIGHT_MARGIN], [-1, 1]))
 
     def beyond(self, places: Floats) -> Floats:
         """How far (..., 3) places are from the labels' rectangle; 0 inside it."""
@@ -49,6 +49,6 @@ class Region:
         return np.asarray(np.maximum(np.maximum(self.heights[0] - places[..., 2], places[..., 2] - self.heights[1]), 0))
 
     def cost(self, places: Floats) -> Floats:
-        outside = np.square(np.minimum(self.beyond(places) / MARGIN, 1))
+        outside = np.minimum(np.square(self.beyond(places) / MARGIN), FARTHEST_COST / OUTSIDE_COST)
         high = np.clip((self.off_height(places) - FREE_HEIGHT) / (HEIGHT_MARGIN - FREE_HEIGHT), 0, 1)
         return np.asarray(OUTSIDE_COST * outside + HEIGHT_COST * high)

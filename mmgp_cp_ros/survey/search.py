@@ -170,7 +170,7 @@ def _peaks_near(curves: Curves, differences: Floats, radius: int) -> tuple[Singl
 
 def _distinct(ranked: Singles) -> Floats:
     """The first few of (n, 3) places that are not beside an earlier one."""
-    chosen = []
+    chosen: list[Singles] = []
     while len(ranked) and len(chosen) < CANDIDATES:
         chosen.append(ranked[0])
         ranked = ranked[(np.abs(ranked - ranked[0]) > (APART, APART, 2 * APART)).any(axis=1)]

@@ -20,6 +20,7 @@ from mmgp_cp_ros.tracking.track import PACE, Moved, Track
 
 LOUD = 3.0  # level below which a slice starts no track, since a fan can win it
 SUPPORT = 2.0  # score at which a slice bears a place out
+SUPPORT_SHARE = 0.6  # or this share of its own best score, if it has a sure place
 UNSUPPORTED_FOR = 0.45  # s of speech that do not, after which the talker may have left
 UNSEEN_PACE = 0.3  # m/s, the standard deviation for somebody who is not yet known to stand or to walk
 
@@ -76,6 +77,10 @@ class ByGeometry:
 
 def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, float]:
     """The times of the first and the last recent slice that bear the fix out."""
-    scores = {one.slice.centre: one.fix.score_at(fix.place) for one in heard if one.fix is not None}
-    times = [time for time, score in scores.items() if score >= min(SUPPORT, max(scores.values()))]
+    shares = {
+        one.slice.centre: one.fix.score_at(fix.place) / (SUPPORT_SHARE * one.fix.score if one.fix.is_sure else SUPPORT)
+        for one in heard
+        if one.fix is not None
+    }
+    times = [time for time, share in shares.items() if share >= min(1, max(shares.values()))]
     return (times[0], times[-1]) if times else (heard[0].slice.centre, heard[-1].slice.centre)

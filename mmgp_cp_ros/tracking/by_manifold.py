@@ -1,6 +1,7 @@
 """Utterances for the manifold process, which knows only whole windows."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class ByManifold:
             }
             coherence = np.minimum(np.square(np.abs(cross)) / powers.prod(axis=0), 1)
             merged.update(rtf=cross / powers[0], power=powers[0], coherence=coherence)
-            arrays = {name: merged[name].astype(getattr(best, name).dtype) for name in SPECTRA}
+            arrays: dict[str, Any] = {name: merged[name].astype(getattr(best, name).dtype) for name in SPECTRA}
         finding = self._model.examine_heard(replace(best, **arrays), hearing)
         if finding.scores is None:
             return None

@@ -12,9 +12,11 @@ from mmgp_cp_ros.tracking.track import Track
 LISTED = 8.0  # s for which somebody who stood is listed after they were heard
 LOST = 1.5  # s after which a silent walker is forgotten, or a place that only one slice has named
 REMEMBERED = 600.0  # s for which a place keeps its id
+YOUNG = 8  # fixes, up to which a walker may turn out to be somebody known
 FASTEST = 2.0  # m/s
 # A fix's odds assume a talker anywhere. These are the factors for one where a track expects them, and for a newcomer.
-AT_STILL_TRACK, AT_WALKING_TRACK, NEWCOMER = 60.0, 30.0, 0.3
+AT_STILL_TRACK, AT_WALKING_TRACK, TURNED, NEWCOMER = 60.0, 30.0, 0.4, 0.3
+WEAK_SCORE = 7.0  # at which a slice's fix is 0.1 m off
 NEEDS_NO_SECOND = 13.0  # score; a weaker fix may be a ghost, and waits for another
 
 
@@ -37,8 +39,8 @@ class Roster:
         ]
 
     def hints(self, now: float) -> Floats | None:
-        """(k, 3) where the listed talkers stand."""
-        places = [track.place for track in self.tracks if not track.walks and now - track.last_heard <= LISTED]
+        """(k, 3) where the listed talkers are expected."""
+        places = [track.predicted(now)[0] for track in self.tracks if now - track.last_heard <= LISTED]
         return np.array(places) if places else None
 
     def at(self, place: Floats, time: float, spread: float = 0.0, reach: float = SAME_TALKER) -> Track:
@@ -52,7 +54,7 @@ class Roster:
         return self.tracks[-1]
 
     def assign(self, fix: Fix, time: float, may_be_new: bool) -> tuple[Track, Fix] | None:
-        """Update the track that a slice's fix belongs to. Returns it and the candidate, or None where that is unsure."""
+        """Update the track that a slice's fix belongs to. Returns it and the candidate; None if that is unsure."""
         places = fix.candidates.places
         recent = [track for track in self.tracks if time - track.last_heard <= LISTED]
         factors = np.array([*(_expectation(track, places, time) for track in recent), np.full(len(places), NEWCOMER)])
@@ -63,7 +65,7 @@ class Roster:
         if weights[:, alike].sum() < SURE * (weights.sum() + (not fix.certain)) or (is_new and not may_be_new):
             return None
         chosen = fix.only(int(best))
-        spread = float(chosen.spreads[0, :2].max())
+        spread = max(float(chosen.spreads[0, :2].max()), (WEAK_SCORE / max(chosen.score, 1)) ** 2 * 0.1)
         track = self.at(chosen.place, time, spread) if is_new else recent[row]
         if time - track.last_heard > LOST and _apart(track.place, chosen.place) < SAME_TALKER:
             track = self._renewed(track, time, chosen.place, spread)
@@ -81,13 +83,13 @@ class Roster:
 
     def _joined(self, track: Track) -> Track:
         """A new walker is somebody who fell silent where their path comes from."""
-        if not track.walks or track.fixes > 4:
+        if not track.walks or track.fixes > YOUNG:
             return track
         for older in self.tracks:
             silence = track.born_at - older.time
-            if older.id < track.id and 0 < silence < LOST:
+            if older.id < track.id and 0 < silence < 2 * LOST:
                 origin = track.born - track.velocity * silence
-                reachable = older.walks and _apart(older.place, track.born) < FASTEST * silence
+                reachable = not older.stands and silence < LOST and _apart(older.place, track.born) < FASTEST * silence
                 if reachable or _apart(older.place, origin) < SAME_TALKER + silence * np.hypot(*track.velocity[:2]) / 2:
                     self.tracks.remove(older)
                     track.id = older.id
@@ -99,11 +101,14 @@ def _expectation(track: Track, places: Floats, time: float) -> Floats:
     """(k,) by how much a track favours each of the (k, 3) places."""
     expected, spread = track.predicted(time)
     distances = np.hypot(*(places - expected)[:, :2].T)
+    still = AT_STILL_TRACK * np.exp(-0.5 * np.square(distances / (0.04 if track.stands else 0.08))) * (not track.walks)
     if track.walks or (not track.stands and time - track.time < LOST / 2):
         spread = min(np.hypot(spread, 0.08), SAME_TALKER)
-        return np.asarray(AT_WALKING_TRACK * min(0.15 / spread, 1) ** 2 * np.exp(-0.5 * np.square(distances / spread)))
+        expected = AT_WALKING_TRACK * min(0.15 / spread, 1) ** 2 * np.exp(-0.5 * np.square(distances / spread))
+        reach = SAME_TALKER + FASTEST * (time - track.time) if track.walks else 0.0
+        return np.asarray(still + expected + TURNED * (np.hypot(*(places - track.place)[:, :2].T) < reach))
     setting_off = 2.0 * np.exp(-0.5 * np.square(distances / (SAME_TALKER / 1.6)))
-    return np.asarray(AT_STILL_TRACK * np.exp(-0.5 * np.square(distances / 0.04)) + setting_off)
+    return np.asarray(still + setting_off)
 
 
 def _apart(one: Floats, other: Floats) -> float:

@@ -8,7 +8,7 @@ from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import LEVELS, Slice
 from mmgp_cp_ros.model.fix import Fix
 
-PAUSE = 0.42  # s of silence that end an utterance. With a slice's wait, its result is out within 0.7 s.
+PAUSE = 0.36  # s of silence that end an utterance. With the echo and a slice's wait, it is out in 0.7 s.
 WITHOUT_SYLLABLE = 1.5  # s of sound, after which it is no longer speech
 LEAD_IN = 0.8  # s of sound before the first syllable's end that belong to the speech
 LONGEST = 30.0  # s; longer speech is cut

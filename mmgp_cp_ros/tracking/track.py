@@ -10,11 +10,13 @@ from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Bounds, Finding
 
 # Set so that walks at 0.4 to 1.4 m/s in the tuning rooms, with turns, are covered at the confidence.
-ACCELERATION = 0.3  # m²/s³, the density of its white noise
+ACCELERATION, TURNING = 0.2, 0.4  # density of its white noise, in m²/s³; and what each (m/s)² of speed adds
 PACE = 0.5  # m/s on each axis, the standard deviation of a velocity that is not known yet
 TIMING = 0.03  # m by which a walker's fix is not about the slice's centre
-SWAY = 0.07  # m within which fixes are of somebody who stands
-STANDS_AFTER = 0.3  # s of such fixes
+TURNS = 1.05  # times the filter's spread, since errors in a turn are not Gaussian
+SURPRISE = 6.0  # squared standard deviations, beyond which the prediction is doubted and not the fix
+SWAY = 0.05  # m within which fixes are of somebody who stands
+STANDS_AFTER, STOPS_AFTER = 0.3, 0.8  # s of such fixes; longer for a walker, who may be only turning
 SILENT_FOR = 0.75  # s after which somebody who stood may have moved
 SILENT_DRIFT = 0.04  # m/s by which their interval then grows on each side
 
@@ -44,12 +46,13 @@ class Track:
         self.finding: Finding | None = None  # the last that was about it
         self.still_since = time
         self.has_moved = False
+        self._still_for = 0.0  # s between the first and the last precise fix at this place
         self._covariance = np.diag([spread**2 + TIMING**2, PACE**2])  # of place and velocity, on either axis
         self._recent: deque[tuple[float, Floats, float]] = deque([(time, place, spread)], maxlen=12)
 
     @property
     def stands(self) -> bool:
-        return self.time - self.still_since >= STANDS_AFTER
+        return self._still_for >= (STOPS_AFTER if self.has_moved else STANDS_AFTER)
 
     @property
     def walks(self) -> bool:
@@ -61,9 +64,10 @@ class Track:
 
     def update(self, time: float, place: Floats, spread: float) -> None:
         covariance = self._covariance_at(time)
-        gain = covariance[0] / (covariance[0, 0] + spread**2 + TIMING**2)
-        predicted = self.predicted(time)[0]
+        predicted, error = self.predicted(time)[0], spread**2 + TIMING**2
         surprise = (place - predicted) * (np.arange(len(place)) < 2)
+        covariance *= max(surprise @ surprise / (SURPRISE * (covariance[0, 0] + error)), 1)  # they have turned
+        gain = covariance[0] / (covariance[0, 0] + error)
         self.place = np.append((predicted + gain[0] * surprise)[:2], place[2:])
         self.velocity = self.velocity + gain[1] * surprise
         self._covariance = covariance - np.outer(gain, covariance[0])
@@ -71,15 +75,18 @@ class Track:
 
         since = time
         for earlier, there, its_spread in reversed(self._recent):
-            if np.hypot(*(there - place)[:2]) > SWAY + np.hypot(spread, its_spread):
+            if np.hypot(*(there - place)[:2]) > SWAY + max(spread, its_spread):
                 self.still_since, self.has_moved = since, True
                 break
             since = earlier
         else:
             self.still_since = min(self.still_since, since)
         self._recent.append((time, place, spread))
+        precise = [when for when, _, its_spread in self._recent if when >= self.still_since and its_spread < SWAY]
+        self._still_for = precise[-1] - precise[0] if precise else 0.0
         if self.stands:
             self.stand(place)
+            self.has_moved &= time - self.still_since < 3 * STOPS_AFTER
 
     def stand(self, place: Floats) -> None:
         self.place, self.velocity = place, np.zeros(len(place))
@@ -89,12 +96,13 @@ class Track:
         """`bounds`, which are about its last fix or about where it stands, as they are at `time`."""
         if self.walks:
             place, spread = self.predicted(time)
-            return Moved(bounds, place[: len(bounds.estimate)], spread)
+            return Moved(bounds, place[: len(bounds.estimate)], TURNS * spread)
         silent = time - self.last_heard - SILENT_FOR
         return Moved(bounds, bounds.estimate, SILENT_DRIFT * silent) if silent > 0 else bounds
 
     def _covariance_at(self, time: float) -> Floats:
         ahead = max(time - self.time, 0.0)
         step = np.array([[1, ahead], [0, 1]])
-        noise = ACCELERATION * np.array([[ahead**3 / 3, ahead**2 / 2], [ahead**2 / 2, ahead]])
+        density = ACCELERATION + TURNING * float(self.velocity @ self.velocity)
+        noise = density * np.array([[ahead**3 / 3, ahead**2 / 2], [ahead**2 / 2, ahead]])
         return np.asarray(step @ self._covariance @ step.T + noise)

@@ -1,4 +1,4 @@
-"""Windows in; the estimate, the talkers and the finished utterances out. `locate`, the API and the localizer share it."""
+"""Windows in; the estimate, talkers and finished utterances out. `locate`, the API and the localizer share it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
