@@ -176,7 +176,11 @@ def moved(stage: Stage) -> Rows:
         yield from ((name, one) for one in _lasting(other, model, audio, said, {2 * pair, 2 * pair + 1}))
         with tempfile.TemporaryDirectory() as folder:
             write_wav(Path(folder, "talk.wav"), audio, SAMPLE_RATE)
-            refitted = api.refit(model, [Path(folder, "talk.wav")])
+            try:
+                refitted = api.refit(model, [Path(folder, "talk.wav")])
+            except api.InputError:
+                yield f"{name}, after refit", {"refused": 1.0, "refit names it": 0.0}
+                continue
         clean, said = _speech(other, 20, other.pool[20:40])
         after = [
             _shown(one) for one in by_call(other, play(refitted.model, windows_of(other.noisy(clean), model)), said)
@@ -184,7 +188,7 @@ def moved(stage: Stage) -> Rows:
         yield from ((f"{name}, after refit", one) for one in after)
         found = {change.channel for change in refitted.changes} == {2 * pair, 2 * pair + 1}
         ratio = np.median([one["width"] for one in after if "width" in one]) / width
-        yield f"{name}, after refit", {"width ratio": ratio, "refit names it": float(found)}
+        yield f"{name}, after refit", {"width ratio": ratio, "refit names it": float(found), "refused": 0.0}
     for temperature in 10.0, 30.0:
         other = stage.changed(temperature=temperature)
         clean, said = _speech(other, 30)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 Singles = NDArray[np.float32]
 
 MEMORY = 24  # blocks of an eighth of a second; speech pauses at every frequency within 3 s
-MINIMUM_BIAS = 1.5  # the mean of white noise over the least of that many blocks, measured
+QUIET = 3.5  # times the least block; nearly all blocks of steady noise are below this
+MARGIN = 1.12  # makes up for those that are not
 SETTLE = 5  # blocks at one level, after which a new sound is background. Hardly any vowel lasts 0.6 s.
 SETTLE_RANGE = 1.3  # between their loudest and their quietest
 RANGE = 1e-6  # a bin's background counts as no less than this share of the channel's strongest
@@ -19,12 +20,12 @@ ACTIVE = 1.5  # level that steady noise does not reach
 HELD_FALL, HELD_RISE = 0.7, 2.5  # the most by which its second 50 ms may differ from its first, as a ratio
 HELD_SHARE = 0.1  # of the loudest recent level; below this is an echo's tail
 ENDED_FALL = 0.4
-# Or, in quick speech, the level dips and yet stays within 13 dB for 0.25 s. An impulse's echo loses 20 dB or more.
-LASTING, LASTING_SHARE = 10, 0.05
+# Or, in quick speech, the level dips and yet stays within 11 dB for 0.25 s. An impulse's echo loses 20 dB or more.
+LASTING, LASTING_SHARE = 10, 0.08
 
 
 class Background:
-    """The least power of the recent blocks. It falls at once, and rises when a new sound has settled."""
+    """The mean power of the quietest recent blocks. It falls at once, and rises when a new sound has settled."""
 
     def __init__(self) -> None:
         self._blocks: deque[Singles] = deque(maxlen=MEMORY)
@@ -33,7 +34,6 @@ class Background:
     def add(self, powers: Singles) -> None:
         """Take in one block's (frames, channels, bins), which are 0 where samples are missing."""
         block = powers.mean(axis=0)
-        block[:, 1:-1] = (block[:, :-2] + block[:, 1:-1] + block[:, 2:]) / 3
         block[~powers[:, :, 0].all(axis=0)] = np.inf
         self._blocks.append(block)
 
@@ -43,8 +43,10 @@ class Background:
             levels = level_over(np.array(recent), self.power)
             if levels.min() > ACTIVE and levels.max() < SETTLE_RANGE * levels.min():
                 self._blocks = deque(recent, maxlen=MEMORY)
-        least = np.minimum.reduce(self._blocks) * np.float32(MINIMUM_BIAS)
-        self.power = np.maximum(least, RANGE * least.max(axis=1, keepdims=True))
+        blocks = np.array(self._blocks)
+        is_quiet = blocks <= QUIET * blocks.min(axis=0)
+        mean = blocks.sum(axis=0, where=is_quiet) * np.float32(MARGIN) / is_quiet.sum(axis=0, dtype=np.float32)
+        self.power = np.maximum(mean, RANGE * mean.max(axis=1, keepdims=True))
         return np.asarray(self.power)
 
 

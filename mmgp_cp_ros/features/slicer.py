@@ -20,11 +20,12 @@ from mmgp_cp_ros.features.stft import Stft
 from mmgp_cp_ros.features.tape import Tape
 
 STEPS_IN_FRAME = 4  # 25 ms frames
-# The next four gave the fewest wrong places in the tuning rooms, at 15 dB, at 5 dB and beside a fan.
+# The next five gave the fewest wrong places in the tuning rooms, at 15 dB, at 5 dB and beside a fan.
 BAND = (150.0, 7500.0)  # Hz
 MEMORY = 6  # frames, 38 ms
 OVER_ECHO = 1.2
-OVER_BACKGROUND = 4.0  # steady noise passes this in 2 % of its bins; at 2.5, a fan wins a third of the windows
+OVER_BACKGROUND = 3.5  # steady noise passes this in 3 % of its bins
+PRESENCE, NEIGHBOURS = 1.5, 4  # a bin counts where all channels, and so many bins on each side, have this much more
 MAX_RISE = 1000.0  # more is the end of digital silence, not a better onset
 WARM_UP = 8  # slices that share the first background, since a stream may begin in mid-speech
 SYLLABLE_SLICES = 3  # in which a syllable is sought
@@ -108,7 +109,14 @@ class Slicer:
         self._recent = history[-MEMORY:]
         rises = running_maximum(history[:-1], MEMORY) * np.float32(OVER_ECHO)
         np.divide(powers, np.maximum(rises, np.float32(OVER_BACKGROUND) * background + 1e-30, out=rises), out=rises)
-        return np.asarray(np.log(rises.clip(1, MAX_RISE, out=rises), out=rises))
+        np.log(rises.clip(1, MAX_RISE, out=rises), out=rises)
+        # Where nobody speaks, a fan's chance rises would be the only ones, and would add up to a peak at the fan.
+        heard = max(int(np.isfinite(background[:, 0]).sum()), 1)
+        levels = np.einsum("fcb,cb->fb", powers, 1 / (background + np.float32(1e-30))).clip(max=MAX_RISE)
+        sums = np.pad(levels, ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS)), "edge").cumsum(axis=1)
+        levels = (sums[:, 2 * NEIGHBOURS + 1 :] - sums[:, : -2 * NEIGHBOURS - 1]) / (heard * (2 * NEIGHBOURS + 1))
+        rises *= np.square((levels / PRESENCE - 1).clip(0, 1))[:, None]
+        return np.asarray(rises)
 
     def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:
         """(links, lags) from (frames, channels, bins)."""

@@ -40,6 +40,7 @@ VARIANCE_POWER, CONTACT_POWER = 0.25, 0.6
 NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
 NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
 MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
+ECHO_LIMIT, MIN_ECHO_LIMIT = 2.8, 0.22  # times the calibration's median, which 3 % of windows pass; and m, at least
 
 
 class AdaptiveRegressor(Regressor):
@@ -67,6 +68,12 @@ class AdaptiveRegressor(Regressor):
         isolation = _isolation(1 / self._manifold.process.diagonal, self._contacts)
         measures = np.column_stack([*self._measures_among(similarity), noise, np.log(isolation)])
         self._familiarity = Familiarity(measures, references.rtf.shape[1])
+        self._echo_limit = np.inf
+        if hyperparameters.cross_checks:
+            others = similarity[:, :count] - 2 * np.eye(count, dtype=np.float32)
+            estimates = self._labels[:, :-1] - self.leave_one_out()[0]
+            distances = np.linalg.norm(self._by_echoes(others) - estimates, axis=1)
+            self._echo_limit = max(ECHO_LIMIT * float(np.median(distances)), MIN_ECHO_LIMIT)
 
     @classmethod
     def trials(
@@ -76,7 +83,7 @@ class AdaptiveRegressor(Regressor):
         similarity, distance = fingerprints.among(len(positions)), profiles.distances.mean_among(len(positions))
         labels = _with_ones(positions - positions.mean(axis=0))
         for (sharpness, width), noises in CANDIDATES.items():
-            candidates = [Hyperparameters(width, noise, sharpness) for noise in noises]
+            candidates = [Hyperparameters(width, noise, sharpness, cross_checks=True) for noise in noises]
             affinities = _affinities(similarity, distance, candidates[0])
             targets = affinities.sum(axis=1, keepdims=True) * labels
             residuals = leave_one_out_residuals(affinities, targets, noises)
@@ -95,7 +102,14 @@ class AdaptiveRegressor(Regressor):
             np.array([movement(match.similarity, match.trend), noise, np.log(isolation)]),
         )
         excess = self._familiarity.excess(np.concatenate(measures))
-        return scores, None if excess.max() <= 0 else _oddity(excess)
+        if excess.max() > 0:
+            return scores, _oddity(excess)
+        by_echoes = self._centre + self._by_echoes(match.similarity[: len(self._labels)])
+        if np.linalg.norm(by_echoes - scores.estimate) > self._echo_limit:
+            return scores, Oddity(
+                "the delays and the echoes point to different places: a fan, or a channel that is late"
+            )
+        return scores, None
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         process = self._manifold.process
@@ -119,6 +133,10 @@ class AdaptiveRegressor(Regressor):
         scale = isolation * widening / (_isolation(variances, self._contacts + added) * self._widenings)
         offsets = (self._labels[:, :-1] - predicted).T * scale
         return Scores(self._centre + estimate[:-1], offsets, slopes * scale * (degree / divisors)), isolation
+
+    def _by_echoes(self, similarity: Singles) -> Floats:
+        """The mean centred label of the most similar fingerprints, which a fan's hiss and a late sample hardly move."""
+        return np.asarray(neighbour_weights(similarity / 2) @ self._labels[:, :-1])
 
     def _widening(self, noise: Floats) -> Floats:
         """1, unless the audio is noisier than nearly all of the calibration."""

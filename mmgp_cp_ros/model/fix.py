@@ -14,6 +14,10 @@ from mmgp_cp_ros.survey.curves import Curves, Floats
 from mmgp_cp_ros.survey.search import Candidates, Search
 
 ELSEWHERE, ELSEWHERE_LINKS, ELSEWHERE_SLOPE = 7.6, 45, 1.2  # its score, at so many links; it rises as they get fewer
+# Peaks above NOISE_PEAK standard deviations come from somewhere, so the true place must explain this share of that.
+# It keeps a rig whose channels are mixed up from being sure of a place that fits a few of them.
+UNEXPLAINED, NOISE_PEAK = 0.7, 5.0
+FEW_LINKS_DOUBT = 0.35  # with few microphones, an echo can stand in for the direct path and leave no trace
 SPREAD_SCORE, SPREAD_RANGE = 80.0, (3.0, 15.0)  # true spreads are this over the score, times what the peaks suggest
 LEFT_OUT = 1.5  # times the miss rate: the probability that a box may leave out. Most boxes leave out none.
 SPREADS = 1.5  # on each side of a candidate
@@ -28,6 +32,7 @@ class Fix:
     curves: Curves  # upright
     links: NDArray[np.intp]  # their indices into FeatureSettings.links
     candidates: Candidates
+    highest: float  # the score of a place that met every link's highest peak
     certain: bool = False  # other evidence has ruled out "somewhere else"
 
     @property
@@ -44,7 +49,9 @@ class Fix:
         places = self.candidates.places[:, :2]
         repeats = np.tril(np.abs(places[:, None] - places).max(axis=2) < SAME_PLACE, -1).any(axis=1)
         elsewhere = ELSEWHERE - ELSEWHERE_SLOPE * np.log(len(self.links) / ELSEWHERE_LINKS)
-        return np.asarray(np.exp(np.minimum(self.candidates.scores - elsewhere, 200)) * ~repeats)
+        elsewhere += UNEXPLAINED * max(self.highest - NOISE_PEAK * np.sqrt(len(self.links)), 0)
+        doubt = max(ELSEWHERE_LINKS / len(self.links), 1) ** FEW_LINKS_DOUBT
+        return np.asarray(np.exp(np.minimum((self.candidates.scores - elsewhere) / doubt, 200)) * ~repeats)
 
     @cached_property
     def probabilities(self) -> Floats:

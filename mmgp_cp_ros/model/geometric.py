@@ -24,8 +24,9 @@ from mmgp_cp_ros.survey.survey import FOLDS, Survey
 
 Links = tuple[int, ...]
 
-KEPT = 6  # searches and scores, for different sets of links, that stay in memory
+KEPT = 9  # searches and scores, for different sets of links, that stay in memory
 MIN_LINKS = 3
+OFF_HEIGHT = 0.2  # probability; low, because the region's cost already weighs against such a place
 UNRIVALLED_SCORE, UNRIVALLED_SHARE = 14.0, 0.55  # of the highest peaks; no wrong place had both in the tuning rooms
 MAX_ASTRAY = 0.3  # share of the channels; with more, a wrong place can fit the rest
 MENDED_MARGIN = 0.005  # m on each side, for a microphone that `refit` placed and no label has tested
@@ -120,7 +121,7 @@ class Locator:
             names = ", ".join(map(str, astray))
             return Oddity(f"the delays fit no place, least of all on channels {names}; check their order and cables")
         places = fix.candidates.places
-        if fix.probabilities[self.region.off_height(places) > HEIGHT_MARGIN].sum() > 0.5:
+        if fix.probabilities[self.region.off_height(places) > HEIGHT_MARGIN].sum() > OFF_HEIGHT:
             return Oddity("the sound came from far below or above the calibrated mouths", moving=True)
         if fix.probabilities[self.region.beyond(places) > MARGIN].sum() > 0.5:
             beyond = float(self.region.beyond(fix.place))
@@ -143,11 +144,12 @@ class Locator:
     def _fix(self, search: Search, sound: Correlations, links: Links, hints: Floats | None = None) -> Fix:
         chosen = np.array(links)
         curves = search.upright(Curves.of(sound, chosen, self._settings.sample_rate))
+        highest = highest_score(curves)
         if hints is not None:
             hinted = search.settle(curves, hints)
-            if hinted.scores[0] > max(UNRIVALLED_SCORE, UNRIVALLED_SHARE * highest_score(curves)):
-                return Fix(search, curves, chosen, hinted, certain=True)
-        return Fix(search, curves, chosen, search.find(curves, hints))
+            if hinted.scores[0] > max(UNRIVALLED_SCORE, UNRIVALLED_SHARE * highest):
+                return Fix(search, curves, chosen, hinted, highest, certain=True)
+        return Fix(search, curves, chosen, search.find(curves, hints), highest)
 
     def _left_out(self, links: Links) -> list[Fix]:
         """Each labelled window as these links alone heard it, by the survey that did not see its position."""

@@ -17,10 +17,10 @@ NOISE_HEIGHT = 2.5  # standard deviations; noise alone gives peaks of about 3
 FULL_HEIGHT = 6.0  # a higher peak is no more likely to be the direct path
 # Priors, as standard deviations. Those of labels, heights and lateness have heavy tails, beyond OUTLIER times that.
 LABEL_ERROR = 0.04  # m; a tape measure, and a mouth that is not quite over the mark
-HEIGHT_SPREAD = 0.12  # m, between people who stand
+HEIGHT_SPREAD = 0.2  # m; twice that between people, since a tighter prior flattens them and raises the microphones
 LATENESS = 0.01  # m; most channels have none
 SLOWNESS = 0.012  # 7 degrees Celsius
-MICROPHONE_SPREAD = (30.0, 30.0, 1.5)  # m from the talkers; only keeps a microphone that no peak holds from leaving
+MICROPHONE_SPREAD = (30.0, 30.0, 0.7)  # m from the mouths; in height, what gave the truest scale in the tuning rooms
 OUTLIER = 2.5
 LONGEST_STEP = 1.0  # m
 

@@ -54,7 +54,7 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """Arrays of (links, PEAKS) for one sound, or of (sounds, links, PEAKS)."""
+    """Arrays of (links, PEAKS) for one sound, the highest first, or of (sounds, links, PEAKS)."""
 
     differences: Singles  # m by which the path to a link's second microphone is longer
     heights: Singles  # standard deviations; negative where one microphone is inverted
@@ -64,7 +64,8 @@ class Peaks:
         sizes = np.abs(curves.values)
         before, at, after = sizes[:, :-2], sizes[:, 1:-1], sizes[:, 2:]
         tops = np.where((at > before) & (at >= after), at, 0)
-        columns = np.argsort(-tops, axis=1, kind="stable")[:, :PEAKS] + 1
+        columns = np.argpartition(-tops, PEAKS, axis=1)[:, :PEAKS]
+        columns = 1 + np.take_along_axis(columns, np.argsort(-np.take_along_axis(tops, columns, axis=1)), axis=1)
         before, at, after = (np.take_along_axis(curves.values, columns + side, axis=1) for side in (-1, 0, 1))
         signs = np.sign(at)
         shifts = vertex(signs * before, signs * at, signs * after)

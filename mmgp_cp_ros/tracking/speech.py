@@ -47,6 +47,10 @@ class SpeechDetector:
         """What is being said now."""
         return self._open if self._open is not None and self._open.syllable_at is not None else None
 
+    @property
+    def is_sounding(self) -> bool:
+        return self._open is not None
+
     def add(self, piece: Slice) -> Speech | None:
         """Take the next slice, and return the speech that it shows to have ended."""
         excess = piece.levels - 1

@@ -77,6 +77,8 @@ class Tracker:
 
         estimate = self._source(features, hearing, now)
         self.drift.update(estimate)
+        if self._geometry and not utterances:
+            self._geometry.monitor.work()
         return Update(estimate, () if estimate.status is Status.FAULT else self._talkers(now), tuple(utterances))
 
     def finish(self) -> tuple[Utterance, ...]:
@@ -117,8 +119,10 @@ class Tracker:
                 self._manifold.add(features, hearing, self._filled(speech))
             elif not hearing.screening.talking:
                 self._manifold.add_silence(features)
-        if speech is None and self._last is not None and features.slices and now - self._last.end < HOLD:
-            speech = self._last
+        if speech is None and self._last is not None and features.slices:
+            # The manifold process still hears the old speech while new sound waits to be known as speech.
+            hold = self.model.settings.window if self._detector.is_sounding and not hearing.links else HOLD
+            speech = self._last if now - self._last.end < hold else None
 
         if self._geometry and hearing.links:
             if speech is None:

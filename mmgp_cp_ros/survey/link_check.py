@@ -1,0 +1,71 @@
+"""Which channels no longer fit the survey, from each link's curve around its prediction, averaged over many places.
+
+One sound cannot tell, since a microphone behind the talker hears little of the direct path. The average has a peak
+that is on time, late, inverted, or gone.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmgp_cp_ros.survey.curves import OVERSAMPLING, Curves, Floats, Singles, vertex
+from mmgp_cp_ros.survey.geometry import Ends
+
+RADIUS = 60  # columns around the prediction, 30 samples
+ON_TIME = 0.6  # samples
+AGREES = 0.4  # of the other links' peaks; set so that no channel was named in the unchanged tuning rooms
+CLEAR_PEAK = 0.6  # of the same, at which a peak elsewhere counts
+
+
+def faulty_channels(means: Singles, ends: Ends, slack: int) -> dict[int, str]:
+    """`means` is (links, 2 x RADIUS + 1), as shares of the calibration's peaks. `slack` is in columns."""
+    rows, columns = np.arange(len(means)), np.abs(means[:, 1:-1]).argmax(axis=1) + 1
+    peaks = means[rows, columns]
+    signs = np.sign(peaks)
+    shifts = vertex(*(signs * means[rows, columns + side] for side in (-1, 0, 1)))
+    lags = (columns + shifts - RADIUS) / OVERSAMPLING
+    level = np.quantile(np.abs(peaks), 0.7)
+    on_time = means[:, RADIUS - slack : RADIUS + slack + 1].max(axis=1)
+    is_clear = np.abs(peaks) > CLEAR_PEAK * level
+    is_shifted = is_clear & ((np.abs(lags) > ON_TIME + slack / OVERSAMPLING) | (peaks < 0))
+    kept = _agreeing(ends, (on_time > AGREES * level) & ~is_shifted, lags * is_shifted)
+
+    faults = {}
+    for channel in np.setdiff1d(ends, kept):
+        own = (ends == channel).any(axis=1) & np.isin(ends, kept).any(axis=1)
+        late = np.where(ends[own, 1] == channel, 1, -1) * lags[own]
+        faults[int(channel)] = _fault(late, signs[own], is_clear[own])
+    return faults
+
+
+def centred(curves: Curves, differences: Floats) -> Singles:
+    """(links, 2 x RADIUS + 1) the curves with the middle column exactly at the differences."""
+    values, middles = curves.around(differences, RADIUS + 1)
+    part = ((differences - middles) / curves.step).clip(-1, 1)[:, None]
+    before, at, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    return np.asarray(at + part * (after - before) / 2 + part**2 * ((after + before) / 2 - at))
+
+
+def _agreeing(ends: NDArray[np.intp], agrees: NDArray[np.bool_], lags: Floats) -> NDArray[np.intp]:
+    """The channels that are left when the one with the fewest agreeing links is dropped, until each has over half."""
+    channels = np.unique(ends)
+    while len(channels) > 1:
+        among = np.isin(ends, channels).all(axis=1)
+        first, second = (among & (ends[:, side] == channels[:, None]) for side in (0, 1))
+        shares = ((first | second) & agrees).sum(axis=1) / np.maximum((first | second).sum(axis=1), 1)
+        if shares[(first | second).any(axis=1)].min(initial=1) > 0.5:
+            break
+        lateness = np.sign(second @ lags - first @ lags)  # of two equal halves, the late one is to blame
+        channels = np.delete(channels, (shares - 0.01 * lateness).argmin())
+    return channels
+
+
+def _fault(late: Floats, signs: Floats, is_clear: NDArray[np.bool_]) -> str:
+    """From a channel's links to those that agree."""
+    if len(late):
+        samples = float(np.median(late))
+        alike = is_clear & (np.abs(late - samples) < ON_TIME)
+        if alike.mean() > 0.5 and signs[alike].mean() < 0:
+            return "inverted"
+        if alike.mean() > 0.5 and abs(samples) > ON_TIME:
+            return f"about {abs(samples):.0f} sample{'s' * (abs(samples) > 1.5)} {'late' if samples > 0 else 'early'}"
+    return "moved, swapped or blocked"
