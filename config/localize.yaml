@@ -50,7 +50,7 @@
     max_width: 1.0
     # Make the whole box hold at the confidence, instead of each axis. Can change while running.
     joint: false
-    # The frame in which the calibration positions were measured.
+    # The frame in which the calibration positions were measured. The node warns if the model names another.
     frame_id: map
     # With several feature nodes: the most seconds between the ends of windows that are fused.
     # It must exceed the hop plus the offset between the computers' clocks.
