@@ -45,7 +45,7 @@ class Background:
                 self._blocks = deque(recent, maxlen=MEMORY)
         blocks = np.array(self._blocks)
         is_quiet = blocks <= QUIET * blocks.min(axis=0)
-        mean = blocks.sum(axis=0, where=is_quiet) * np.float32(MARGIN) / is_quiet.sum(axis=0, dtype=np.float32)
+        mean = np.where(is_quiet, blocks, 0).sum(axis=0) * np.float32(MARGIN) / is_quiet.sum(axis=0, dtype=np.float32)
         self.power = np.maximum(mean, RANGE * mean.max(axis=1, keepdims=True))
         return np.asarray(self.power)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from mmgp_cp_ros.features.background import Background, Singles, level_over, syllable_ends
+from mmgp_cp_ros.features.background import ACTIVE, Background, Singles, level_over, syllable_ends
 from mmgp_cp_ros.features.onsets import running_maximum
 from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
@@ -92,8 +92,10 @@ class Slicer:
         syllable = syllable_ends(np.minimum(then, level_over(heard, earlier)), LEVELS)
 
         duration = self._settings.slice_samples / self._settings.sample_rate
-        exact, share = np.zeros((0, self._settings.lag_count), np.float32), 0.5
-        if self._links:
+        exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
+        if not self._links or levels.max() <= ACTIVE:
+            self._recent = powers[-MEMORY:]
+        else:
             rises = self._rises(powers, background)
             exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
             strengths = np.square(rises.sum(axis=(1, 2), dtype=float)) + 1e-9

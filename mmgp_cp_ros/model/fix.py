@@ -65,8 +65,7 @@ class Fix:
 
     def only(self, index: int) -> "Fix":
         """With one candidate taken to be right."""
-        one = Candidates(*(values[index : index + 1] for values in vars(self.candidates).values()))
-        return replace(self, candidates=one, certain=True)
+        return replace(self, candidates=self.candidates.take(np.array([index])), certain=True)
 
     def score_at(self, place: Floats) -> float:
         return self.search.score_at(self.curves, place)
@@ -75,7 +74,7 @@ class Fix:
         """(k,) which candidates would be the same talker as one at `place`."""
         return np.asarray(np.hypot(*(self.candidates.places - place)[:, :2].T) < SAME_TALKER)
 
-    @property
+    @cached_property
     def is_sure(self) -> bool:
         return bool(self.probabilities[self.near(self.place)].sum() > SURE)
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations, Slice, added
 
@@ -39,8 +38,8 @@ class Soundings:
 
 
 def speech_in(slices: Sequence[Slice]) -> Correlations:
-    """The slices that hold sound, together. In the others only a steady source could be heard."""
-    return added([one.correlations for one in [one for one in slices if one.levels.max() > ACTIVE] or slices])
+    """The slices' delays together. Those that hold only steady sound add nothing."""
+    return added([one.correlations for one in slices])
 
 
 def surveyed_count(settings: FeatureSettings) -> int:

@@ -34,11 +34,11 @@ class Curves:
         # In noise, only the strong low frequencies have onsets, and their broad peaks fit many places.
         powers = np.einsum("lbi,lbi->lb", spectra.view(np.float32), spectra.view(np.float32))
         powers[:, 1:-1] = (powers[:, :-2] + 2 * powers[:, 1:-1] + powers[:, 2:]) / 4
-        spectra /= np.sqrt(powers + WHITENING_FLOOR * powers.mean(axis=1, keepdims=True) + 1)[..., None]
+        spectra = spectra * (1 / np.sqrt(powers + WHITENING_FLOOR * powers.mean(axis=1, keepdims=True) + 1))[..., None]
         fine = fft.irfft(spectra.reshape(len(values), -1), OVERSAMPLING * 2 * BAND * bands)
         fine = fine[:, : OVERSAMPLING * (lags - 1) + 1]
         spreads = np.sqrt(np.einsum("ij,ij->i", fine, fine) / fine.shape[1] + np.float32(1e-20))
-        return cls(fine / spreads[:, None], SOUND_SPEED / (OVERSAMPLING * sample_rate))
+        return cls(fine * (1 / spreads)[:, None], SOUND_SPEED / (OVERSAMPLING * sample_rate))
 
     @property
     def middle(self) -> int:
@@ -47,8 +47,8 @@ class Curves:
     def around(self, differences: Floats, radius: int) -> tuple[Singles, Floats]:
         """(..., links, 2 x radius + 1) values around (..., links) path differences, and where the middle ones lie."""
         limit = self.middle - radius
-        columns = np.rint(differences / self.step).clip(-limit, limit).astype(np.intp)
-        flat = columns + (np.arange(len(self.values)) * self.values.shape[1] + self.middle)
+        columns = np.minimum(np.maximum(np.rint(differences / self.step), -limit), limit)
+        flat = columns.astype(np.intp) + np.arange(self.middle, self.values.size, self.values.shape[1])
         return self.values.take(flat[..., None] + np.arange(-radius, radius + 1)), (columns * self.step).astype(float)
 
 
@@ -81,4 +81,4 @@ def stack_peaks(peaks: list[Peaks]) -> Peaks:
 
 def vertex(before: Singles, at: Singles, after: Singles) -> Singles:
     """Where the parabola through three equally spaced values is highest, in steps from the middle one."""
-    return np.asarray(np.clip((after - before) / np.maximum(4 * at - 2 * before - 2 * after, 1e-6), -1, 1))
+    return np.asarray((after - before) / np.maximum(4 * at - 2 * (before + after), np.abs(after - before) + 1e-6))

@@ -24,6 +24,7 @@ APART = 0.12  # m in the plane, between candidates
 CEILING = 10.0  # standard deviations; no link counts for more, so a few strong ones cannot outvote the rest
 DELAY_ERROR = 0.006  # m, of a peak of one standard deviation's height
 STEPS = 3
+_WITHIN_CELL, _LONGEST_STEP = np.diag(CELL**-2), CELL / 4
 _FINE = 10  # whole numbers to a standard deviation
 _CORNERS = np.array(list(product((-0.25, 0.25), repeat=3)))
 
@@ -36,6 +37,9 @@ class Candidates:
     scores: Floats  # (k,): standard deviations of what unrelated channels would score, less the region's cost
     spreads: Floats  # (k, 3), m: the standard deviation that the peaks leave
     gains: Floats  # (k, 3, links): how far the place moves for a metre more of each path difference
+
+    def take(self, rows: NDArray[np.intp]) -> "Candidates":
+        return Candidates(self.places[rows], self.scores[rows], self.spreads[rows], self.gains[rows])
 
     def is_sure(self, score: float, lead: float) -> bool:
         """Whether the best has this score, and this lead over every place that is not beside it."""
@@ -94,23 +98,34 @@ class Search:
         """With the inverted microphones set right."""
         return curves if self._signs.min() > 0 else Curves(curves.values * self._signs, curves.step)
 
-    def settle(self, curves: Curves, places: Floats, geometry: Geometry | None = None) -> Candidates:
+    def settle(self, curves: Curves, places: Floats) -> Candidates:
         """Move (k, 3) places to the nearest peaks of upright curves, and score them there."""
-        geometry, slack = geometry or self.geometry, round(self._tolerance / curves.step)
-        for step in range(STEPS):
-            predicted = geometry.ranges(places) @ self._links.T
+        settled = self._settle(curves, places, np.ones((len(places), 1)))
+        return settled.take(np.argsort(-settled.scores, kind="stable"))
+
+    def scores_in_other_air(self, curves: Curves, place: Floats, factors: Floats) -> Floats:
+        """(k,) a place's score, settled anew, with the slowness times each of the (k,) factors."""
+        return self._settle(curves, np.tile(place, (len(factors), 1)), factors[:, None]).scores
+
+    def _settle(self, curves: Curves, places: Floats, factors: Floats) -> Candidates:
+        geometry, slack = self.geometry, round(self._tolerance / curves.step)
+        slowness = factors * geometry.slowness
+        for step in range(STEPS + 1):
+            offsets = places[:, None] - geometry.microphones
+            distances = np.sqrt(np.square(offsets).sum(axis=2) + 1e-9)
+            predicted = (slowness * distances + geometry.lateness) @ self._links.T
+            if step == STEPS:
+                break
             heights, found = _peaks_near(curves, predicted, slack + (2 if step == 0 else 1))
             misses, error = found - predicted, self._tolerance + curves.step / (step + 1)
-            weights = np.square(heights.clip(0, CEILING)) / (1 + np.square(misses / error))
-            slopes = self._links @ geometry.directions(places)
-            weighted = slopes.transpose(0, 2, 1) * weights[:, None] / (DELAY_ERROR + self._tolerance) ** 2
-            covariances = np.linalg.inv(weighted @ slopes + np.diag(CELL**-2))
+            weights = np.square(np.maximum(np.minimum(heights, CEILING), 0)) / (1 + np.square(misses / error))
+            slopes = self._links @ (offsets * (slowness / distances)[..., None])
+            weighted = slopes.transpose(0, 2, 1) * (weights / (DELAY_ERROR + self._tolerance) ** 2)[:, None]
+            covariances = np.linalg.inv(weighted @ slopes + _WITHIN_CELL)
             gains = covariances @ weighted
-            places = places + (gains @ misses[..., None])[..., 0].clip(-CELL / 4, CELL / 4)
-        scores = _score(heights_at(curves, geometry.ranges(places) @ self._links.T, self._tolerance))
-        scores -= self.region.cost(places)
-        order = np.argsort(-scores, kind="stable")
-        return Candidates(places[order], scores[order], np.sqrt(np.einsum("kii->ki", covariances))[order], gains[order])
+            places = places + np.maximum(np.minimum((gains @ misses[..., None])[..., 0], _LONGEST_STEP), -_LONGEST_STEP)
+        scores = _score(heights_at(curves, predicted, self._tolerance)) - self.region.cost(places)
+        return Candidates(places, scores, np.sqrt(covariances.diagonal(axis1=1, axis2=2)), gains)
 
     def score_at(self, curves: Curves, place: Floats) -> float:
         return float(_score(heights_at(curves, self._links @ self.geometry.ranges(place), self._tolerance)))
@@ -154,7 +169,7 @@ def heights_at(curves: Curves, differences: Floats, tolerance: float) -> Floats:
     values, middles = curves.around(differences, max(slack, 1))
     if slack:
         return np.asarray(values.max(axis=-1), float)
-    before, at, after = np.moveaxis(values, -1, 0)
+    before, at, after = values[..., 0], values[..., 1], values[..., 2]
     part = ((differences - middles) / curves.step).clip(-1, 1)
     return np.asarray(at + part * (after - before) / 2 + part**2 * ((after + before) / 2 - at))
 

@@ -6,6 +6,7 @@ who stands is located from all their slices together, as the calibration was. A 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class ByGeometry:
         if assigned is not None:
             track, chosen = assigned
             heard.talker, track.last_heard = track.id, heard.last
-            track.finding = self._model.examine_fix(chosen, hearing)
+            if track.finding is None or not track.stands:
+                track.finding = self._model.examine_fix(chosen, hearing)
 
     def locate(
         self, track: Track | None, heard: Sequence[Heard], time: float, hearing: Hearing, whole: bool = False
@@ -60,7 +62,7 @@ class ByGeometry:
         if whole:
             self.monitor.add(sound, fix, self._locator.oddity(fix))
 
-        first, last = _support(fix, heard)
+        last, is_repeated = _support(fix, heard)
         track = self._roster.at(fix.place, last) if fix.is_sure else None
         if track is not None and not track.walks:
             track.stand(fix.place)
@@ -68,19 +70,20 @@ class ByGeometry:
             track.last_heard = max(track.last_heard, min(heard[-1].last, last + UNSUPPORTED_FOR))
         # One moment does not show that they stand, and later speech from elsewhere may show that they left.
         spread = PACE * max(heard[-1].slice.centre - last - UNSUPPORTED_FOR, 0)
-        if last == first and not (track is not None and track.stands):
+        if not is_repeated and not (track is not None and track.stands):
             spread = max(spread, UNSEEN_PACE * (min(time, heard[-1].last) - last))
         if spread > 0 and finding.scores is not None:
             finding = replace(finding, scores=Moved(finding.scores, finding.scores.estimate, spread))
         return self.monitor.judged(finding), track
 
 
-def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, float]:
-    """The times of the first and the last recent slice that bear the fix out."""
-    shares = {
-        one.slice.centre: one.fix.score_at(fix.place) / (SUPPORT_SHARE * one.fix.score if one.fix.is_sure else SUPPORT)
-        for one in heard
-        if one.fix is not None
-    }
-    times = [time for time, share in shares.items() if share >= min(1, max(shares.values()))]
-    return (times[0], times[-1]) if times else (heard[0].slice.centre, heard[-1].slice.centre)
+def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, bool]:
+    """The time of the last recent slice that bears the fix out, and whether an earlier one does too."""
+    fixed = [(one.slice.centre, one.fix) for one in reversed(heard) if one.fix is not None]
+    times = (
+        time
+        for time, own in fixed
+        if own.score_at(fix.place) >= (SUPPORT_SHARE * own.score if own.is_sure else SUPPORT)
+    )
+    latest = list(islice(times, 2))
+    return (latest[0], len(latest) > 1) if latest else (heard[len(heard) // 2].slice.centre, True)

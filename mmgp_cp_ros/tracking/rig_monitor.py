@@ -127,9 +127,7 @@ class RigMonitor:
         return self._work is not None
 
     def _follow_air(self, fix: Fix) -> float:
-        geometry = self._locator.survey.current
-        airs = (replace(geometry, slowness=geometry.slowness * air) for air in AIR)
-        scores = [fix.search.settle(fix.curves, fix.place[None], air).scores[0] for air in airs]
+        scores = fix.search.scores_in_other_air(fix.curves, fix.place, AIR / self.state.slowness)
         self._air_scores = AIR_MEMORY * self._air_scores + scores
         present, best = np.abs(AIR - self.state.slowness).argmin(), self._air_scores.argmax()
         is_clear = self._air_scores[best] > AIR_LEAD * self._air_scores[present] + 3
