@@ -13,7 +13,7 @@ MOVED = {
     **{f"nodes.{name}": f"ros.{name}" for name in _IN_ROS},
     **{f"nodes.{name}": f"bringup.{name}" for name in ("installed", "launching", "loopback")},
     **{f"recordings.{name}": f"text.{name}" for name in ("text_file", "yaml_file", "yaml_tree")},
-    **{f"cli.demo_{name}": f"demo.{name}" for name in ("picture", "report", "story")},
+    **{f"cli.demo_{name}": f"demo.paper_room.{name}" for name in ("picture", "report", "story")},
     "nodes.fusion": "receiving.fusion",
     "nodes.demo_pipeline": "demo.pipeline",
     "cli.watch_view": "watch.view",
