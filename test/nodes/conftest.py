@@ -1,1 +1,1 @@
-from ros_fixtures import other_talk, rig, talk  # noqa: F401
+from ros_fixtures import calls, other_talk, rig, talk  # noqa: F401

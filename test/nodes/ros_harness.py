@@ -157,6 +157,11 @@ class Rig:
     def start_planner(self):
         return self.run([sys.executable, shared_file("examples/planner.py")])
 
+    def start_robot(self):
+        robot = self.run([sys.executable, "-m", "mmgp_cp_ros.demo.robot"])
+        robot.wait_for_log("standing")
+        return robot
+
     def listen(self, topic, kind, qos=None):
         inbox = Inbox()
         self.node.create_subscription(kind, topic, inbox.add, qos or QoSProfile(depth=1000))

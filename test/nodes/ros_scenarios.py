@@ -1,5 +1,6 @@
 """Steps and checks that the process tests and the launch tests share."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -8,8 +9,9 @@ from ros_harness import wait_until
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.receiving.history import Unsent
 from mmgp_cp_ros.recordings.frames import Frame, samples_to_ns
-from mmgp_cp_ros.ros.messages import from_stamp, to_audio
+from mmgp_cp_ros.ros.messages import from_stamp, to_audio, to_delays, to_rtf
 
 OK, FAULT = SourceEstimate.OK, SourceEstimate.FAULT
 
@@ -54,6 +56,33 @@ def assert_same(received, expected, start_ns=0):
         np.testing.assert_allclose([point.x, point.y], estimate.position, atol=1e-5)
         np.testing.assert_allclose([message.x.lower, message.y.lower], estimate.lower, atol=1e-5)
         np.testing.assert_allclose([message.x.upper, message.y.upper], estimate.upper, atol=1e-5)
+
+
+def assert_same_utterances(received, expected, start_ns):
+    results = [api.Located(one.start, one.end, round(one.end * 1e9), one.estimate) for one in expected]
+    assert_same([message.estimate for message in received], results, start_ns)
+    for message, utterance in zip(received, expected, strict=True):
+        assert message.talker == utterance.talker
+        assert from_stamp(message.start) - start_ns == round(utterance.start * 1e9)
+        assert message.end == message.estimate.header.stamp
+
+
+def assert_faces_a_call(goal, utterances):
+    """The planner's goal looks at the place of an utterance that it may act on."""
+    here, turn = goal.pose.position, goal.pose.orientation
+    heading = 2 * math.atan2(turn.z, turn.w)
+    places = [one.estimate.pose.position for one in utterances if is_ok(one.estimate)]
+    bearings = [math.atan2(place.y - here.y, place.x - here.x) for place in places]
+    assert min(abs(math.remainder(bearing - heading, math.tau)) for bearing in bearings) < 1e-6
+
+
+def feature_messages(windows, settings, hop=0.25, start_ns=10**18):
+    """([Delays], RtfFeatures) of each window of one stream, as the feature node makes them."""
+    unsent, stamps = Unsent(), [start_ns + round(window.end * 1e9) for window in windows]
+    return [
+        (to_delays(window, unsent.of(window), settings, stamp_ns), to_rtf(window, settings, hop, stamp_ns))
+        for window, stamp_ns in zip(windows, stamps, strict=True)
+    ]
 
 
 def assert_file_matches_locate(source, talk, **options):

@@ -9,11 +9,11 @@ from ros_harness import wait_until
 
 # isort: split
 from geometry_msgs.msg import PoseStamped
-from ros_scenarios import answers, is_fault, is_ok, stamp
+from ros_scenarios import answers, assert_faces_a_call, is_fault, is_ok
 from scipy.stats import betabinom
 
 from mmgp_cp_ros import api, defaults
-from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.msg import SourceEstimate, Utterance
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.dataset import write_table
 from mmgp_cp_ros.simulation.acoustics import Acoustics
@@ -32,6 +32,8 @@ class Pipeline:
     def __init__(self, rig, speech):
         self.rig, self.talker, self.rng = rig, RecordedSpeech(speech), np.random.default_rng(0)
         self.source, self.goals = rig.listen("source", SourceEstimate), rig.listen("goal_pose", PoseStamped)
+        self.utterances = rig.listen("utterances", Utterance)
+        rig.start_robot()
         self.planner = rig.start_planner()
         self.hit_counts = np.array([1.0])  # distribution of the number of hits on one axis
         self.estimates, self.truths = [], []
@@ -45,7 +47,7 @@ class Pipeline:
             write_wav(folder / f"{index}.wav", self.hear(responses[index]), defaults.SAMPLE_RATE)
         write_table(folder, [(f"{index}.wav", tuple(positions[index])) for index in range(calibrated)])
         model, file = self.rig.folder / "room.mmgp", self.rig.folder / "test.wav"
-        api.save(api.fit(folder, window=WINDOW), model)
+        api.save(api.fit(folder, method="adaptive", window=WINDOW), model)
         write_wav(file, np.concatenate([self.hear(each) for each in responses[calibrated:]]), defaults.SAMPLE_RATE)
 
         since, count = time.monotonic(), len(positions) - calibrated
@@ -76,13 +78,14 @@ class Pipeline:
         hits = ((lower <= self.truths) & (self.truths <= upper)).sum(axis=0)
         fewest, most = np.searchsorted(np.cumsum(self.hit_counts), [FALSE_ALARM / 2, 1 - FALSE_ALARM / 2])
         widths = np.median(upper - lower, axis=0)
-        good = {stamp(estimate): estimate.pose for estimate in self.estimates if is_ok(estimate)}
+        good = list(filter(is_ok, self.estimates))
         print(f"covered {hits} of {len(lower)} (allowed {fewest} to {most}); median widths {widths} m; {len(good)} OK")
         assert most < len(lower)
         assert all(fewest <= count <= most for count in hits)
         assert widths.max() < widest
         assert self.goals.messages()
-        assert all(goal.pose == good[stamp(goal)] for goal in self.goals.messages())
+        for goal in self.goals.messages():
+            assert_faces_a_call(goal, self.utterances.messages())
 
 
 def test_coverage_in_a_simulated_room_of_five_pairs(rig, shared_data, small_room):

@@ -8,18 +8,31 @@ from ros_harness import wait_until
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from ros_scenarios import assert_file_matches_locate, error, is_fault, is_ok, located, stamp, wait_for_answers
+from ros_scenarios import (
+    assert_faces_a_call,
+    assert_file_matches_locate,
+    assert_same_utterances,
+    error,
+    is_fault,
+    is_ok,
+    located,
+    stamp,
+    wait_for_answers,
+)
 from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
+from mmgp_cp_ros import api
 from mmgp_cp_ros.bringup.installed import shared_file
-from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
+from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Utterance
 from mmgp_cp_ros.recordings.audio import write_wav
 
 
 def test_a_file_reaches_the_planner_with_the_estimates_of_locate_and_ctrl_c_ends_every_node(rig, talk):
+    talk = talk.then_quiet(rig.folder)
     source, poses = rig.listen("source", SourceEstimate), rig.listen("source_pose", PoseWithCovarianceStamped)
     goals, calls = rig.listen("goal_pose", PoseStamped), rig.listen("help", String)
+    utterances, robot = rig.listen("utterances", Utterance), rig.start_robot()
     planner = rig.start_planner()
     planner.wait_for_log("time-out")
     # The file's node is first, and must not lose the start of the file to those that come later.
@@ -38,8 +51,11 @@ def test_a_file_reaches_the_planner_with_the_estimates_of_locate_and_ctrl_c_ends
     assert all(estimate.header.frame_id == "map" and math.isnan(estimate.z.lower) for estimate in received)
 
     assert "input stopped" in calls.wait_for(lambda call: "no fresh audio" in call.data, since=ended).data
-    assert goals.messages()
-    assert all(goal.pose == good[stamp(goal)].pose for goal in goals.messages())
+    said = list(api.utterances(api.load(talk.model), talk.path))
+    assert_same_utterances(utterances.messages(), said, stamp(received[0]) - 2 * 10**9)
+    assert len(goals.messages()) == sum(is_ok(one.estimate) for one in utterances.messages()) > 0
+    assert_faces_a_call(goals.messages()[-1], utterances.messages())
+    robot.wait_for_log("setting off")
     assert [pose.pose.pose for pose in poses.messages()] == [estimate.pose for estimate in good.values()]
     pose, estimate = poses.messages()[0], next(iter(good.values()))
     assert math.sqrt(pose.pose.covariance[0]) == pytest.approx((estimate.x.upper - estimate.x.lower) / 3.29, rel=1e-3)

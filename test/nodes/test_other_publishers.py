@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +26,15 @@ def prepended(name, *folders):
     return os.pathsep.join([*map(str, folders), *filter(None, [os.environ.get(name)])])
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def audio_common(tmp_path_factory):
     """The environment in which audio_common_msgs, built here by rosidl, is installed."""
-    build, prefix = tmp_path_factory.mktemp("build"), tmp_path_factory.mktemp("prefix")
+    return _built_in(tmp_path_factory.getbasetemp() / "audio_common")
+
+
+@cache  # each module that imports a fixture has its own copy of it
+def _built_in(folder):
+    build, prefix = folder / "build", folder / "prefix"
     environment = {
         **os.environ,
         "PATH": prepended("PATH", Path(sys.executable).parent),

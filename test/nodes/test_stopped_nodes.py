@@ -9,7 +9,7 @@ from ros_harness import wait_until
 from rclpy.qos import QoSProfile
 from ros_scenarios import answers, is_fault, is_ok, stamp, wait_for_answers
 
-from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.msg import SourceEstimate, Utterance
 from mmgp_cp_ros.ros import timing
 
 NODES = ("audio_capture", "rtf_features", "localizer")
@@ -20,10 +20,17 @@ def start(rig, talk, node):
 
 
 @pytest.fixture
-def running(rig, talk):
+def call(talk, tmp_path):
+    """The planner acts when speech ends."""
+    return talk.then_quiet(tmp_path, seconds=2.5)
+
+
+@pytest.fixture
+def running(rig, call):
     source = rig.listen("source", SourceEstimate)
+    rig.start_robot()
     planner = rig.start_planner()
-    nodes = {node: start(rig, talk, node) for node in NODES}
+    nodes = {node: start(rig, call, node) for node in NODES}
     planner.wait_for_log("go to")
     return source, planner, nodes
 
@@ -41,12 +48,12 @@ def assert_noticed(node, source, planner, stop):
         assert fault.needs_help
 
 
-def test_a_killed_node_is_noticed_within_two_seconds_and_a_restart_recovers(rig, talk, running):
+def test_a_killed_node_is_noticed_within_two_seconds_and_a_restart_recovers(rig, call, running):
     source, planner, nodes = running
     for node in NODES:
         assert_noticed(node, source, planner, nodes[node].kill)
         goals = planner.log.count("go to")
-        nodes[node] = start(rig, talk, node)
+        nodes[node] = start(rig, call, node)
         planner.wait_for_log("go to", goals + 1)
 
 
@@ -63,21 +70,25 @@ def test_a_stalled_node_is_noticed_and_on_waking_does_not_pass_off_its_backlog_a
         assert max(ages) < timing.AUDIO_MAX_DELAY + 0.1, node
 
 
-def test_a_stalled_subscriber_holds_nobody_up_and_wakes_to_new_estimates(rig, talk):
+def test_a_stalled_subscriber_holds_nobody_up_and_wakes_to_new_estimates(rig, call):
     source = rig.listen("source", SourceEstimate, QoSProfile(depth=10))
+    utterances = rig.listen("utterances", Utterance)
+    rig.start_robot()
     planner = rig.start_planner()
-    rig.start("localizer", model=talk.model)
-    rig.start("rtf_features", model=talk.model)
-    rig.start("audio_capture", file=talk.path, loop=True, rate=4)
+    rig.start("localizer", model=call.model)
+    rig.start("rtf_features", model=call.model)
+    rig.start("audio_capture", file=call.path, loop=True, rate=4)
     planner.wait_for_log("go to")
     planner.pause()
-    received = wait_for_answers(source, 40, since=time.monotonic())
-    assert stamp(received[-1]) - stamp(received[0]) == 39 * 250_000_000
-    lines, woken = planner.log.count("\n"), time.monotonic()
+    paused = time.monotonic()
+    received = wait_for_answers(source, 60, since=paused)
+    assert stamp(received[-1]) - stamp(received[0]) == 59 * 250_000_000
+    assert len(utterances.messages(paused)) >= 4
+    goals, woken = planner.log.count("go to"), time.monotonic()
     planner.resume()
-    wait_until(lambda: planner.log.count("\n") > lines, "the planner to wake")
+    wait_until(lambda: planner.log.count("go to") > goals, "the planner to wake")
     time.sleep(0.5)
-    assert planner.log.count("\n") - lines - len(source.messages(woken)) < 15  # not the 40 that it missed
+    assert planner.log.count("go to") - goals - len(utterances.messages(woken)) <= 2  # not all that it missed
 
 
 def test_overloaded_nodes_drop_work_and_have_no_backlog_when_the_load_ends(rig, talk):
