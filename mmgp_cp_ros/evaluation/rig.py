@@ -93,7 +93,7 @@ def remarks_on(model: Model) -> list[Remark]:
         )
         return [Remark("manifold_narrower", text), *remarks]
     if len(survey.groups) == 1:
-        good = "" if remarks else " The rig needs no change."
+        good = "" if remarks else " No fault in the rig was found."
         text = f"The geometry locates, from {len(survey.groups[0])} microphones on one clock.{good}"
         return [Remark("one_clock", text), *remarks]
     return remarks
