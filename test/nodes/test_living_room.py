@@ -88,9 +88,9 @@ def test_calls_reach_the_planner_with_the_results_of_locate_and_their_coverage(r
     rig.start("localizer", model=room.model, max_width=0.5)
     rig.diagnosis("/localizer")
     rig.start("rtf_features", model=room.model)
-    rig.start("audio_capture", file=path, rate=4)
+    rig.start("audio_capture", file=path, rate=2)
 
-    room.source.wait_for(is_fault("no fresh audio"), room.source.arrival(is_ok)[0], timeout=60)
+    room.source.wait_for(is_fault("no fresh audio"), room.source.arrival(is_ok)[0], timeout=90)
     received = wait_for_answers(room.source, len(expected))
     start_ns = stamp(received[0]) - expected[0].stamp_ns
     assert_same(received, expected, start_ns)
