@@ -28,31 +28,29 @@ def run(args: Namespace) -> int:
         from mmgp_cp_ros.demo.pipeline import Pipeline
     except ImportError as error:
         raise InputError(f"the demo needs ROS 2 and this package's messages ({error})") from error
-    import numpy as np
-
-    from mmgp_cp_ros import api
+    from mmgp_cp_ros.demo import report, story
     from mmgp_cp_ros.demo.picture import save_picture
-    from mmgp_cp_ros.demo.report import narrate, summary
-    from mmgp_cp_ros.demo.story import MAX_WIDTH, ROOM, SECONDS, perform
-    from mmgp_cp_ros.parallel import blas_threads
-    from mmgp_cp_ros.recordings.audio import write_wav
-    from mmgp_cp_ros.simulation.dataset import simulate_dataset
+    from mmgp_cp_ros.demo.preparation import prepare
 
-    with tempfile.TemporaryDirectory(prefix="mmgp-cp-demo-") as scratch, blas_threads(1):
-        folder = Path(scratch)
-        pairs = len(ROOM.microphones) // 2
-        print(f"Simulating a room with {pairs} microphone pairs, and a talker at {ROOM.labelled} positions", flush=True)
-        simulate_dataset(ROOM, folder / "dataset", args.seed, progress=progress)
-        write_wav(folder / "story.wav", perform(np.random.default_rng([args.seed, 0, 1])), defaults.SAMPLE_RATE)
-        print("Calibrating", flush=True)
-        model = api.fit(folder / "dataset")
-        api.save(model, folder / "room.mmgp")
-        with Pipeline(folder / "room.mmgp", folder / "story.wav", MAX_WIDTH, folder) as pipeline:
+    with tempfile.TemporaryDirectory(prefix="mmgp-cp-demo-") as scratch:
+        room, folder = story.ROOM, Path(scratch)
+        report.heading(1, story.SURVEY_TITLE)
+        print(
+            f"In a simulated room of {room.size[0]:g} x {room.size[1]:g} m, somebody talks for {room.duration:g} s at "
+            f"each of {room.labelled} measured positions.",
+            flush=True,
+        )
+        model = prepare(folder / "room.mmgp", folder / "story.wav", args.seed, progress)
+        print(report.describe_survey(model))
+        robot = {"x": story.ROBOT_START[0], "y": story.ROBOT_START[1], "speed": story.ROBOT_SPEED}
+        with Pipeline(folder / "room.mmgp", folder / "story.wav", story.MAX_WIDTH, folder, robot) as pipeline:
             started = ", ".join(f"{name} (pid {process.pid})" for name, process in pipeline.processes.items())
-            print(f"Started on 127.0.0.1: {started}")
-            print(f"Each axis has confidence {defaults.CONFIDENCE:g}; max_width is {MAX_WIDTH:g} m", flush=True)
-            moments = narrate(pipeline.play(SECONDS), model.settings.window)
-    print(f"\n{summary(moments)}")
-    save_picture(moments, model.positions, args.picture)
-    print(f"\nwrote {args.picture}")
+            print(f"\nStarted on 127.0.0.1: {started}")
+            print(
+                f"A box is an interval on x and one on y, each at {defaults.CONFIDENCE:.0%} confidence. "
+                f"One wider than max_width, {story.MAX_WIDTH:g} m, is TOO_WIDE."
+            )
+            events = report.narrate(pipeline.follow(story.SECONDS))
+    save_picture(events, model, args.picture)
+    print(f"\n{report.CAVEAT}\nwrote {args.picture}")
     return 0

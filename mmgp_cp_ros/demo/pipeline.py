@@ -1,4 +1,4 @@
-"""The three nodes and the example planner as processes on the loopback profile, for `mmgp-cp demo`."""
+"""The three nodes, the example planner and the simulated robot as processes on the loopback profile."""
 
 import os
 import signal
@@ -12,33 +12,45 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.bringup.installed import executable, shared_file
 from mmgp_cp_ros.bringup.loopback import loopback_environment
+from mmgp_cp_ros.demo.events import Decision, Event, Present, RobotAt, Said, Window
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.model.decision import Estimate, Status
-from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
+from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Talkers, Utterance
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, samples_to_ns
 from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.messages import from_audio, from_stamp
-from mmgp_cp_ros.ros.source_reader import from_source
+from mmgp_cp_ros.ros.source_reader import from_source, from_talkers
 
 _PATIENCE = 30.0  # s without progress, after which the pipeline counts as broken
 _STOP_TIMEOUT = 5.0  # s
 _POLL = 0.05  # s
+_QUEUE = 100  # messages
+_LATCHED = QoSProfile(depth=_QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Pipeline:
-    """A context manager. Its processes end with it, and `folder` takes their logs."""
+    """A context manager. Its processes end with it, and `folder` takes their logs.
 
-    def __init__(self, model: Path, recording: Path, max_width: float, folder: Path) -> None:
+    `robot` holds the simulated robot's parameters.
+    """
+
+    def __init__(
+        self, model: Path, recording: Path, max_width: float, folder: Path, robot: dict[str, float] | None = None
+    ) -> None:
         self._folder = folder
-        self._parameters = {
+        self._parameters: dict[str, dict[str, Any]] = {
             "localizer": {"model": str(model), "max_width": max_width},
             "rtf_features": {"model": str(model)},
             "audio_capture": {"file": str(recording), "subscribers": 2},  # the second is this process
+            "planner": {"max_width": max_width},
+            "robot": robot or {"speed": 0.5},
         }
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._heard: deque[Any] = deque()
@@ -53,12 +65,19 @@ class Pipeline:
             parameters.write_text(
                 yaml.safe_dump({name: {"ros__parameters": values} for name, values in self._parameters.items()})
             )
+            scripts: dict[str, list[str | Path]] = {
+                "planner": [sys.executable, shared_file("examples/planner.py")],
+                "robot": [sys.executable, "-m", "mmgp_cp_ros.demo.robot"],
+            }
             for name in self._parameters:
-                self._start(name, [executable(name), "--ros-args", "--params-file", parameters])
-            self._start("planner", [sys.executable, shared_file("examples/planner.py")])
+                self._start(
+                    name, [*(scripts.get(name) or [executable(name)]), "--ros-args", "--params-file", parameters]
+                )
             self._check_interrupt = stack.enter_context(interrupts_held())
             self._node, self._executor = stack.enter_context(client_node("demo"))
-            self._node.create_subscription(SourceEstimate, "source", self._on_estimate, 100)
+            for kind, topic in (SourceEstimate, "source"), (Utterance, "utterances"), (Talkers, "talkers"):
+                self._node.create_subscription(kind, topic, self._on_message, _QUEUE)
+            self._node.create_subscription(PoseWithCovarianceStamped, "amcl_pose", self._on_message, _LATCHED)
             self._stack = stack.pop_all()
         return self
 
@@ -67,6 +86,14 @@ class Pipeline:
 
     def play(self, seconds: float) -> Iterator[tuple[float, Estimate] | str]:
         """Yield (seconds into the recording, estimate) and the planner's lines, until the window that ends it."""
+        for event in self.follow(seconds):
+            if isinstance(event, Window):
+                yield event.time, event.estimate
+            elif isinstance(event, Decision):
+                yield event.words
+
+    def follow(self, seconds: float) -> Iterator[Event]:
+        """Play the recording, and yield all that is received until the window that ends it."""
         start_ns = self._start_playing()
         deadline, end = time.monotonic() + _PATIENCE, 0.0
         with open(self._log("planner"), errors="replace") as planner:
@@ -74,30 +101,33 @@ class Pipeline:
                 self._spin(deadline, f"the estimates stopped at {end:g} s")
                 if not self._heard:
                     lines = planner.read().splitlines()
-                    yield from lines if end else ()
+                    yield from (Decision(end, line) for line in lines if end)
                     continue
-                message = self._heard.popleft()
-                estimate = from_source(message)
-                at = (from_stamp(message.header.stamp) - start_ns) / NS_PER_SECOND
-                if estimate.status != Status.FAULT:
-                    deadline, end = time.monotonic() + _PATIENCE, at
-                else:
-                    self._last_fault = estimate.reason
+                event = _event(self._heard.popleft(), start_ns)
+                if isinstance(event, Window) and event.estimate.status != Status.FAULT:
+                    deadline, end = time.monotonic() + _PATIENCE, event.time
+                elif isinstance(event, Window):
+                    self._last_fault = event.estimate.reason
                 if end:  # before the first window, the localizer only says that it is waiting
-                    yield at, estimate
+                    yield event
 
     def _start_playing(self) -> int:
-        """Let the recording start once the planner listens, and return the stamp of its first sample."""
+        """Let the recording start once everybody listens, and return the stamp of its first sample."""
         deadline = time.monotonic() + _PATIENCE
-        while self._node.count_subscribers("source") < 2 or not self._heard:
-            self._spin(deadline, "the localizer and the planner did not meet")
+        while not self._have_met():
+            self._spin(deadline, "the localizer, the planner and the robot did not meet")
         subscription = self._node.create_subscription(AudioFrame, defaults.AUDIO_TOPIC, self._on_audio, 1)
         while self._start_ns is None:
             self._spin(deadline, "no audio was published")
         self._node.destroy_subscription(subscription)
         return self._start_ns
 
-    def _on_estimate(self, message: Any) -> None:
+    def _have_met(self) -> bool:
+        has_spoken = any(isinstance(message, SourceEstimate) for message in self._heard)
+        listeners = {"source": 2, "utterances": 2, "goal_pose": 1}  # with this process
+        return has_spoken and all(self._node.count_subscribers(topic) >= count for topic, count in listeners.items())
+
+    def _on_message(self, message: Any) -> None:
         self._heard.append(message)
 
     def _on_audio(self, message: Any) -> None:
@@ -133,6 +163,19 @@ class Pipeline:
             for process in self.processes.values():
                 process.kill()
                 process.wait()
+
+
+def _event(message: Any, start_ns: int) -> Event:
+    stamp = message.end if isinstance(message, Utterance) else message.header.stamp
+    at = (from_stamp(stamp) - start_ns) / NS_PER_SECOND
+    if isinstance(message, SourceEstimate):
+        return Window(at, from_source(message))
+    if isinstance(message, Utterance):
+        start = (from_stamp(message.start) - start_ns) / NS_PER_SECOND
+        return Said(at, from_source(message.estimate), message.talker, start)
+    if isinstance(message, Talkers):
+        return Present(at, from_talkers(message))
+    return RobotAt(at, (message.pose.pose.position.x, message.pose.pose.position.y))
 
 
 @contextmanager

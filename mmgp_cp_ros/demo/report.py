@@ -1,66 +1,114 @@
-"""What the demo prints."""
+"""What the demo prints: a few lines for each scene, from what was received beside the simulator's truth."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from mmgp_cp_ros.demo.story import SCENES, Moment, scene_of
+import numpy as np
+
+from mmgp_cp_ros.demo.events import Decision, Event, Present, RobotAt, Said, Window, select, width
+from mmgp_cp_ros.demo.story import ROOM, SCENES, Call, Scene, snr_at, truth_at
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.decision import Estimate, Status
+from mmgp_cp_ros.model.decision import Status
+from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.model.model import Model
 
-_ROW = "{:>6}  {:<10}  {:<10}  {:<10}  {:<10}  {:<10}  {}"
+CAVEAT = "One story proves little: `mmgp-cp reproduce` measures how often the intervals hold."
 
 
-def narrate(events: Iterable[tuple[float, Estimate] | str], window: float) -> list[Moment]:
-    """Print each estimate beside the truth, and the planner's words whenever it changes its mind."""
-    print(f"\nA row is the last {window:g} s of audio, in metres. With two scenes in it, it has no one true position.")
-    moments: list[Moment] = []
-    told, decision = None, None
-    for event in events:
-        if isinstance(event, str):
-            if event.split()[:1] != decision:
-                decision = event.split()[:1]
-                print(f"{'':6}  planner: {event}", flush=True)
-            continue
-        end, estimate = event
-        current = next((scene for scene in SCENES if end <= scene.end + 1e-3), SCENES[-1])
-        if current is not told:
-            told = current
-            print(f"\n== {current.title} ==")
-            print(_ROW.format("time", "status", "true x, y", "estimate", "x interval", "y interval", "in the box"))
-        moments.append(Moment(end, estimate, scene_of(end - window, end)))
-        print(_row(moments[-1]), flush=True)
-    if decision is None:
+def heading(number: int, title: str) -> None:
+    print(f"\n== {number}. {title} ==", flush=True)
+
+
+def found_microphones(model: Model) -> dict[int, Floats]:
+    """(x, y) by channel. Heights are left out: no label gives one."""
+    if model.survey is None:
+        return {}
+    return {
+        channel: model.survey.current.microphones[channel, :2] for group in model.survey.groups for channel in group
+    }
+
+
+def describe_survey(model: Model) -> str:
+    errors = [np.linalg.norm(at - ROOM.microphones[channel][:2]) for channel, at in found_microphones(model).items()]
+    found = f"Found {len(errors)} of {len(ROOM.microphones)} microphones from the sound alone"
+    if not errors:
+        return f"{found}."
+    return f"{found}: on the floor plan, {_cm(np.median(errors))} off in the median and {_cm(max(errors))} at most."
+
+
+def narrate(events: Iterable[Event]) -> list[Event]:
+    """Print each scene's title as it begins, and what came of it as it ends."""
+    received: list[Event] = []
+    coming = iter(events)
+    for number, scene in enumerate(SCENES, 2):
+        heading(number, scene.title)
+        for event in coming:
+            received.append(event)
+            if isinstance(event, Window) and event.time > scene.end:
+                break
+        print("\n".join(describe_scene(scene, received)), flush=True)
+    if not any(isinstance(event, Decision) for event in received):
         raise InputError("the planner made no decision")
-    return moments
+    return received
 
 
-def summary(moments: Sequence[Moment]) -> str:
-    groups = [*((scene.title, scene) for scene in SCENES), ("Windows with two scenes in them", None)]
-    width = max(len(title) for title, _ in groups)
-    lines = []
-    for title, scene in groups:
-        own = [moment for moment in moments if moment.scene is scene]
-        statuses = Counter(moment.estimate.status for moment in own)
-        line = ", ".join(f"{count} {status.name}" for status, count in sorted(statuses.items())) or "no estimate"
-        misses = [moment.miss for moment in own if moment.estimate.status == Status.OK and moment.miss is not None]
-        if misses:
-            line += f"; {misses.count(0)} OK boxes hold the talker"
-            line += f", the worst misses by {max(misses):.3f} m" if any(misses) else ""
-        lines.append(f"{title:<{width}}  {line}")
-    lines.append("A scene's windows overlap and err together. `mmgp-cp reproduce` measures the coverage.")
-    return "\n".join(lines)
+def describe_scene(scene: Scene, events: Sequence[Event]) -> list[str]:
+    span = scene.start, scene.end
+    utterances = select(events, Said, *span)
+    timed = [(said.time, _utterance(said)) for said in utterances]
+    timed += [(each.time, f"planner: {each.words}") for each in select(events, Decision, *span)]
+    timed += [
+        (call.end, f"a call at {_point(truth_at(call.end))} was not heard")
+        for call in scene.calls
+        if not any(said.start < call.end and call.start < said.time for said in utterances)
+    ]
+    lines = [f"{time:5.1f} s  {words}" for time, words in sorted(timed, key=lambda line: line[0])]
+    for walk in (call for call in scene.calls if len(call.places) > 1):
+        lines[:0] = [_following(select(events, Window, *span)), *_pace(walk, events)]
+    if drive := select(events, RobotAt, *span):
+        gap = np.linalg.norm(truth_at(scene.end) - drive[-1].place)
+        lines.append(f"The robot drove to {_point(drive[-1].place)}, {gap:.1f} m from the talker.")
+    else:
+        lines.append("The robot stayed where it was.")
+    return lines
 
 
-def _row(moment: Moment) -> str:
-    estimate, scene = moment.estimate, moment.scene
-    truth = "two scenes" if scene is None else "nobody" if scene.position is None else _point(scene.position)
-    answer = ["-"] * 3
-    if estimate.has_position:
-        ends = zip(estimate.lower, estimate.upper, strict=True)
-        answer = [_point(estimate.position), *(f"{low:.2f}..{high:.2f}" for low, high in ends)]
-    verdict = "" if moment.miss is None else f"no, by {moment.miss:.3f}" if moment.miss else "yes"
-    return _ROW.format(f"{moment.end:.2f}", estimate.status.name, truth, *answer, verdict).rstrip()
+def _utterance(said: Said) -> str:
+    estimate, truth, snr = said.estimate, truth_at(said.time), float(snr_at(said.time))
+    who = f"talker {said.talker}" if said.talker else "somebody"
+    noise = f" (SNR {snr:g} dB)" if snr < ROOM.snr[0] else ""
+    box = " x ".join(f"{side:.2f}" for side in estimate.upper - estimate.lower)
+    verdict = f"misses by {_cm(miss)}" if (miss := _miss(said)) else "holds them"
+    where = f"{_point(estimate.position)}, {_cm(np.linalg.norm(estimate.position - truth))} off"
+    return f"{estimate.status.name}: {who} at {where}; the {box} m box {verdict}{noise}"
+
+
+def _following(windows: Sequence[Window]) -> str:
+    located = [each for each in windows if each.estimate.has_position]
+    ok = [each for each in located if each.estimate.status is Status.OK]
+    line = f"{len(located)} estimates on the way, {len(ok)} of them OK"
+    if not ok:
+        return f"{line}."
+    held, usual = sum(not _miss(each) for each in ok), np.median([width(each.estimate) for each in ok])
+    return f"{line}. Of those boxes, {held} hold the walker; their median width is {usual:.2f} m."
+
+
+def _pace(walk: Call, events: Sequence[Event]) -> list[str]:
+    """No line if nobody was seen to move."""
+    listed = select(events, Present, walk.start, walk.end)
+    speeds = [np.linalg.norm(talker.velocity) for each in listed for talker in each.talkers if talker.velocity.any()]
+    true = np.linalg.norm(np.diff(walk.places, axis=0), axis=1).sum() / (walk.end - walk.start)
+    return [f"Their speed was given as {np.median(speeds):.2f} m/s in the median; it was {true:.2f}."] if speeds else []
+
+
+def _miss(event: Said | Window) -> float:
+    """Metres from the box to the talker, and 0 inside it."""
+    truth = truth_at(event.time)
+    return float(np.linalg.norm(truth - np.clip(truth, event.estimate.lower, event.estimate.upper)))
+
+
+def _cm(metres: float | np.floating) -> str:
+    return f"{100 * metres:.{int(metres < 0.01)}f} cm"
 
 
 def _point(position: Iterable[float]) -> str:
-    return ", ".join(f"{value:.2f}" for value in position)
+    return "({:.2f}, {:.2f})".format(*position)
