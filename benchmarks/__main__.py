@@ -1,5 +1,6 @@
-"""`make bench`: every speed target beside its measurement. Name groups to run only those. Linux only."""
+"""`make bench`: every speed target beside its measurement. Exits with 1 if one is missed. Linux only."""
 
+import argparse
 import os
 import sys
 from collections.abc import Iterator
@@ -9,19 +10,38 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.table import Row, print_rows
 
-CORES = {"gpyconform_peer": 1, "core": 1, "commands": 2, "nodes": 2}
+# Each group is a module with `rows(small)`; the number is of the cores that it may use.
+QUICK = {"tracking": 1, "core": 1, "commands": 2}
+SLOW = {"srp_peer": 1, "nodes": 2, "scaling": 1, "wide_nodes": 2, "large_fit": 2}
+CORES = {**QUICK, **SLOW, "gpyconform_peer": 1}
+SETS = {"quick": QUICK, "slow": SLOW}
 
 
-def _rows(groups: list[str]) -> Iterator[Row]:
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "groups",
+        nargs="*",
+        metavar="GROUP",
+        help=f"quick ({', '.join(QUICK)}), slow ({', '.join(SLOW)}), any of those, or gpyconform_peer, which alone "
+        "needs torch; by default all",
+    )
+    parser.add_argument("--small", action="store_true", help="only check that they run, on inputs too small to judge")
+    args = parser.parse_args()
+    groups = list(dict.fromkeys(group for name in args.groups or CORES for group in SETS.get(name, [name])))
+    if unknown := [group for group in groups if group not in CORES]:
+        parser.error(f"no group is called {unknown[0]}; choose from {', '.join([*SETS, *CORES])}")
+    return print_rows(_rows(groups, args.small), judged=not args.small)
+
+
+def _rows(groups: list[str], small: bool) -> Iterator[Row]:
     allowed = sorted(os.sched_getaffinity(0))
     for group in groups:
         module = import_module(f"benchmarks.{group}")
         os.sched_setaffinity(0, allowed[: CORES[group]])
         with threadpool_limits(1):
-            yield from module.rows()
+            yield from module.rows(small)
 
 
 if __name__ == "__main__":
-    if not set(sys.argv[1:]) <= set(CORES):
-        sys.exit(f"usage: python -m benchmarks [{' | '.join(CORES)}]...")
-    sys.exit(print_rows(_rows(sys.argv[1:] or list(CORES))))
+    sys.exit(main())

@@ -108,9 +108,9 @@ def speed(count: int, target: int) -> Row:
     )
 
 
-def rows() -> list[Row]:
+def rows(small: bool = False) -> list[Row]:
     torch.set_num_threads(1)
-    return [agreement(), speed(225, 25), speed(2250, 300)]
+    return [speed(225, 25)] if small else [agreement(), speed(225, 25), speed(2250, 300)]
 
 
 if __name__ == "__main__":

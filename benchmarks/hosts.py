@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.processes import calibrate, from_tests, scratch, tour
+from benchmarks.processes import from_tests, scratch, tour
+from benchmarks.rooms import fitted
 from mmgp_cp_ros import api, defaults
 from mmgp_cp_ros.cli.arguments import add_speech
 from mmgp_cp_ros.evaluation.metrics import Outcomes, coverage_interval
@@ -54,8 +55,8 @@ def main() -> int:
 def _measure(count: int, speech: str | None) -> list[str]:
     talker = choose_talker(speech)
     with scratch() as folder, host_rig.host_rig(folder) as rig:
-        path = calibrate(ROOM, folder, talker)
-        model = api.load(path)
+        model, path = fitted(ROOM, "adaptive", talker), folder / "room.mmgp"
+        api.save(model, path)
         sound, positions = tour(ROOM, count, DWELL, talker)
         spare = round((sum(CUTS) + len(CUTS) * (RECOVERY_LIMIT + 2)) * defaults.SAMPLE_RATE)
         rig.start_capture(np.resize(sound, (len(sound) + spare, sound.shape[1])))

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
@@ -21,7 +22,6 @@ from mmgp_cp_ros.msg import SourceEstimate
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.ros.messages import from_stamp
 from mmgp_cp_ros.simulation.acoustics import Acoustics
-from mmgp_cp_ros.simulation.dataset import simulate_dataset
 from mmgp_cp_ros.simulation.mixing import Audio, add_noise, utterance
 from mmgp_cp_ros.simulation.room import Room
 from mmgp_cp_ros.simulation.talker import Talker, synthetic_speech
@@ -46,13 +46,6 @@ def scratch() -> Iterator[Path]:
         raise
 
 
-def calibrate(room: Room, folder: Path, talker: Talker = synthetic_speech) -> Path:
-    """Simulate the room, and return its model file."""
-    simulate_dataset(room, folder / "dataset", talker=talker)
-    api.save(api.fit(folder / "dataset"), folder / "room.mmgp")
-    return folder / "room.mmgp"
-
-
 def tour(room: Room, count: int, seconds: float, talker: Talker = synthetic_speech) -> tuple[Audio, Floats]:
     """A talker at `count` new positions in turn, for `seconds` each: the sound, and the (count, 2) positions."""
     rng = np.random.default_rng([1, 0, 1])
@@ -64,18 +57,19 @@ def tour(room: Room, count: int, seconds: float, talker: Talker = synthetic_spee
 class Chain:
     """The three nodes on the loopback profile, looping a recording, from their first estimate on."""
 
-    def __init__(self, rig: Any, room: Room, sample_rate: int = SAMPLE_RATE) -> None:
-        model, recording = calibrate(room, rig.folder), rig.folder / "tour.wav"
-        write_wav(recording, resample_poly(tour(room, 3, 5.0)[0], sample_rate, SAMPLE_RATE), sample_rate)
-        self.rig = rig
+    def __init__(self, rig: Any, model: api.Model, sound: Audio, sample_rate: int, rate: float) -> None:
+        path, recording = rig.folder / "room.mmgp", rig.folder / "talk.wav"
+        api.save(model, path)
+        write_wav(recording, resample_poly(sound, sample_rate, SAMPLE_RATE), sample_rate)
+        self.rig, self._rate = rig, rate
         self.source = rig.listen("source", SourceEstimate)
         as_in_use = {"ROS_PYTHON_CHECK_FIELDS": "0"}
         self._pids = {
             name: rig.start(name, env=as_in_use, **parameters).popen.pid
             for name, parameters in {
-                "localizer": {"model": model},
-                "rtf_features": {"model": model},
-                "audio_capture": {"file": recording, "loop": True},
+                "localizer": {"model": path},
+                "rtf_features": {"model": path},
+                "audio_capture": {"file": recording, "loop": True, "rate": rate},
             }.items()
         }
         self.since: float = self.source.arrival(lambda estimate: estimate.status != SourceEstimate.FAULT)[0]
@@ -84,6 +78,13 @@ class Chain:
         """User and system time so far, of all threads."""
         fields = {name: self._proc(name, "stat").rpartition(")")[2].split() for name in self._pids}
         return {name: (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK") for name, stat in fields.items()}
+
+    def cpu_percent(self, seconds: float) -> dict[str, float]:
+        """Of a core, over the coming seconds."""
+        before, began = self.cpu_seconds(), time.monotonic()
+        time.sleep(seconds)
+        elapsed = time.monotonic() - began
+        return {name: 100 * (used - before[name]) / elapsed for name, used in self.cpu_seconds().items()}
 
     def megabytes(self, key: str = "VmRSS") -> dict[str, float]:
         """Resident memory now, or with VmHWM at its peak."""
@@ -98,7 +99,7 @@ class Chain:
         """Estimates that were due by then and have not come."""
         answers = self.answers()
         gaps = round((answers[-1][1] - answers[0][1]) / 1e9 / HOP) + 1 - len(answers)
-        return gaps + max(int((until - answers[-1][0]) / HOP) - 1, 0)
+        return gaps + max(int((until - answers[-1][0] - HOP) * self._rate / HOP), 0)
 
     def breaks(self, since: float) -> int:
         """Gaps and restarts in the audio that the feature node has used, by its next report."""
@@ -110,6 +111,7 @@ class Chain:
 
 
 @contextmanager
-def running_chain(room: Room, sample_rate: int = SAMPLE_RATE) -> Iterator[Chain]:
+def running_chain(model: api.Model, sound: Audio, sample_rate: int = SAMPLE_RATE, rate: float = 1.0) -> Iterator[Chain]:
+    """`sound` is resampled to `sample_rate`, and played at `rate` times real time."""
     with scratch() as folder, from_tests("ros_harness").Rig(folder) as rig:
-        yield Chain(rig, room, sample_rate)
+        yield Chain(rig, model, sound, sample_rate, rate)

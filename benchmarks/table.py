@@ -12,11 +12,12 @@ class Row:
     met: bool
 
 
-def print_rows(rows: Iterable[Row]) -> int:
+def print_rows(rows: Iterable[Row], judged: bool = True) -> int:
     """Print them as Markdown as they come, and return an exit status: 1 if a target was missed."""
     print("| What | Target | Measured | |\n|---|---|---|---|", flush=True)
     status = 0
     for row in rows:
-        print(f"| {row.what} | {row.target} | {row.measured} | {'met' if row.met else 'MISSED'} |", flush=True)
-        status |= not row.met
+        verdict = "not judged" if not judged else "met" if row.met else "MISSED"
+        print(f"| {row.what} | {row.target} | {row.measured} | {verdict} |", flush=True)
+        status |= judged and not row.met
     return status
