@@ -13,7 +13,7 @@ from matplotlib.patches import Circle, Rectangle
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.demo.events import Decision, Event, RobotAt, Said, Window, select, width
 from mmgp_cp_ros.demo.report import found_microphones
-from mmgp_cp_ros.demo.story import MAX_WIDTH, ROBOT_START, ROOM, SCENES, SECONDS, SURVEY_TITLE, Scene
+from mmgp_cp_ros.demo.story import MAX_WIDTH, ROBOT_START, ROOM, SCENES, SECONDS, SURVEY_TITLE, Scene, snr_at
 from mmgp_cp_ros.model.decision import Estimate, Status
 from mmgp_cp_ros.model.model import Model
 
@@ -27,7 +27,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "calibration position": {"marker": "x", "ms": 5, "color": _FAINT, "ls": ""},
     "true microphone": {"marker": "o", "ms": 9, "mfc": "white", "color": _INK, "ls": ""},
     "found by sound": {"marker": "o", "ms": 4, "color": _FOUND, "ls": ""},
-    "true talker": {"marker": "o", "ms": 3, "color": _INK, "ls": ":", "markevery": [-1], "zorder": 6},
+    "true talker": {"marker": "o", "ms": 3, "color": _INK, "ls": ":", "zorder": 6},
     "robot's path": {"color": _ROBOT, "lw": 2, "zorder": 4},
 }
 
@@ -77,7 +77,7 @@ def _draw_scene(axes: Any, scene: Scene, events: Sequence[Event]) -> None:
         _draw_box(axes, said.estimate, linewidth=1.8, fill=False)
     for call in scene.calls:
         walk = np.array([call.place_at(time) for time in np.linspace(call.start, call.end + 1)])
-        axes.plot(*walk.T, **_MARKS["true talker"])
+        axes.plot(*walk.T, markevery=[-1], **_MARKS["true talker"])
     if utterances and (last := utterances[-1]).estimate.status is Status.OK:
         label = f"talker {last.talker}\n± {50 * width(last.estimate):.0f} cm"
         x, y = last.estimate.position
@@ -111,7 +111,7 @@ def _draw_widths(axes: Any, events: Sequence[Event]) -> None:
     warning = _COLOURS[Status.TOO_WIDE]
     axes.axhspan(MAX_WIDTH, _WIDEST * 2, color=warning, alpha=0.07, linewidth=0)
     axes.axhline(MAX_WIDTH, color=warning, linewidth=1.2, linestyle="--")
-    note = "max_width: above it, ask for help"
+    note = f"max_width = {MAX_WIDTH:g} m"
     axes.annotate(note, (0, MAX_WIDTH), (5, 4), textcoords="offset points", size=10.5, color=warning)
     for number, scene in enumerate(SCENES, 2):
         axes.axvline(scene.start, color=_FAINT, linewidth=0.6)
@@ -122,8 +122,14 @@ def _draw_widths(axes: Any, events: Sequence[Event]) -> None:
             style = {"ms": 10, "mec": "white", "zorder": 4} if isinstance(event, Said) else {"ms": 3.5, "alpha": 0.7}
             height = np.clip(width(event.estimate), _NARROWEST, _WIDEST)
             axes.plot(event.time, height, "o", color=_COLOURS[event.estimate.status], **style)
+    for call in SCENES[-1].calls:
+        axes.text(call.end, _NARROWEST, f"SNR {snr_at(call.end):g} dB", ha="center", va="bottom", size=9, color=_INK)
     axes.set(xlim=(0, SECONDS), yscale="log", ylim=(_NARROWEST * 0.9, _WIDEST * 1.3))
-    axes.set_xlabel("time (s); a large dot is a finished call", size=10.5, labelpad=2)
+    axes.set_xlabel(
+        "time (s). Small dots are live estimates; large ones are finished calls, which the planner acts on.",
+        size=10.5,
+        labelpad=2,
+    )
     axes.set_ylabel("width of the box (m)", size=10.5)
     ticks = (0.1, 0.2, 0.5, 1, 2, 5)
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -133,7 +139,7 @@ def _draw_widths(axes: Any, events: Sequence[Event]) -> None:
 
 def _draw_legend(figure: Figure, events: Sequence[Event]) -> None:
     estimates = [event.estimate for event in events if isinstance(event, Window | Said)]
-    handles = [Line2D([], [], label=name, **{**style, "markevery": None}) for name, style in _MARKS.items()]
+    handles = [Line2D([], [], label=name, **style) for name, style in _MARKS.items()]
     for status, colour in _COLOURS.items():
         if any(estimate.status is status for estimate in estimates):
             label = f"{estimates[0].confidence:.0%} intervals: OK" if status is Status.OK else status.name

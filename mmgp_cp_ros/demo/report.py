@@ -1,5 +1,6 @@
 """What the demo prints: a few lines for each scene, from what was received beside the simulator's truth."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Model
 
 CAVEAT = "One story proves little: `mmgp-cp reproduce` measures how often the intervals hold."
+_SHUFFLE = 0.1  # m; a robot that is already there moves less
 
 
 def heading(number: int, title: str) -> None:
@@ -64,7 +66,8 @@ def describe_scene(scene: Scene, events: Sequence[Event]) -> list[str]:
     lines = [f"{time:5.1f} s  {words}" for time, words in sorted(timed, key=lambda line: line[0])]
     for walk in (call for call in scene.calls if len(call.places) > 1):
         lines[:0] = [_following(select(events, Window, *span)), *_pace(walk, events)]
-    if drive := select(events, RobotAt, *span):
+    drive = select(events, RobotAt, *span)
+    if drive and math.dist(drive[0].place, drive[-1].place) > _SHUFFLE:
         gap = np.linalg.norm(truth_at(scene.end) - drive[-1].place)
         lines.append(f"The robot drove to {_point(drive[-1].place)}, {gap:.1f} m from the talker.")
     else:

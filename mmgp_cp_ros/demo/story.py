@@ -56,8 +56,8 @@ _SHOUTS = tuple(Call(step + 1.5, step + 2.1, (_SECOND,)) for step in _NOISE_STEP
 SCENES = (
     Scene("Call", "Somebody calls, and the robot comes", 0.0, 8.0, (Call(2.2, 3.9, (_FIRST,)),)),
     Scene("Walk", "They walk while they talk", 8.0, 16.0, (Call(8.3, 13.3, (_FIRST, _CORNER, _THEN)),)),
-    Scene("Second person", "A second person speaks", 16.0, 21.0, (Call(16.3, 18.3, (_SECOND,)),)),
-    Scene("Noise", "Noise rises, and they call again", 21.0, 36.0, _SHOUTS),
+    Scene("Another", "A second person speaks", 16.0, 21.0, (Call(16.3, 18.3, (_SECOND,)),)),
+    Scene("Noise", "Noise rises until the box is too wide", 21.0, 36.0, _SHOUTS),
 )
 CALLS = tuple(each for scene in SCENES for each in scene.calls)
 SECONDS = SCENES[-1].end
