@@ -8,7 +8,7 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.table import Row, print_rows
+from benchmarks.table import NotMeasured, Row, print_rows
 
 # Each group is a module with `rows(small)`; the number is of the cores that it may use.
 QUICK = {"tracking": 1, "core": 1, "commands": 2}
@@ -39,8 +39,11 @@ def _rows(groups: list[str], small: bool) -> Iterator[Row]:
     for group in groups:
         module = import_module(f"benchmarks.{group}")
         os.sched_setaffinity(0, allowed[: CORES[group]])
-        with threadpool_limits(1):
-            yield from module.rows(small)
+        try:
+            with threadpool_limits(1):
+                yield from module.rows(small)
+        except NotMeasured as reason:
+            yield Row(f"The rest of {group}", "", f"not measured: {reason}", False)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from benchmarks.table import NotMeasured
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.model.gp import Floats
@@ -41,7 +42,7 @@ def fitted(room: Room, method: str, talker: Talker = synthetic_speech) -> api.Mo
         simulate_dataset(room, folder, talker=talker)
         model = api.fit(folder, method=method)
     if method == "survey" and model.locator is None:
-        raise RuntimeError(f"the survey does not serve the room of {room.size} m with {len(room.microphones)} channels")
+        raise NotMeasured(f"the survey does not serve the room of {room.size} m with {len(room.microphones)} channels")
     return model
 
 

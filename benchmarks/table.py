@@ -12,6 +12,10 @@ class Row:
     met: bool
 
 
+class NotMeasured(Exception):
+    """A group cannot go on. The table says why, and the other groups still run."""
+
+
 def print_rows(rows: Iterable[Row], judged: bool = True) -> int:
     """Print them as Markdown as they come, and return an exit status: 1 if a target was missed."""
     print("| What | Target | Measured | |\n|---|---|---|---|", flush=True)
