@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from people import RATE, WANTED, calls, inside, is_ok, miss, play, windows
+
+from mmgp_cp_ros import api
+from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.simulation.scene import Scene
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def people(living_room):
+    return inside(living_room, np.random.default_rng(10), 20)
+
+
+@pytest.fixture(scope="module")
+def talk(living_room, people):
+    return calls(living_room.scene, people, np.random.default_rng(10), pause=0.9)
+
+
+def late(channels, samples):
+    def change(audio):
+        audio[:, channels] = np.roll(audio[:, channels], samples, axis=0)
+        return audio
+
+    return change
+
+
+def followed(living_room, people, clean, change=np.asarray, model=None):
+    """The tracker after all the calls, and how far off each was that was OK."""
+    tracker = api.Tracker(model or living_room.model, WANTED)
+    _, said = play(tracker, windows(living_room, clean, change=change))
+    return tracker, [miss(one.estimate, people[int((one.start - 1.5) / 2.1)].mouth) for one in said if is_ok(one)]
+
+
+def refitted(living_room, clean, folder, change=np.asarray):
+    write_wav(
+        folder / "talk.wav", change(clean + living_room.scene.noise(len(clean), 15, np.random.default_rng(0))), RATE
+    )
+    return api.refit(living_room.model, [folder / "talk.wav"])
+
+
+def test_an_unchanged_rig_has_no_channel_named_and_nothing_to_refit(living_room, people, talk, tmp_path):
+    tracker, misses = followed(living_room, people, talk)
+    assert (tracker.warning, tracker.changed_channels) == ("", ())
+    assert len(misses) >= 18 and max(misses) < 0.1
+    assert refitted(living_room, talk, tmp_path).changes == []
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (late([3], 1), "channel 3: about 1 sample late"),
+        (lambda audio: audio * np.float32([-1] + [1] * 9), "channel 0: inverted"),
+        (lambda audio: audio[:, [0, 1, 0, *range(3, 10)]], "channel 2: moved, swapped or blocked"),
+    ],
+    ids=["late", "inverted", "copied"],
+)
+def test_a_changed_channel_is_named_and_the_rest_carry_on(living_room, people, talk, change, warning):
+    tracker, misses = followed(living_room, people, talk, change)
+    assert tracker.warning.startswith(warning + "; left out")
+    assert len(misses) >= 16 and max(misses) < 0.3
+
+
+def test_channels_in_another_order_ask_for_help_and_cannot_be_refitted(living_room, people, talk, tmp_path):
+    def rotated(audio):
+        return np.roll(audio, 2, axis=1)
+
+    tracker, misses = followed(living_room, people, talk, rotated)
+    assert "check the channels' order" in tracker.warning
+    assert len(misses) <= 1
+    with pytest.raises(api.InputError, match="too little stayed put"):
+        refitted(living_room, talk, tmp_path, rotated)
+
+
+def test_refit_finds_a_new_delay_and_polarity(living_room, talk, tmp_path):
+    result = refitted(living_room, talk, tmp_path, lambda audio: late([3], 5)(audio * np.float32([-1] + [1] * 9)))
+    assert [(one.channel, one.inverted, round(one.later), any(one.moved)) for one in result.changes] == [
+        (0, True, 0, False),
+        (3, False, 5, False),
+    ]
+
+
+def test_a_moved_pair_is_named_and_surveyed_again(living_room, people, tmp_path):
+    microphones = np.array(living_room.room.microphones)
+    microphones[4:6, :2] += 0.2 * np.sign(np.array(living_room.room.size[:2]) / 2 - microphones[4, :2]) / np.sqrt(2)
+    scene = Scene(replace(living_room.room, microphones=tuple(map(tuple, microphones))))
+    talk = calls(scene, people, np.random.default_rng(11), pause=0.9)
+    assert followed(living_room, people, talk)[0].changed_channels == (4, 5)
+
+    result = refitted(living_room, talk, tmp_path)
+    assert [one.channel for one in result.changes] == [4, 5]
+    assert [np.hypot(*one.moved[:2]) for one in result.changes] == pytest.approx([0.2, 0.2], abs=0.06)
+    api.save(result.model, tmp_path / "mended.mmgp")
+    others = inside(living_room, np.random.default_rng(12), 12)
+    later = calls(scene, others, np.random.default_rng(12), pause=0.9)
+    tracker, misses = followed(living_room, others, later, model=api.load(tmp_path / "mended.mmgp"))
+    assert tracker.changed_channels == () and len(misses) >= 10 and np.median(misses) < 0.04
+
+
+def test_warmer_air_is_followed_and_blames_no_channel(living_room, people):
+    talk = calls(Scene(replace(living_room.room, temperature=30.0)), people, np.random.default_rng(13), pause=0.9)
+    tracker, misses = followed(living_room, people, talk)
+    assert tracker.warning == "" and len(misses) >= 17 and np.median(misses) < 0.035
+
+
+def test_adaptive_notices_when_its_delays_and_its_echoes_disagree(small_room, say):
+    calibration = small_room.model.calibration
+    # A fingerprint's sharpness of 0 is what sparse calibrations choose: only the delays then place a talker.
+    chosen = replace(small_room.model.hyperparameters, width=4.0, noise=1e-3, sharpness=0)
+    models = api.Model(calibration, chosen), api.Model(calibration, replace(chosen, cross_checks=False))
+    places = np.random.default_rng(14).uniform((2.0, 2.5), (3.2, 3.7), (12, 2))
+    skewed = (late(slice(1, None, 2), 2)(say(place, seed=seed)) for seed, place in enumerate(places))
+    heard = [api.FeatureStream(calibration.settings, RATE, 10).push(audio)[0] for audio in skewed]
+    gross = [
+        sum(
+            (one := model.locate(window)).status is api.Status.OK and miss(one, place) > 0.3
+            for window, place in zip(heard, places, strict=True)
+        )
+        for model in models
+    ]
+    assert gross[0] == 0 < gross[1]

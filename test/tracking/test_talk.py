@@ -1,0 +1,115 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from people import RATE, WANTED, calls, inside, is_ok, miss, play, windows
+
+from mmgp_cp_ros import api, limits
+from mmgp_cp_ros.simulation.scene import Path
+from mmgp_cp_ros.simulation.talker import call, synthetic_speech
+from mmgp_cp_ros.tracking.roster import Roster
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def pair(living_room):
+    rng = np.random.default_rng(4)
+    return [living_room.scene.person(rng, place) for place in ((1.6, 2.0, 1.55), (3.0, 4.0, 1.55))]
+
+
+@pytest.fixture(scope="module")
+def turns(living_room, pair):
+    """Four calls of 1.2 s, which begin at 2, 4.2, 6.4 and 8.6 s."""
+    return windows(living_room, calls(living_room.scene, pair * 2, np.random.default_rng(4)))
+
+
+def test_each_call_is_one_prompt_utterance_with_its_times_place_and_talker(living_room, pair, turns):
+    updates, said = play(api.Tracker(living_room.model, WANTED), turns)
+    starts = 2 + 2.2 * np.arange(4)
+    np.testing.assert_allclose([(one.start, one.end) for one in said], np.transpose([starts, starts + 1.2]), atol=0.15)
+    assert max(np.array([time for time, update in updates.items() if update.utterances]) - starts - 1.2) <= 0.75
+    assert all(is_ok(one) and miss(one.estimate, who.mouth) < 0.06 for one, who in zip(said, pair * 2, strict=True))
+    assert [one.talker for one in said] == [said[0].talker, said[1].talker] * 2 != [said[0].talker] * 4
+
+
+@pytest.mark.parametrize("method", ["survey", "adaptive", "paper"])
+@pytest.mark.parametrize("seconds", [0.6, 1.5])
+def test_the_edges_of_speech_ask_for_no_help_and_ok_stops_soon(small_room, say, method, seconds):
+    model = small_room.model if method == "adaptive" else api.fit(small_room.dataset, method=method)
+    rng = np.random.default_rng(5)
+    audio = rng.normal(0, 0.003, (7 * RATE, 10)).astype(np.float32)
+    audio[3 * RATE :][: round(seconds * RATE)] += say((2.4, 3.0), seconds, snr=60.0)
+    updates, [said] = play(api.Tracker(model), api.FeatureStream(model.settings, RATE, 10).push(audio))
+    assert not any(update.estimate.needs_help for update in updates.values())
+    assert all(3 < time < 4 + seconds for time, update in updates.items() if is_ok(update))
+    assert said.start == pytest.approx(3, abs=0.25)
+    assert (said.estimate.lower <= (2.4, 3.0)).all() and (said.estimate.upper >= (2.4, 3.0)).all()
+
+
+def test_two_at_once_are_both_listed_and_the_estimate_is_about_one_of_them(living_room, pair):
+    rng = np.random.default_rng(6)
+    clean = sum(calls(living_room.scene, [person], rng, 4.0) for person in pair)
+    updates, _ = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert all(min(miss(one.estimate, who.mouth) for who in pair) < 0.15 for one in updates.values() if is_ok(one))
+    nearest = [[miss(talker.estimate, who.mouth) < 0.15 for who in pair] for talker in updates[6.0].talkers]
+    assert sorted(nearest) == [[False, True], [True, False]]
+
+
+def test_a_walker_is_followed_and_the_interval_narrows_when_they_stand(living_room):
+    path = Path(np.array([2.0, 5.0]), np.array([(1.5, 1.6, 1.55), (2.7, 3.7, 1.55)]))
+    clean = living_room.scene.walk(call(synthetic_speech, 5.5, np.random.default_rng(7), 0.3), path, 2.0)
+    updates, _ = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    walking = {time: update for time, update in updates.items() if 3 <= time <= 4.5 and is_ok(update)}
+    assert len(walking) >= 5
+    assert np.median([miss(update.estimate, path.at(time)) for time, update in walking.items()]) < 0.1
+    velocities = [update.talkers[0].velocity for update in walking.values()]
+    np.testing.assert_allclose(np.median(velocities, axis=0), (0.4, 0.7), atol=0.2)
+    [standing] = updates[7.5].talkers
+    assert standing.id == updates[3.5].talkers[0].id and not standing.velocity.any()
+    widths = [
+        np.ptp([one.estimate.lower, one.estimate.upper], axis=0).mean() for one in (*walking.values(), updates[7.5])
+    ]
+    assert widths[-1] < 0.7 * np.median(widths[:-1])
+
+
+@pytest.mark.parametrize("jump", [-100.0, 100.0])
+def test_a_jump_in_time_gives_the_open_utterance_and_ends_the_tracks(living_room, turns, jump):
+    tracker = api.Tracker(living_room.model, WANTED)
+    updates, _ = play(tracker, [window for window in turns if window.end <= 3.0])
+    after = tracker.update(turns[0], 3.25 + jump)
+    assert [one.talker for one in after.utterances] == [talker.id for talker in updates[3.0].talkers] != []
+    assert after.talkers == ()
+
+
+def test_an_ignored_box_is_nobody(living_room, pair, turns):
+    box = (pair[0].mouth[:, None] + [-0.3, 0.3]).ravel().tolist()
+    updates, said = play(api.Tracker(living_room.model, WANTED, box), turns)
+    assert [round(one.start) for one in said] == [4, 9]
+    assert "ignored" in updates[3.0].estimate.reason and updates[3.0].talkers == ()
+
+
+def test_a_voice_near_the_floor_is_not_ok(living_room):
+    rng = np.random.default_rng(8)
+    low = [replace(one, mouth=np.append(one.mouth[:2], 0.4)) for one in inside(living_room, rng, 6)]
+    _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, calls(living_room.scene, low, rng)))
+    assert len(said) == 6 and not any(map(is_ok, said))
+
+
+def test_claps_and_a_fan_are_no_talker_and_the_fan_misleads_nobody(living_room, pair):
+    rng, scene = np.random.default_rng(9), living_room.scene
+    thing = replace(scene.person(rng, (3.2, 1.8, 1.3)), heading=None)
+    claps = np.zeros(4 * RATE, np.float32)
+    for start in 0.3, 1.4, 1.8, 3.0:
+        claps[round(start * RATE) :][:800] = rng.standard_normal(800) * np.exp(-np.arange(800) / 80)
+    clean = np.concatenate([scene.say(claps, thing, 2.0), calls(scene, pair, rng, 2.0)])
+    clean += scene.say(rng.standard_normal(len(clean), np.float32), thing) * 0.5
+    updates, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert all(update.estimate.status is api.Status.NO_SIGNAL for time, update in updates.items() if time <= 8)
+    assert [miss(one.estimate, who.mouth) < 0.1 for one, who in zip(said, pair, strict=True)] == [True, True]
+
+
+def test_the_number_of_tracks_is_bounded():
+    roster = Roster()
+    ids = [roster.at(np.array([place, 0.0, 1.5]), place).id for place in range(100)]
+    assert ids == list(range(1, 101)) and len(roster.tracks) == limits.MAX_TALKERS
