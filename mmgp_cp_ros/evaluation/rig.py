@@ -14,8 +14,8 @@ from mmgp_cp_ros.survey.placing import CLUSTER
 from mmgp_cp_ros.survey.survey import MOUTH_HEIGHT, Survey, why_not
 
 AGREEMENT_NOTE = (
-    "Agreement is the share of a channel's clearest delays that the labels explain; "
-    f"{MIN_AGREEMENT:g} is needed, and echoes keep it well below 1."
+    "Agreement is the share of the takes in which a channel heard the talker when the survey says; "
+    f"about {MIN_AGREEMENT:g} is needed, and less in noise."
 )
 _ONE_CARD = "put all the microphones on one sound card"
 

@@ -13,12 +13,14 @@ QUIET = 3.5  # times the least block; nearly all blocks of steady noise are belo
 MARGIN = 1.12  # makes up for those that are not
 SETTLE = 5  # blocks at one level, after which a new sound is background. Hardly any vowel lasts 0.6 s.
 SETTLE_RANGE = 1.3  # between their loudest and their quietest
+SWELL_STEP = 1.2  # or they rise by less than this each, 6 dB a second, as a fan does that spins up
 RANGE = 1e-6  # a bin's background counts as no less than this share of the channel's strongest
 
 ACTIVE = 1.5  # level that steady noise does not reach
 # A syllable holds its level for 0.1 s and then falls. An impulse falls at once, and a fan never.
 HELD_FALL, HELD_RISE = 0.7, 2.5  # the most by which its second 50 ms may differ from its first, as a ratio
 HELD_SHARE = 0.1  # of the loudest recent level; below this is an echo's tail
+SWELL = 0.2  # or it swells for 50 ms, from this share of its top; an impulse gets there at once
 ENDED_FALL = 0.4
 # Or, in quick speech, the level dips and yet stays within 11 dB for 0.25 s. An impulse's echo loses 20 dB or more.
 LASTING, LASTING_SHARE = 10, 0.08
@@ -41,7 +43,9 @@ class Background:
         recent = list(self._blocks)[-SETTLE:]
         if self.power is not None and len(recent) == SETTLE:
             levels = level_over(np.array(recent), self.power)
-            if levels.min() > ACTIVE and levels.max() < SETTLE_RANGE * levels.min():
+            steps = levels[1:] / np.maximum(levels[:-1], 1e-6)
+            swells = ((steps > 1 / SWELL_STEP**0.25) & (steps < SWELL_STEP)).all()
+            if levels.min() > ACTIVE and (swells or levels.max() < SETTLE_RANGE * levels.min()):
                 self._blocks = deque(recent, maxlen=MEMORY)
         blocks = np.array(self._blocks)
         is_quiet = blocks <= QUIET * blocks.min(axis=0)
@@ -70,6 +74,13 @@ def syllable_ends(levels: Singles, newest: int) -> bool:
     first, second = runs[:, :2].max(axis=1), runs[:, 2:]
     held = (runs.min(axis=1) > ACTIVE - 1) & (first > HELD_SHARE * excess.max())
     held &= (second.min(axis=1) > HELD_FALL * first) & (second.max(axis=1) < HELD_RISE * first)
+    early, middle, top = runs[:, 0], runs[:, 1], runs[:, 2]
+    held |= (
+        (early > np.maximum(SWELL * top, ACTIVE - 1))
+        & (early < middle)
+        & (middle < top)
+        & (top > HELD_SHARE * excess.max())
+    )
     highest = np.maximum.accumulate(np.where(held, first, 0))[:-1]
     if (excess[4:] < ENDED_FALL * highest)[-newest:].any():
         return True

@@ -136,7 +136,7 @@ class AdaptiveRegressor(Regressor):
 
     def _by_echoes(self, similarity: Singles) -> Floats:
         """The mean centred label of the most similar fingerprints, which a fan's hiss and a late sample hardly move."""
-        return np.asarray(neighbour_weights(similarity / 2) @ self._labels[:, :-1])
+        return np.asarray(neighbour_weights(similarity * np.float32(0.5)) @ self._labels[:, :-1])
 
     def _widening(self, noise: Floats) -> Floats:
         """1, unless the audio is noisier than nearly all of the calibration."""

@@ -23,6 +23,8 @@ SLOWNESS = 0.012  # 7 degrees Celsius
 MICROPHONE_SPREAD = (30.0, 30.0, 0.7)  # m from the mouths; in height, what gave the truest scale in the tuning rooms
 OUTLIER = 2.5
 LONGEST_STEP = 1.0  # m
+EXACT_MISS = 0.003  # m; the median miss of a peak where the geometry is exact, as in simulation
+MAX_TOLERANCE = 0.06  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,13 @@ def merit(sounds: Sounds, layout: Layout, scale: float) -> float:
     return float(match(sounds, layout, scale).weights.sum() - 0.5 * strain.sum())
 
 
+def tolerance_of(sounds: Sounds, layout: Layout) -> float:
+    """Real rooms miss any geometry by centimetres: a mouth is no point, and sound bends round a head."""
+    matched = match(sounds, layout, MAX_TOLERANCE)
+    misses = np.abs(matched.misses[(matched.strengths > 0.7) & (matched.weights > 0.5 * matched.strengths)])
+    return float(np.clip(2 * (np.median(misses) - EXACT_MISS), 0, MAX_TOLERANCE)) if len(misses) else 0.0
+
+
 def adjust(
     sounds: Sounds,
     layout: Layout,
@@ -96,16 +105,17 @@ def adjust(
     *,
     free_talkers: bool = True,
     free: NDArray[np.bool_] | None = None,
+    free_air: bool = False,
     lateness: float = LATENESS,
 ) -> Layout:
     """One step for each of `scales`, in metres.
 
-    `free` is (channels, 4): which of x, y, z and lateness may change. With it, the slowness stays as it is.
+    `free` is (channels, 4): which of x, y, z and lateness may change. With it, the slowness needs `free_air`.
     """
     count = len(layout.geometry.microphones)
     links = incidence(sounds.ends, count)
     strengths, centre = strengths_of(sounds, layout.geometry), layout.talkers.mean(axis=0)
-    free = np.append(np.ones(4 * count, bool), free_talkers) if free is None else np.append(free, False)
+    free = np.append(np.ones(4 * count, bool), free_talkers) if free is None else np.append(free, free_air)
     own = np.arange(count)[:, None], 4 * np.arange(count)[:, None] + np.arange(4)
     for scale in scales:
         geometry, talkers = layout.geometry, layout.talkers

@@ -1,19 +1,21 @@
 """Find which microphones share a clock, by surveying them: on separate clocks, no places fit their delays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of
+from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of, tolerance_of
 from mmgp_cp_ros.survey.curves import Floats
 from mmgp_cp_ros.survey.geometry import Geometry, incidence
 from mmgp_cp_ros.survey.placing import CLUSTER, place
 
-AT_LABEL = 0.08  # m by which a path difference misses when the talker is taken to be exactly at the label
-HIGHEST = 2  # peaks of a link that may be the direct path
-# In the tuning rooms, microphones on one clock agree by 0.25 to 0.6, and those on separate clocks by under 0.15.
-MIN_AGREEMENT = 0.17
+ON_TIME = 0.03  # m by which a peak may miss; real rooms' own misses are added, up to as much again
+EXPLAINED = 0.25  # share of a channel's peaks in a take that must be on time; echoes have most of the rest
+AT_LABEL = 0.2  # m; a talker who had to move further has absorbed a clock's offset
+# At 15 dB in the tuning rooms, microphones on one clock agree by 0.55 to 0.9, and those on separate clocks by 0.15 to
+# 0.4, since their unknowns can always fit a few takes. Less is asked where noise leaves weaker peaks than CLEAR.
+MIN_AGREEMENT, CLEAR = 0.45, 0.75
 MIN_CHANNELS = 3  # on one clock; a lone pair is left to the manifold process
 
 
@@ -58,21 +60,22 @@ def links_among(ends: NDArray[np.intp], channels: NDArray[np.intp]) -> NDArray[n
 def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
     """The channels that are left when the worst is dropped again and again, and each channel's last agreement.
 
-    Agreement is the share of a channel's highest peaks that the labels explain. Talkers are held at their labels,
-    since free ones would move to absorb a clock's offset.
+    Agreement is the share of the takes in which a channel heard the talker when the layout says.
     """
-    highest = replace(sounds, peaks=sounds.peaks.take((..., slice(HIGHEST))))
-    at_labels = Layout(layout.geometry, np.column_stack([sounds.anchors[:, :2], layout.talkers[:, 2]]))
-    explained = match(highest, at_labels, AT_LABEL).weights.sum(axis=0)
-    offered = strengths_of(highest, layout.geometry).max(axis=2).sum(axis=0)
+    matched = match(sounds, layout, ON_TIME)
+    on_time = np.abs(matched.misses) < ON_TIME + min(tolerance_of(sounds, layout), ON_TIME)
+    at_label = np.hypot(*(layout.talkers - sounds.anchors)[:, :2].T) < AT_LABEL
+    explained = matched.strengths * on_time * at_label[:, None]
+    offered = strengths_of(sounds, layout.geometry).max(axis=2)
+    needed = MIN_AGREEMENT * float(np.clip(offered.mean() / CLEAR, 0.6, 1)) ** 2
     links = incidence(sounds.ends, len(layout.geometry.signs))
     # Neighbours agree with each other wherever they are, so they count only where there is nobody else.
     weights = np.where(np.linalg.norm(links @ layout.geometry.microphones, axis=1) < CLUSTER, 0.01, 1.0)
     shares = np.zeros(links.shape[1])
     while len(channels) > 1:
         counted = np.abs(links.T) * weights * np.isin(sounds.ends, channels).all(axis=1)
-        shares[channels] = (counted @ explained / (counted @ offered + 1e-3))[channels]
-        if shares[channels].min() >= MIN_AGREEMENT:
+        shares[channels] = (explained @ counted.T > EXPLAINED * offered @ counted.T).mean(axis=0)[channels]
+        if shares[channels].min() >= needed:
             break
         channels = np.delete(channels, shares[channels].argmin())
     return channels, shares

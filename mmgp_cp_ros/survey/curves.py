@@ -30,7 +30,7 @@ class Curves:
         values = on_links(correlations, links).astype(np.float32)
         lags = values.shape[1]
         bands = fft.next_fast_len(lags // (2 * BAND) + 1, real=True)
-        spectra = fft.rfft(values, 2 * BAND * bands)[:, :-1].reshape(len(values), bands, BAND)
+        spectra = fft.rfft(values, 2 * BAND * bands)[:, :-1].copy().reshape(len(values), bands, BAND)
         # In noise, only the strong low frequencies have onsets, and their broad peaks fit many places.
         powers = np.einsum("lbi,lbi->lb", spectra.view(np.float32), spectra.view(np.float32))
         powers[:, 1:-1] = (powers[:, :-2] + 2 * powers[:, 1:-1] + powers[:, 2:]) / 4

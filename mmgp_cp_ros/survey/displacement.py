@@ -24,13 +24,15 @@ def seek_moved(sounds: Sounds, layout: Layout, tolerance: float) -> Generator[No
     """
     microphones, scale = layout.geometry.microphones, SCALES[-1] + 2 * tolerance
     free = np.zeros((len(microphones), 4), bool)
-    settled = (adjust(sounds, layout, np.maximum(scales, scale), free=free) for scales in (SCALES, SCALES[-4:]))
+    settled = (
+        adjust(sounds, layout, np.maximum(scales, scale), free=free, free_air=True) for scales in (SCALES, SCALES[-4:])
+    )
     to_beat, moved = MIN_GAIN * max(merit(sounds, one, scale) for one in settled), {}
     for cluster in clusters_of(microphones, np.unique(sounds.ends)):
         yield
         freed = free.copy()
         freed[cluster, :3] = True
-        trial = adjust(sounds, layout, np.maximum(SCALES, scale), free=freed)
+        trial = adjust(sounds, layout, np.maximum(SCALES, scale), free=freed, free_air=True)
         if (gained := merit(sounds, trial, scale)) > to_beat:
             distances = np.hypot(*(trial.geometry.microphones - microphones)[:, :2].T)
             to_beat = gained

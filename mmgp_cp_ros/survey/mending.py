@@ -22,7 +22,7 @@ MIN_SPREAD = 0.4  # m, the standard deviation of those places across their narro
 MIN_ANCHORS = 3  # places at which microphones stayed put; two give a curve and not a point
 MIN_EXPLAINED = 0.25  # share of a channel's highest peaks; the tuning rooms give 0.35 to 0.65, and a wrong place 0.2
 CLOSE = np.geomspace(0.04, 0.02, 12)  # m
-MOVE_GAIN = 1.04  # of the merit; moving a channel gains this little where it is only late
+MOVE_GAIN = 1.004  # of the merit; moving a channel gains this little where it is only late
 NOTICEABLE = 0.02  # m of movement
 NOTICEABLE_SAMPLES = 0.5
 
@@ -111,8 +111,16 @@ def _simplest(sounds: Sounds, start: Layout, channels: NDArray[np.intp]) -> Layo
     trials = [
         adjust(sounds, improved(sounds, one, channels, rest_free=False), CLOSE, free=free) for one in (near, late)
     ]
-    moved = max(trials, key=lambda layout: merit(sounds, layout, CLOSE[-1]))
-    return moved if merit(sounds, moved, CLOSE[-1]) > MOVE_GAIN * merit(sounds, late, CLOSE[-1]) else late
+    best = max(trials, key=lambda layout: merit(sounds, layout, CLOSE[-1]))
+    for cluster in clusters_of(start.geometry.microphones, channels):
+        microphones, lateness, held = best.geometry.microphones.copy(), best.geometry.lateness.copy(), free.copy()
+        microphones[cluster], lateness[cluster] = start.geometry.microphones[cluster], late.geometry.lateness[cluster]
+        held[cluster, :3] = False
+        back = replace(best, geometry=replace(best.geometry, microphones=microphones, lateness=lateness))
+        back = adjust(sounds, back, CLOSE, free=held, lateness=1.0)
+        if MOVE_GAIN * merit(sounds, back, CLOSE[-1]) > merit(sounds, best, CLOSE[-1]):
+            best, free = back, held
+    return best
 
 
 def _explained(sounds: Sounds, layout: Layout) -> NDArray[np.float64]:

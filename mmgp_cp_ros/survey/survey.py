@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
-from mmgp_cp_ros.survey.adjustment import HEIGHT_SPREAD, LABEL_ERROR, Layout, Sounds, adjust, match
+from mmgp_cp_ros.survey.adjustment import HEIGHT_SPREAD, LABEL_ERROR, Layout, Sounds, adjust, tolerance_of
 from mmgp_cp_ros.survey.clocks import find_clocks
 from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import Geometry
@@ -25,8 +25,6 @@ FOLD_SCALES = (0.04, 0.03, 0.02, 0.02, 0.02, 0.02)  # m
 NEAR_LABEL = 0.25  # m; over 6 standard deviations of a tape measure
 SURE_SCORE, SURE_LEAD = 12.0, 3.0  # of a place that needs no label; ghosts reach 10 or 11
 WRONG_LABEL_RATIO = 1.7  # of the best place's score to that of the best one at the label
-EXACT_MISS = 0.003  # m; the median miss of a peak where the geometry is exact, as in simulation
-MAX_TOLERANCE = 0.06  # m
 MAX_REJECTED = 0.4  # share of the takes; beyond that the survey is wrong, not they
 
 
@@ -43,7 +41,7 @@ class Survey:
     geometry: Geometry
     groups: tuple[tuple[int, ...], ...]  # the channels of each clock. The others could not be placed.
     links: NDArray[np.intp]  # those within a group, as indices into FeatureSettings.links
-    agreement: Floats  # (channels,): the share of a channel's highest peaks that the labels explain
+    agreement: Floats  # (channels,): the share of the takes in which a channel heard the talker on time
     tolerance: float = 0.0  # m by which peaks miss the geometry, beyond their own width
     heights: Floats = field(default_factory=lambda: np.zeros(0))  # (takes,) m, of the mouths
     folds: tuple[Geometry, ...] = ()  # take i is not in fold i % len(folds)
@@ -128,13 +126,6 @@ def why_not(labels: Floats, settings: FeatureSettings) -> str:
     if Region(labels[:, :2], np.zeros(1)).breadth < MIN_BREADTH:
         return "the labels lie on a line; record positions on both sides of it"
     return ""
-
-
-def tolerance_of(sounds: Sounds, layout: Layout) -> float:
-    """Real rooms miss any geometry by centimetres: a mouth is no point, and sound bends round a head."""
-    matched = match(sounds, layout, MAX_TOLERANCE)
-    misses = np.abs(matched.misses[(matched.strengths > 0.7) & (matched.weights > 0.5 * matched.strengths)])
-    return float(np.clip(2 * (np.median(misses) - EXACT_MISS), 0, MAX_TOLERANCE)) if len(misses) else 0.0
 
 
 def locate_talk(search: Search, talk: Sequence[Curves]) -> tuple[list[int], Floats]:

@@ -18,18 +18,20 @@ from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, Singles, stack_peak
 from mmgp_cp_ros.survey.displacement import seek_moved
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.survey.link_check import centred, faulty_channels
+from mmgp_cp_ros.survey.region import MARGIN
 from mmgp_cp_ros.survey.search import CEILING
 
 PLACES = 12  # the latest that are kept
-ENOUGH_PLACES, ENOUGH_FOR_A_MOVE = 7, 9
-APART = 0.4  # m; a nearer utterance replaces the earlier one
+ENOUGH_PLACES, ENOUGH_FOR_A_MOVE = 7, 8
+APART = 0.3  # m; a nearer utterance replaces the earlier one
 MIN_KEPT = 0.5  # share of the channels that must agree for the rest to be left out
 
 AIR = 1 + np.arange(-6, 7) * 0.005  # slowness; 3 degrees Celsius a step
-AIR_MEMORY = 0.8  # of the earlier utterances' scores is kept at each
-AIR_LEAD = 1.06  # times the present value's score, at which another takes over
+AIR_MEMORY = 0.9  # of the earlier utterances' scores is kept at each
+AIR_LEAD = 1.02  # times the present value's score, at which another takes over
 
 UNEXPLAINED_SHARE = 0.36  # of the highest peaks; the true place has 0.45 to 0.85, and scrambled channels 0.15 to 0.4
+WELL_EXPLAINED = 0.55
 CLEAR_SOUND = 4.9  # standard deviations, of the mean link's highest peak; noise leaves 3.5 to 4.5
 LOST_MEMORY, LOST_AT = 6, 4  # utterances of clear sound, and how many of them may fit no place
 
@@ -94,16 +96,21 @@ class RigMonitor:
 
     def add(self, sound: Correlations, fix: Fix, oddity: Oddity | None) -> None:
         """Take in an utterance of somebody who stood."""
-        if oddity is not None and oddity.moving:  # from outside the region, where the survey is less exact
+        # Outside the region the survey is less exact. But a poor fit at an odd height is what a moved microphone gives.
+        is_outside = self._locator.region.beyond(fix.place) > MARGIN or fix.score > WELL_EXPLAINED * fix.highest
+        if oddity is not None and oddity.moving and is_outside:
             return
         if fix.highest > CLEAR_SOUND * np.sqrt(len(fix.links)):
-            self._unexplained.append(fix.score < UNEXPLAINED_SHARE * fix.highest or oddity is not None)
+            self._unexplained.append(
+                fix.score < UNEXPLAINED_SHARE * fix.highest or (oddity is not None and not oddity.moving)
+            )
             self._suspects.extend(map(int, fix.search.arrivals(fix.curves, fix.place).astray))
         if not fix.is_sure:
             return
         slowness = self._follow_air(fix)
         if slowness != self.state.slowness:
-            self._records.clear()
+            for record in self._records:  # they were centred for the other air
+                record.around[:] = np.nan
             self.state = replace(self.state, slowness=slowness)
             return
         geometry = fix.search.geometry
@@ -130,7 +137,7 @@ class RigMonitor:
         scores = fix.search.scores_in_other_air(fix.curves, fix.place, AIR / self.state.slowness)
         self._air_scores = AIR_MEMORY * self._air_scores + scores
         present, best = np.abs(AIR - self.state.slowness).argmin(), self._air_scores.argmax()
-        is_clear = self._air_scores[best] > AIR_LEAD * self._air_scores[present] + 3
+        is_clear = self._air_scores[best] > AIR_LEAD * self._air_scores[present] + 4
         return float(AIR[best]) if is_clear else self.state.slowness
 
     def _check_links(self, step: float) -> None:

@@ -48,8 +48,9 @@ class SpeechDetector:
         return self._open if self._open is not None and self._open.syllable_at is not None else None
 
     @property
-    def is_sounding(self) -> bool:
-        return self._open is not None
+    def sound(self) -> Speech | None:
+        """What is being heard now, whether or not it is known to be speech."""
+        return self._open
 
     def add(self, piece: Slice) -> Speech | None:
         """Take the next slice, and return the speech that it shows to have ended."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.decision import Estimate, Requirements, Status
@@ -31,7 +32,6 @@ TRAILING = 0.2  # s of silence, after which the speech may have ended
 NAMED_WIDTH = 1.5  # m; a wider estimate of the manifold process is nobody's in particular
 EDGE = "speech is beginning or ending"
 IGNORED = "the sound comes from an ignored box"
-_NO_DELAYS = Correlations((), np.zeros((0, 1), np.int8), np.zeros(0, np.float32))
 
 
 class Tracker:
@@ -63,7 +63,10 @@ class Tracker:
         """`time` is that of the window's end, in seconds on any clock; by default its own `end`."""
         now, window = features.end if time is None else time, self.model.settings.window
         hearing = self.model.hear(features, self._geometry.monitor.state if self._geometry else RigState())
-        pieces = [piece.shifted(now) for piece in features.slices or _stand_ins(hearing, now - self._time, window)]
+        pieces = [
+            piece.shifted(now)
+            for piece in features.slices or _stand_ins(hearing, now - self._time, self.model.settings)
+        ]
         is_continued = now > self._time and pieces[0].start - self._sliced_until < JUMP
         utterances = [] if is_continued else list(self.finish())
         self._hearing, self._time, self._lag = hearing, now, 0 if features.slices else window - defaults.SLICE
@@ -121,7 +124,7 @@ class Tracker:
                 self._manifold.add_silence(features)
         if speech is None and self._last is not None and features.slices:
             # The manifold process still hears the old speech while new sound waits to be known as speech.
-            hold = self.model.settings.window if self._detector.is_sounding and not hearing.links else HOLD
+            hold = self.model.settings.window if self._detector.sound and not hearing.links else HOLD
             speech = self._last if now - self._last.end < hold else None
 
         if self._geometry and hearing.links:
@@ -135,15 +138,18 @@ class Tracker:
             finding, track = self.model.examine_heard(features, hearing), None
             if finding.scores is None:
                 return self._decide(finding)
-            if speech is None:
+            # A window that is mostly sound needs no syllable: the released methods have always located it.
+            sound = speech or self._detector.sound
+            sound = sound if speech or (sound and self._filled(sound) > FILLED_FOR_GEOMETRY) else None
+            if sound is None:
                 return self._decide(silence(hearing))
-            is_edge = bool(features.slices) and self._spanned(now) < FILLED_FOR_MANIFOLD
+            is_edge = bool(features.slices) and max(self._spanned(now), self._filled(sound)) < FILLED_FOR_MANIFOLD
         if self._is_ignored(finding, track):
             return self._decide(silence(hearing, IGNORED))
         estimate = self._decide(finding)
         if is_edge and estimate.needs_help:
             return self._decide(silence(hearing, EDGE))
-        if not hearing.links:
+        if not hearing.links and speech is not None:
             self._name(finding, estimate, speech.end)
         return estimate
 
@@ -245,8 +251,9 @@ class Tracker:
         return self.model.decide(finding, self.requirements)
 
 
-def _stand_ins(hearing: Hearing, elapsed: float, window: float) -> list[Slice]:
+def _stand_ins(hearing: Hearing, elapsed: float, settings: FeatureSettings) -> list[Slice]:
     """For a window that came without slices: its new part, as all speech or all silence."""
-    length, talking = min(elapsed, window) if elapsed > 0 else window, hearing.screening.talking
+    length, talking = min(elapsed, settings.window) if elapsed > 0 else settings.window, hearing.screening.talking
+    nothing = Correlations.of((), np.zeros((0, settings.lag_count), np.float32))
     levels = np.full(LEVELS, 10.0 if talking else 1.0, np.float32)
-    return [Slice(-length, 0.0, -length / 2, levels, talking, _NO_DELAYS)]
+    return [Slice(-length, 0.0, -length / 2, levels, talking, nothing)]

@@ -111,9 +111,6 @@ def test_several_hosts_in_a_bag_are_fused(living_room, calls, tmp_path):
         assert [len(one.correlations.links) for one in window.slices] == [15 + 6] * 8
 
 
-@pytest.mark.xfail(
-    raises=(ValueError, IndexError), reason="the tracker's stand-in slices have the wrong number of lags"
-)
 def test_a_bag_whose_delays_begin_late_has_wider_intervals_until_then(living_room, calls, tmp_path):
     rows = rows_of(calls.first(2).samples, living_room.model.settings)
     bag = bag_of([row for row in rows if row[0] == "/rtf" or row[3] > 10**18 + 3e9], tmp_path)
