@@ -3,6 +3,7 @@
 from argparse import ArgumentParser
 from collections import defaultdict
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -17,28 +18,28 @@ from mmgp_cp_ros.simulation.talker import RecordedSpeech
 
 TUNING_SEED, REPORT_SEED = 0, 100  # of the first room of each kind
 ROOMS = {"living": living_room, "workshop": workshop}
-BOTH, LIVING = tuple(ROOMS), ("living",)
-# A study takes a stage, and yields (row, figures) for each window, call or trial.
+# A study takes a stage, and yields (row, figures) for each window, call or trial. Beside it: how many living
+# rooms and workshops it uses.
 STUDIES = {
-    "still": (calibrations.still, BOTH),
-    "noise": (calibrations.noise, LIVING),
-    "flaws": (calibrations.flaws, LIVING),
-    "rigs": (calibrations.rigs, LIVING),
-    "hard-rigs": (calibrations.hard_rigs, LIVING),
-    "calls": (talk.calls, BOTH),
-    "walking": (talk.walking, BOTH),
-    "several": (talk.several, BOTH),
-    "hour": (talk.hour, LIVING),
-    "sounds": (changes.sounds, LIVING),
-    "paths": (changes.signal_paths, LIVING),
-    "moved": (changes.moved, LIVING),
-    "adaptive": (changes.adaptive_cases, LIVING),
+    "still": (calibrations.still, (4, 2)),
+    "noise": (calibrations.noise, (4, 0)),
+    "flaws": (calibrations.flaws, (4, 0)),
+    "rigs": (calibrations.rigs, (2, 0)),
+    "hard-rigs": (calibrations.hard_rigs, (2, 0)),
+    "calls": (talk.calls, (3, 1)),
+    "walking": (talk.walking, (3, 1)),
+    "several": (talk.several, (3, 1)),
+    "hour": (talk.hour, (4, 0)),
+    "sounds": (changes.sounds, (4, 0)),
+    "paths": (changes.signal_paths, (3, 0)),
+    "moved": (changes.moved, (4, 0)),
+    "adaptive": (changes.adaptive_cases, (3, 0)),
 }
 MEDIANS = ("width", "error", "adaptive width", "named after", "delay", "width ratio")  # other figures are means
 
 
-def _run(job: tuple[str, int], study: str, data: Path, cache: Path) -> list[tuple[str, dict]]:
-    kind, seed = job
+def _run(job: tuple[str, str, int], data: Path, cache: Path) -> list[tuple[str, dict]]:
+    study, kind, seed = job
     stage = Stage(ROOMS[kind](seed), seed, RecordedSpeech(data / "speech"), Cache(cache))
     return [(f"{kind}: {row}", figures) for row, figures in STUDIES[study][0](stage)]
 
@@ -64,17 +65,22 @@ def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks.people", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="folder with speech/")
     parser.add_argument("--cache", type=Path, default=default_cache_folder())
-    parser.add_argument("--rooms", type=int, default=4, help="of each kind (%(default)s)")
+    parser.add_argument("--rooms", type=int, help="of each kind, in place of each study's own number")
     parser.add_argument("--tuning", action="store_true", help="use the rooms that the constants were chosen on")
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"{', '.join(STUDIES)} (default: all)")
     args = parser.parse_args()
     if unknown := [name for name in args.studies if name not in STUDIES]:
         parser.error(f"no study is called {unknown[0]!r}")
     first = TUNING_SEED if args.tuning else REPORT_SEED
-    for name in args.studies or STUDIES:
-        jobs = [(kind, first + number) for kind in STUDIES[name][1] for number in range(args.rooms)]
-        results = forked_map(partial(_run, study=name, data=args.data, cache=args.cache), jobs)
-        print(f"{name}\n{_table([one for result in results for one in result])}\n", flush=True)
+    jobs = [
+        (name, kind, first + number)
+        for name in args.studies or STUDIES
+        for kind, count in zip(ROOMS, STUDIES[name][1], strict=True)
+        for number in range(count and (args.rooms or count))
+    ]
+    results = zip(jobs, forked_map(partial(_run, data=args.data, cache=args.cache), jobs), strict=True)
+    for name, own in groupby(results, key=lambda result: result[0][0]):
+        print(f"{name}\n{_table([one for _, result in own for one in result])}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ FULL_HEIGHT = 6.0  # a higher peak is no more likely to be the direct path
 # Priors, as standard deviations. Those of labels, heights and lateness have heavy tails, beyond OUTLIER times that.
 LABEL_ERROR = 0.04  # m; a tape measure, and a mouth that is not quite over the mark
 HEIGHT_SPREAD = 0.2  # m; twice that between people, since a tighter prior flattens them and raises the microphones
-LATENESS = 0.01  # m; most channels have none
+LATENESS = 0.04  # m; most channels have none
 SLOWNESS = 0.012  # 7 degrees Celsius
 MICROPHONE_SPREAD = (30.0, 30.0, 0.7)  # m from the mouths; in height, what gave the truest scale in the tuning rooms
 OUTLIER = 2.5

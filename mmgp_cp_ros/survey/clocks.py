@@ -10,12 +10,13 @@ from mmgp_cp_ros.survey.curves import Floats
 from mmgp_cp_ros.survey.geometry import Geometry, incidence
 from mmgp_cp_ros.survey.placing import CLUSTER, place
 
-ON_TIME = 0.03  # m by which a peak may miss; real rooms' own misses are added, up to as much again
+ON_TIME = 0.03  # m by which a peak may miss; real rooms' own misses are added, up to half as much again
 EXPLAINED = 0.25  # share of a channel's peaks in a take that must be on time; echoes have most of the rest
-AT_LABEL = 0.2  # m; a talker who had to move further has absorbed a clock's offset
+AT_LABEL = 0.15  # m; a talker who had to move further has absorbed a clock's offset
 # At 15 dB in the tuning rooms, microphones on one clock agree by 0.55 to 0.9, and those on separate clocks by 0.15 to
 # 0.4, since their unknowns can always fit a few takes. Less is asked where noise leaves weaker peaks than CLEAR.
 MIN_AGREEMENT, CLEAR = 0.45, 0.75
+WITH_CLOSEST = 0.7  # of a group have their closest partner in it too; otherwise it fits by chance
 MIN_CHANNELS = 3  # on one clock; a lone pair is left to the manifold process
 
 
@@ -42,7 +43,7 @@ def find_clocks(sounds: Sounds, channel_count: int) -> Clocks:
         trial = place(own, channel_count)
         members, shares = _agreeing(own, trial, left)
         agreement[left] = shares[left]
-        if len(members) < MIN_CHANNELS:
+        if len(members) < MIN_CHANNELS or np.isin(_closest(own, members), members).mean() < WITH_CLOSEST:
             break
         if len(members) < len(left):  # the others have bent it
             trial = place(own.on_links(links_among(own.ends, members)), channel_count)
@@ -57,13 +58,20 @@ def links_among(ends: NDArray[np.intp], channels: NDArray[np.intp]) -> NDArray[n
     return np.flatnonzero(np.isin(ends, channels).all(axis=1))
 
 
+def _closest(sounds: Sounds, channels: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For each channel, the other end of its link with the highest peaks."""
+    heights = np.abs(sounds.peaks.heights[..., 0]).mean(axis=0)
+    best = [((sounds.ends == channel).any(axis=1) * heights).argmax() for channel in channels]
+    return np.asarray(sounds.ends[best].sum(axis=1) - channels)
+
+
 def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
     """The channels that are left when the worst is dropped again and again, and each channel's last agreement.
 
     Agreement is the share of the takes in which a channel heard the talker when the layout says.
     """
     matched = match(sounds, layout, ON_TIME)
-    on_time = np.abs(matched.misses) < ON_TIME + min(tolerance_of(sounds, layout), ON_TIME)
+    on_time = np.abs(matched.misses) < ON_TIME + min(tolerance_of(sounds, layout), ON_TIME / 2)
     at_label = np.hypot(*(layout.talkers - sounds.anchors)[:, :2].T) < AT_LABEL
     explained = matched.strengths * on_time * at_label[:, None]
     offered = strengths_of(sounds, layout.geometry).max(axis=2)

@@ -12,7 +12,7 @@ from mmgp_cp_ros.survey.adjustment import Layout, Sounds, adjust, merit
 from mmgp_cp_ros.survey.placing import clusters_of
 
 SCALES = np.geomspace(0.2, 0.02, 12)  # m
-# From nine places in the tuning rooms, freeing a pair that stood gained 2.3 % at most, and one moved by 10 cm 6 to 25 %.
+# In the tuning rooms, freeing a pair that stood gained 2.3 % at most, and one moved by 10 cm 6 to 25 %.
 MIN_GAIN = 1.045
 MIN_DISTANCE = 0.04  # m in the plane
 

@@ -23,8 +23,8 @@ MIN_ANCHORS = 3  # places at which microphones stayed put; two give a curve and 
 MIN_EXPLAINED = 0.25  # share of a channel's highest peaks; the tuning rooms give 0.35 to 0.65, and a wrong place 0.2
 CLOSE = np.geomspace(0.04, 0.02, 12)  # m
 MOVE_GAIN = 1.004  # of the merit; moving a channel gains this little where it is only late
-NOTICEABLE = 0.02  # m of movement
-NOTICEABLE_SAMPLES = 0.5
+NOTICEABLE = 0.03  # m of movement
+NOTICEABLE_SAMPLES = 0.7
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,15 @@ def mend(
     signs *= np.sign(signs[stayed] @ old.signs[stayed] + 0.5)
     signs[stayed] = old.signs[stayed]
     start = Layout(replace(warm, signs=np.where(np.isin(np.arange(len(signs)), ends), signs, old.signs)), places)
-    layout = _simplest(sounds, start, channels)
+    # Which of two neighbours is late is hard to tell before the talkers are free, so both may change.
+    near = [
+        one
+        for cluster in clusters_of(old.microphones, np.unique(ends))
+        if set(cluster) & set(doubted)
+        for one in cluster
+    ]
+    is_held = len(clusters_of(old.microphones, np.setdiff1d(ends, near))) >= MIN_ANCHORS
+    layout = _simplest(sounds, start, np.array(near) if is_held else channels)
     if len(unplaced := channels[_explained(sounds, layout)[channels] < MIN_EXPLAINED]):
         raise InputError(
             f"no place explains channels {unplaced.tolist()}; check that they work, see the room and share the "
@@ -105,7 +113,7 @@ def _simplest(sounds: Sounds, start: Layout, channels: NDArray[np.intp]) -> Layo
     free = np.zeros((len(start.geometry.signs), 4), bool)
     free[channels, 3] = True
     late = adjust(sounds, start, [*np.geomspace(1.0, 0.1, 8), *FROM_NEAR], free=free, free_talkers=False, lateness=1.0)
-    late = adjust(sounds, late, CLOSE, free=free, lateness=1.0)
+    late = adjust(sounds, late, [*np.geomspace(0.2, 0.04, 12), *CLOSE], free=free, lateness=1.0)
     free[channels] = True
     near = adjust(sounds, start, np.geomspace(0.5, 0.04, 16), free=free, free_talkers=False)
     trials = [

@@ -16,7 +16,6 @@ FROM_AFAR = np.geomspace(3.0, 0.06, 24)  # m; ends at the error of the labels
 FROM_NEAR = np.geomspace(0.08, 0.02, 9)  # ends at the width of a peak
 LONG_LATENESS = 1.0  # m; every third start allows for converters that are milliseconds apart
 FEW_CLUSTERS = 6  # up to this many, they are also mirrored two at a time
-LATE_COST = 5.0  # of merit for a metre of lateness, which keeps it at 0 in the tuning rooms
 ROUNDS = 5
 WORTHWHILE = 0.005  # of the merit, gained in a round
 CLUSTER = 0.6  # m; microphones this close are mirrored together
@@ -49,14 +48,7 @@ def place(sounds: Sounds, channel_count: int) -> Layout:
         starts.append(adjust(sounds, layout, FROM_AFAR, free_talkers=False, lateness=lateness))
     layout = max(starts, key=lambda one: merit(sounds, one, FROM_AFAR[-1]))
     channels = np.unique(sounds.ends)
-    layout = improved(sounds, _unfolded(layout, channels), channels)
-    # A channel that is a little late fits almost as well a little further back, where its prior has held it.
-    late = adjust(sounds, adjust(sounds, layout, [FROM_NEAR[-1]] * 15, lateness=LONG_LATENESS), [FROM_NEAR[-1]] * 5)
-    return max(
-        layout,
-        late,
-        key=lambda one: merit(sounds, one, FROM_NEAR[-1]) - LATE_COST * np.abs(one.geometry.lateness).sum(),
-    )
+    return improved(sounds, _unfolded(layout, channels), channels)
 
 
 def improved(sounds: Sounds, layout: Layout, channels: NDArray[np.intp], rest_free: bool = True) -> Layout:
@@ -75,7 +67,9 @@ def _round(sounds: Sounds, layout: Layout, channels: NDArray[np.intp], rest_free
         result = adjust(sounds, trial, FROM_NEAR, free=free)
         return merit(sounds, result, FROM_NEAR[-1]), result
 
-    best = settled(layout)
+    # A channel that is late fits almost as well further back, where the prior on lateness would hold it.
+    loosened = adjust(sounds, layout, np.repeat(FROM_NEAR, 3), free=free, lateness=LONG_LATENESS)
+    best = max(settled(layout), settled(loosened), key=lambda trial: trial[0])
     clusters = clusters_of(layout.geometry.microphones, channels)
     singles = [[channel] for cluster in clusters if len(cluster) > 1 for channel in cluster]
     ballot = Ballot(sounds, best[1])

@@ -23,6 +23,8 @@ LOUD = 3.0  # level below which a slice starts no track, since a fan can win it
 SUPPORT = 2.0  # score at which a slice bears a place out
 SUPPORT_SHARE = 0.6  # or this share of its own best score, if it has a sure place
 UNSUPPORTED_FOR = 0.45  # s of speech that do not, after which the talker may have left
+FIRST_STEPS, ENOUGH_SLICES = 2, 3  # a walk is doubted for so many fixes, if there are so many slices to go by
+STILL_SHARE = 0.65  # of a slice's best score, which the place of somebody who stands reaches
 UNSEEN_PACE = 0.3  # m/s, the standard deviation for somebody who is not yet known to stand or to walk
 
 
@@ -47,6 +49,8 @@ class ByGeometry:
         self, track: Track | None, heard: Sequence[Heard], time: float, hearing: Hearing, whole: bool = False
     ) -> tuple[Finding, Track | None]:
         """Where the talker of these slices is at `time`, and who they are. `whole` says that they are an utterance."""
+        if track is not None and track.walks and (whole or track.steps <= FIRST_STEPS):
+            self._doubt_walk(track, heard, hearing)
         if track is not None and track.finding is not None and track.finding.scores is not None and track.walks:
             bounds = track.bounds_at(track.finding.scores, time)
             return self.monitor.judged(replace(track.finding, scores=bounds)), track
@@ -75,6 +79,17 @@ class ByGeometry:
         if spread > 0 and finding.scores is not None:
             finding = replace(finding, scores=Moved(finding.scores, finding.scores.estimate, spread))
         return self.monitor.judged(finding), track
+
+    def _doubt_walk(self, track: Track, heard: Sequence[Heard], hearing: Hearing) -> None:
+        """Stop the track if one place explains most of its slices, to the end."""
+        fixed = [(one.slice.centre, one.fix) for one in heard if one.fix is not None]
+        if len(fixed) < ENOUGH_SLICES:
+            return
+        sound = added([one.slice.correlations for one in heard])
+        fix = self._locator.fix(sound, hearing.links, self.monitor.state.slowness)
+        times = [time for time, own in fixed if own.score_at(fix.place) > STILL_SHARE * own.score]
+        if fix.is_sure and len(times) > max(2, len(fixed) / 2) and times[-1] > fixed[-1][0] - UNSUPPORTED_FOR:
+            track.never_walked(fix.place)
 
 
 def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, bool]:

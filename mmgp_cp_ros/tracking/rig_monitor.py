@@ -145,7 +145,10 @@ class RigMonitor:
         counts = np.isfinite(stacked[:, :, 0]).sum(axis=0)
         if (known := counts >= ENOUGH_PLACES).any():
             means = np.nansum(stacked[:, known], axis=0) / (counts * self._locator.usual_heights)[known, None]
-            self._astray = faulty_channels(means, self._ends[known], round(self._locator.survey.tolerance / step))
+            astray = faulty_channels(means, self._ends[known], round(self._locator.survey.tolerance / step))
+            if set(astray) - set(self.faults):  # a move that was found without knowing of them is in doubt
+                self._moved, self._last_moved, self._work = {}, {}, None
+            self._astray = astray
             self._exclude()
 
     def _exclude(self) -> None:

@@ -16,6 +16,7 @@ YOUNG = 8  # fixes, up to which a walker may turn out to be somebody known
 FASTEST = 2.0  # m/s
 # A fix's odds assume a talker anywhere. These are the factors for one where a track expects them, and for a newcomer.
 AT_STILL_TRACK, AT_WALKING_TRACK, TURNED, NEWCOMER = 60.0, 30.0, 0.4, 0.3
+HEIGHT_ERROR = 0.3  # m; a ghost beside a talker is mostly at another height
 WEAK_SCORE = 7.0  # at which a slice's fix is 0.1 m off
 NEEDS_NO_SECOND = 13.0  # score; a weaker fix may be a ghost, and waits for another
 
@@ -67,6 +68,8 @@ class Roster:
         chosen = fix.only(int(best))
         spread = max(float(chosen.spreads[0, :2].max()), (WEAK_SCORE / max(chosen.score, 1)) ** 2 * 0.1)
         track = self.at(chosen.place, time, spread) if is_new else recent[row]
+        if is_new and track.fixes > 1 and time - track.last_heard < LOST and chosen.score < NEEDS_NO_SECOND:
+            return None  # beside somebody, and yet not where they were expected
         if time - track.last_heard > LOST and _apart(track.place, chosen.place) < SAME_TALKER:
             track = self._renewed(track, time, chosen.place, spread)
         elif track.time < time:
@@ -101,14 +104,17 @@ def _expectation(track: Track, places: Floats, time: float) -> Floats:
     """(k,) by how much a track favours each of the (k, 3) places."""
     expected, spread = track.predicted(time)
     distances = np.hypot(*(places - expected)[:, :2].T)
+    same_height = np.exp(-0.5 * np.square((places[:, 2] - track.place[2]) / HEIGHT_ERROR))
     still = AT_STILL_TRACK * np.exp(-0.5 * np.square(distances / (0.04 if track.stands else 0.08))) * (not track.walks)
     if track.walks or (not track.stands and time - track.time < LOST / 2):
         spread = min(np.hypot(spread, 0.08), SAME_TALKER)
         expected = AT_WALKING_TRACK * min(0.15 / spread, 1) ** 2 * np.exp(-0.5 * np.square(distances / spread))
         reach = SAME_TALKER + FASTEST * (time - track.time) if track.walks else 0.0
-        return np.asarray(still + expected + TURNED * (np.hypot(*(places - track.place)[:, :2].T) < reach))
+        return np.asarray(
+            still + same_height * (expected + TURNED * (np.hypot(*(places - track.place)[:, :2].T) < reach))
+        )
     setting_off = 2.0 * np.exp(-0.5 * np.square(distances / (SAME_TALKER / 1.6)))
-    return np.asarray(still + setting_off)
+    return np.asarray(still + same_height * setting_off)
 
 
 def _apart(one: Floats, other: Floats) -> float:

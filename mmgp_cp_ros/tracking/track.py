@@ -46,6 +46,7 @@ class Track:
         self.finding: Finding | None = None  # the last that was about it
         self.still_since = time
         self.has_moved = False
+        self.steps = 0  # fixes since it began to walk
         self._still_for = 0.0  # s between the first and the last precise fix at this place
         self._covariance = np.diag([spread**2 + TIMING**2, PACE**2])  # of place and velocity, on either axis
         self._recent: deque[tuple[float, Floats, float]] = deque([(time, place, spread)], maxlen=12)
@@ -68,7 +69,7 @@ class Track:
         surprise = (place - predicted) * (np.arange(len(place)) < 2)
         covariance *= max(surprise @ surprise / (SURPRISE * (covariance[0, 0] + error)), 1)  # they have turned
         gain = covariance[0] / (covariance[0, 0] + error)
-        self.place = np.append((predicted + gain[0] * surprise)[:2], place[2:])
+        self.place = np.append((predicted + gain[0] * surprise)[:2], (place[2] + self.place[2]) / 2)
         self.velocity = self.velocity + gain[1] * surprise
         self._covariance = covariance - np.outer(gain, covariance[0])
         self.time, self.fixes = time, self.fixes + 1
@@ -84,6 +85,7 @@ class Track:
         self._recent.append((time, place, spread))
         precise = [when for when, _, its_spread in self._recent if when >= self.still_since and its_spread < SWAY]
         self._still_for = precise[-1] - precise[0] if precise else 0.0
+        self.steps = self.steps + 1 if self.walks else 0
         if self.stands:
             self.stand(place)
             self.has_moved &= time - self.still_since < 3 * STOPS_AFTER
@@ -91,6 +93,12 @@ class Track:
     def stand(self, place: Floats) -> None:
         self.place, self.velocity = place, np.zeros(len(place))
         self._covariance = np.diag([TIMING**2, (PACE / 2) ** 2])
+
+    def never_walked(self, place: Floats) -> None:
+        """What looked like steps were ghosts."""
+        self.has_moved, self.steps, self.still_since, self._still_for = False, 0, self.born_at, STANDS_AFTER
+        self._recent = deque([(self.time - STANDS_AFTER, place, 0.0), (self.time, place, 0.0)], self._recent.maxlen)
+        self.stand(place)
 
     def bounds_at(self, bounds: Bounds, time: float) -> Bounds:
         """`bounds`, which are about its last fix or about where it stands, as they are at `time`."""
