@@ -29,7 +29,8 @@ LASTING, LASTING_SHARE = 10, 0.08
 class Background:
     """The mean power of the quietest recent blocks. It falls at once, and rises when a new sound has settled."""
 
-    def __init__(self) -> None:
+    def __init__(self, speech_bins: int) -> None:
+        self._speech_bins = speech_bins
         self._blocks: deque[Singles] = deque(maxlen=MEMORY)
         self.power: Singles | None = None  # (channels, bins); infinite where nothing has been heard
 
@@ -42,7 +43,7 @@ class Background:
     def update(self) -> Singles:
         recent = list(self._blocks)[-SETTLE:]
         if self.power is not None and len(recent) == SETTLE:
-            levels = level_over(np.array(recent), self.power)
+            levels = level_over(np.array(recent), self.power, self._speech_bins)
             steps = levels[1:] / np.maximum(levels[:-1], 1e-6)
             swells = ((steps > 1 / SWELL_STEP**0.25) & (steps < SWELL_STEP)).all()
             if levels.min() > ACTIVE and (swells or levels.max() < SETTLE_RANGE * levels.min()):
@@ -54,15 +55,14 @@ class Background:
         return np.asarray(self.power)
 
 
-def level_over(powers: Singles, background: Singles) -> Singles:
-    """(frames,) from (frames, channels, bins): the mean ratio in the lowest quarter of the bins, where speech is.
+def level_over(powers: Singles, background: Singles, low: int) -> Singles:
+    """(frames,) from (frames, channels, bins): the mean ratio in the `low` first bins, where speech is.
 
     The median channel counts, so neither a dead one nor a crackling one does.
     """
     heard = np.isfinite(background[:, 0])
     if not heard.any():
         return np.zeros(len(powers), np.float32)
-    low = background.shape[1] // 4
     by_channel = np.sort(np.einsum("fcb,cb->fc", powers[:, :, :low], 1 / background[:, :low])[:, heard], axis=1)
     return np.asarray(np.nan_to_num(by_channel[:, by_channel.shape[1] // 2], posinf=0) / np.float32(low))
 

@@ -39,6 +39,9 @@ class Slicer:
         self._size = STEPS_IN_FRAME * self._step
         per_bin = settings.sample_rate / self._size
         self._bins = slice(int(np.ceil(BAND[0] / per_bin)), int(min(BAND[1], 0.47 * settings.sample_rate) / per_bin))
+        self._speech_bins = (self._bins.stop - self._bins.start) // 4  # up to 2 kHz
+        if not settings.links:  # only the levels are wanted
+            self._bins = slice(self._bins.start, self._bins.start + self._speech_bins)
         self.stft = Stft(self._size, self._step, self._bins)
         self._taper = np.hanning(self._size + 1)[:-1].astype(np.float32)
 
@@ -51,7 +54,7 @@ class Slicer:
         shape = len(present), self._bins.stop - self._bins.start
         self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
         self._recent = np.full((MEMORY, *shape), np.inf, np.float32)
-        self._background = Background()
+        self._background = Background(self._speech_bins)
         self._waiting: list[tuple[NDArray[np.complex64], Singles]] = []
         self._warm_up = min(WARM_UP, settings.window_samples // settings.slice_samples)
         self._heard: deque[tuple[Singles, Singles]] = deque(maxlen=SYLLABLE_SLICES)  # powers, and their levels then
@@ -85,11 +88,11 @@ class Slicer:
         return tuple(one.shifted(-stop / rate) for one in self._slices)
 
     def _finish(self, spectra: NDArray[np.complex64], powers: Singles, background: Singles, earlier: Singles) -> None:
-        coarse = powers.reshape(LEVELS, -1, *powers.shape[1:]).mean(axis=1)
-        levels = level_over(coarse, earlier)
+        coarse = powers.reshape(LEVELS, -1, *powers.shape[1:])[..., : self._speech_bins].mean(axis=1)
+        levels = level_over(coarse, earlier, self._speech_bins)
         self._heard.append((coarse, levels))
         heard, then = map(np.concatenate, zip(*self._heard, strict=True))
-        syllable = syllable_ends(np.minimum(then, level_over(heard, earlier)), LEVELS)
+        syllable = syllable_ends(np.minimum(then, level_over(heard, earlier, self._speech_bins)), LEVELS)
 
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
