@@ -55,7 +55,9 @@ def calibrate(
     if settings.links:
         settings = replace(settings, max_delay=_max_delay(labels))
     by_lot = sorted(labelled, key=lambda entry: _lot(entry, -1.0))
-    surveyed = {entry.line for entry in by_lot[: surveyed_count(settings)]} if settings.links else set()
+    places = group_positions(np.array([entry.position for entry in by_lot], float))
+    drawn = set(list(dict.fromkeys(places))[: surveyed_count(settings) if settings.links else 0])
+    surveyed = {entry.line for entry, place in zip(by_lot, places, strict=True) if place in drawn}
 
     chosen: list[tuple[Entry, WindowFeatures]] = []
     delays: dict[int, tuple[Correlations, Correlations]] = {}  # of the window and of the take, by line

@@ -127,9 +127,11 @@ class Model:
     def examine_heard(self, features: WindowFeatures, hearing: Hearing) -> Finding:
         screening, dropped, note = hearing.screening, hearing.dropped, hearing.note
         if self.locator is not None and hearing.links:
-            if not any(one.syllable for one in features.slices):
+            # After a hop longer than the window, it also carries the slices in between.
+            own = [one for one in features.slices if one.end > -self.settings.window]
+            if not any(one.syllable for one in own):
                 return silence(hearing)
-            return self.examine_fix(self.locator.fix(speech_in(features.slices), hearing.links), hearing)
+            return self.examine_fix(self.locator.fix(speech_in(own), hearing.links), hearing)
         if screening.blind or (screening.talking and not screening.rows):
             return Finding(None, Status.FAULT, join_reasons("no microphone pair is usable", note), dropped)
         if not screening.talking:

@@ -57,6 +57,9 @@ class ByManifold:
         if share > 0 and hearing.screening.talking and hearing.screening.rows:
             self._parts.append((share, replace(features, slices=()), hearing))
 
+    def forget(self) -> None:
+        self._parts = []
+
     def finish(self) -> Finding | None:
         """The finding for all the windows that were added; None if none held a talker."""
         parts, self._parts = self._parts, []

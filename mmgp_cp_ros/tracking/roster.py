@@ -29,6 +29,10 @@ class Roster:
     def get(self, number: int) -> Track | None:
         return next((track for track in self.tracks if track.id == number), None)
 
+    @property
+    def confirmed(self) -> set[int]:
+        return {track.id for track in self.tracks if track.confirmed}
+
     def listed(self, now: float) -> list[Track]:
         return [track for track in self.tracks if track.confirmed and now - track.last_heard <= LISTED]
 

@@ -31,7 +31,8 @@ class Heard:
 class Speech:
     """A stretch of sound without a pause. It may hold several talkers."""
 
-    start: float
+    began: float  # the sound
+    start: float  # the speech, which may be later
     end: float  # the last moment of sound so far
     heard: list[Heard] = field(default_factory=list)  # what has not yet been given out as an utterance
     syllable_at: float | None = None  # None until it is known to be speech
@@ -62,7 +63,7 @@ class SpeechDetector:
         if len(sounding):
             heard = Heard(piece, piece.start + step * int(sounding[0]), piece.start + step * int(sounding[-1] + 1))
             if speech is None:
-                speech = self._open = Speech(heard.first, heard.last)
+                speech = self._open = Speech(heard.first, heard.first, heard.last)
             speech.heard.append(heard)
             speech.end = heard.last
         if speech is None:

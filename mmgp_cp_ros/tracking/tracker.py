@@ -21,11 +21,10 @@ from mmgp_cp_ros.tracking.results import Talker, Update, Utterance
 from mmgp_cp_ros.tracking.roster import Roster
 from mmgp_cp_ros.tracking.speech import Heard, Speech, SpeechDetector
 from mmgp_cp_ros.tracking.track import Track
+from mmgp_cp_ros.tracking.turns import finished_turns, own_slices
 
 HOLD = 0.75  # s after the last sound for which the estimate stays about its talker
 JUMP = 1.0  # s of missing time that end all tracks
-TURN = 1.0  # s for which only others were heard, after which a talker has finished
-OWN_TURN = 2  # slices that a second talker must win to have an utterance of their own
 # Until speech fills this share of a window, a result that is not OK says only that there is too little of it.
 FILLED_FOR_MANIFOLD, FILLED_FOR_GEOMETRY = 0.85, 0.6
 TRAILING = 0.2  # s of silence, after which the speech may have ended
@@ -46,8 +45,8 @@ class Tracker:
         self._detector = SpeechDetector()
         self._last: Speech | None = None  # that has ended
         self._recent: list[Heard] = []  # speech within the window
-        self._hearing: Hearing | None = None
-        self._time = self._sliced_until = -np.inf
+        self._hearing: Hearing | None = None  # of the last window that could have located anybody
+        self._time = self._sliced_until = self._had_slices_at = -np.inf
         self._lag = 0.0  # s by which the speech seems to last too long, where only RTFs arrive
 
     @property
@@ -69,7 +68,13 @@ class Tracker:
         ]
         is_continued = now > self._time and pieces[0].start - self._sliced_until < JUMP
         utterances = [] if is_continued else list(self.finish())
-        self._hearing, self._time, self._lag = hearing, now, 0 if features.slices else window - defaults.SLICE
+        if hearing.links or hearing.screening.talking or self._hearing is None:
+            self._hearing = hearing
+        self._time, self._lag = now, 0 if features.slices else window - defaults.SLICE
+        if features.slices:
+            self._had_slices_at = now
+        elif 0 < now - self._had_slices_at < JUMP:
+            pieces = []  # a few were lost, and stand-ins would make the window's old speech new
 
         for piece in pieces:
             if (piece.start + piece.end) / 2 > self._sliced_until:
@@ -101,9 +106,9 @@ class Tracker:
         for heard in speech.heard:
             if not self._recent or heard.first > self._recent[-1].first:
                 self._recent.append(heard)
-                if self._geometry and hearing.links:
-                    self._geometry.attribute(heard, hearing)
-            elif heard.last < piece.end - self.model.settings.window:
+                if self._geometry and self._hearing and self._hearing.links:
+                    self._geometry.attribute(heard, self._hearing)
+            elif heard.last < piece.end - max(self.model.settings.window, defaults.WINDOW):
                 heard.fix = None
         if ended is not None:
             self._last = ended
@@ -113,7 +118,7 @@ class Tracker:
 
     def _filled(self, speech: Speech) -> float:
         window = self.model.settings.window
-        return max(min(speech.end, self._time) - max(speech.start, self._time - window), 0) / window
+        return max(min(speech.end, self._time) - max(speech.began, self._time - window), 0) / window
 
     def _source(self, features: WindowFeatures, hearing: Hearing, now: float) -> Estimate:
         speech = self._detector.speech
@@ -131,11 +136,12 @@ class Tracker:
             if speech is None:
                 return self._decide(silence(hearing))
             track = self._speaking(now)
-            heard = self._own(track, [one for one in self._recent if one.last > speech.start] or self._recent)
+            heard = [one for one in self._recent if one.last > speech.start] or self._recent
+            heard = own_slices(track.id if track else 0, heard, self.roster.confirmed)
             finding, track = self._geometry.locate(track, heard, now, hearing)
             is_edge = self._filled(speech) < FILLED_FOR_GEOMETRY or now - speech.end > TRAILING
         else:
-            finding, track = self.model.examine_heard(features, hearing), None
+            finding, track = self._doubted(self.model.examine_heard(features, hearing)), None
             if finding.scores is None:
                 return self._decide(finding)
             # A window that is mostly sound needs no syllable: the released methods have always located it.
@@ -169,17 +175,6 @@ class Tracker:
         heard = [track for track in self.roster.tracks if last_sound - track.last_heard < HOLD]
         return max(heard, key=rank, default=None)
 
-    def _own(self, track: Track | None, heard: list[Heard]) -> list[Heard]:
-        """A talker's slices, and those that nobody won since anybody else was heard."""
-        number = 0 if track is None else track.id
-        others = [one.last for one in heard if one.talker not in (0, number) and self._is_confirmed(one.talker)]
-        since = max(others, default=-np.inf)
-        return [one for one in heard if (number and one.talker == number) or one.last > since] or heard[-1:]
-
-    def _is_confirmed(self, number: int) -> bool:
-        track = self.roster.get(number)
-        return track is not None and track.confirmed
-
     def _is_ignored(self, finding: Finding, track: Track | None) -> bool:
         return self.ignored.hold(track.finding if track and track.finding else finding, self.model)
 
@@ -190,30 +185,14 @@ class Tracker:
             return []
         if self._geometry is None or not hearing.links:
             return self._whole_utterance(speech) if ended else []
-        won = [heard.talker for heard in speech.heard if self._is_confirmed(heard.talker)]
-        numbers = [number for number in dict.fromkeys(won) if won.count(number) >= OWN_TURN] or won[-1:] or [0]
-        lasts = {
-            number: max((one.last for one in speech.heard if one.talker == number), default=0) for number in numbers
-        }
+        if ended:
+            self._manifold.forget()
         utterances = []
-        for number in sorted(numbers, key=lasts.__getitem__):
-            is_last = lasts[number] == max(lasts.values())
-            if not ended and (is_last or speech.end - lasts[number] < TURN):
-                break
-            turn = [one for one in speech.heard if is_last or one.last <= lasts[number]]
-            rivals = [one.first for one in turn if one.talker != number and one.talker in numbers]
-            first_own = next((one.first for one in turn if one.talker == number), np.inf)
-            mine = [
-                one
-                for one in turn
-                if one.talker == number
-                or (one.talker not in numbers and (not rivals or one.first < min(*rivals, first_own)))
-            ]
-            speech.heard = [one for one in speech.heard if one not in mine]
-            finding, track = self._geometry.locate(self.roster.get(number), mine, mine[-1].last, hearing, whole=True)
+        for number, own in finished_turns(speech, self.roster.confirmed, ended):
+            finding, track = self._geometry.locate(self.roster.get(number), own, own[-1].last, hearing, whole=True)
             if not self._is_ignored(finding, track):
                 utterances.append(
-                    Utterance(mine[0].first, mine[-1].last, self._decide(finding), track.id if track else 0)
+                    Utterance(own[0].first, own[-1].last, self._decide(finding), track.id if track else 0)
                 )
         return utterances
 
@@ -221,9 +200,16 @@ class Tracker:
         finding = self._manifold.finish()
         if finding is None or self._is_ignored(finding, None):
             return []
+        finding = self._doubted(finding)
         end = max(speech.heard[-1].last - self._lag, speech.heard[0].last)
         estimate = self._decide(finding)
         return [Utterance(speech.heard[0].first, end, estimate, self._name(finding, estimate, end))]
+
+    def _doubted(self, finding: Finding) -> Finding:
+        """The manifold process can neither notice a changed channel nor leave it out."""
+        if not self.warning or finding.scores is None:
+            return finding
+        return replace(finding, status=Status.UNFAMILIAR, reason=self.warning, moving=False)
 
     def _name(self, finding: Finding, estimate: Estimate, time: float) -> int:
         """The id of whoever stands at an estimate of the manifold process, or 0."""
@@ -232,6 +218,8 @@ class Tracker:
             return 0
         place = np.append(estimate.position, self.model.height)[:3]
         track = self.roster.at(place, time, reach=max(SAME_TALKER, width / 2))
+        if self._geometry and track.fixes > 1:  # the survey has placed them far better
+            return track.id
         track.stand(place)
         track.finding, track.last_heard, track.confirmed = finding, max(time, track.last_heard), True
         return track.id

@@ -113,3 +113,29 @@ def test_the_number_of_tracks_is_bounded():
     roster = Roster()
     ids = [roster.at(np.array([place, 0.0, 1.5]), place).id for place in range(100)]
     assert ids == list(range(1, 101)) and len(roster.tracks) == limits.MAX_TALKERS
+
+
+def test_a_window_after_a_long_hop_is_about_its_own_talker(living_room, pair):
+    rng = np.random.default_rng(15)
+    clean = np.concatenate(
+        [calls(living_room.scene, pair[:1], rng, 6.0, 0.0), calls(living_room.scene, pair[1:], rng, 2.0, 0.0)]
+    )
+    audio = clean + living_room.scene.noise(len(clean), 15, rng)
+    window = api.FeatureStream(living_room.model.settings, RATE, 10, hop=10.0).push(audio)[-1]
+    assert window.end == 12 and miss(living_room.model.locate(window), pair[1].mouth) < 0.1
+
+
+def test_lost_delays_neither_invent_an_utterance_nor_move_a_talker(living_room, pair, turns):
+    lossy = [replace(window, slices=()) if 3.9 < window.end < 4.3 else window for window in turns]
+    _, said = play(api.Tracker(living_room.model, WANTED), lossy)
+    assert [miss(one.estimate, who.mouth) < 0.06 for one, who in zip(said, pair * 2, strict=True)] == [True] * 4
+    assert len({one.talker for one in said}) == 2
+
+
+def test_an_utterance_is_given_though_the_audio_is_lost_right_after_it(living_room, pair):
+    clean = calls(living_room.scene, pair[:1], np.random.default_rng(16), 1.5, 4.0)
+    audio = clean + living_room.scene.noise(len(clean), 15, np.random.default_rng(0))
+    audio[round(3.6 * RATE) :] = np.nan
+    heard = api.FeatureStream(living_room.model.settings, RATE, 10, hop=1.0).push(audio)
+    _, [said] = play(api.Tracker(living_room.model, WANTED), heard)
+    assert miss(said.estimate, pair[0].mouth) < 0.1

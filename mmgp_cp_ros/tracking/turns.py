@@ -1,0 +1,36 @@
+"""Share out a stretch of speech among those who spoke in it."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from mmgp_cp_ros.tracking.speech import Heard, Speech
+
+TURN = 1.0  # s for which only others were heard, after which a talker has finished
+OWN_TURN = 2  # slices that a second talker must win to have an utterance of their own
+
+
+def finished_turns(speech: Speech, talkers: Collection[int], ended: bool) -> Iterator[tuple[int, list[Heard]]]:
+    """The id, or 0, and the slices of each of `talkers` who has finished. The slices are taken out of `speech`."""
+    won = [heard.talker for heard in speech.heard if heard.talker in talkers]
+    numbers = [number for number in dict.fromkeys(won) if won.count(number) >= OWN_TURN] or won[-1:] or [0]
+    lasts = {number: max((one.last for one in speech.heard if one.talker == number), default=0) for number in numbers}
+    for number in sorted(numbers, key=lasts.__getitem__):
+        is_last = lasts[number] == max(lasts.values())
+        if not speech.heard or (not ended and (is_last or speech.end - lasts[number] < TURN)):
+            return
+        turn = [one for one in speech.heard if is_last or one.last <= lasts[number]]
+        # Slices that nobody won go with a talker who is alone. Among rivals, only those before anybody's first do.
+        firsts = {one.talker: one.first for one in reversed(turn) if one.talker in numbers}
+        unclaimed_until = min(firsts.values()) if len(firsts) > 1 else np.inf
+        own = [
+            one for one in turn if one.talker == number or (one.talker not in numbers and one.first < unclaimed_until)
+        ]
+        speech.heard = [one for one in speech.heard if one not in own]
+        yield number, own
+
+
+def own_slices(number: int, heard: list[Heard], talkers: Collection[int]) -> list[Heard]:
+    """Those that a talker won, and those that nobody did since any other of `talkers` was heard."""
+    since = max((one.last for one in heard if one.talker != number and one.talker in talkers), default=-np.inf)
+    return [one for one in heard if (number and one.talker == number) or one.last > since] or heard[-1:]
