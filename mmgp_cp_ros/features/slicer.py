@@ -26,6 +26,8 @@ MEMORY = 6  # frames, 38 ms
 OVER_ECHO = 1.2
 OVER_BACKGROUND = 3.5  # steady noise passes this in 3 % of its bins
 PRESENCE, NEIGHBOURS = 1.5, 4  # a bin counts where all channels, and so many bins on each side, have this much more
+FLAT, FLAT_RANGE = 4, 1.6  # levels, 0.1 s, that stay within this ratio in steady noise and seldom in speech
+FLAT_SHARE = 0.4  # of the bins, at once; a held vowel has fewer
 MAX_RISE = 1000.0  # more is the end of digital silence, not a better onset
 WARM_UP = 8  # slices that share the first background, since a stream may begin in mid-speech
 SYLLABLE_SLICES = 3  # in which a syllable is sought
@@ -54,6 +56,7 @@ class Slicer:
         shape = len(present), self._bins.stop - self._bins.start
         self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
         self._recent = np.full((MEMORY, *shape), np.inf, np.float32)
+        self._lowest = np.zeros(shape[1], np.float32)  # each bin's level in the last slice
         self._background = Background(self._speech_bins)
         self._waiting: list[tuple[NDArray[np.complex64], Singles]] = []
         self._warm_up = min(WARM_UP, settings.window_samples // settings.slice_samples)
@@ -97,7 +100,7 @@ class Slicer:
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
         if not self._links or levels.max() <= ACTIVE:
-            self._recent = powers[-MEMORY:]
+            self._recent, self._lowest = powers[-MEMORY:], np.zeros_like(self._lowest)
         else:
             rises = self._rises(powers, background)
             exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
@@ -120,8 +123,25 @@ class Slicer:
         levels = np.einsum("fcb,cb->fb", powers, 1 / (background + np.float32(1e-30))).clip(max=MAX_RISE)
         sums = np.pad(levels, ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS)), "edge").cumsum(axis=1)
         levels = (sums[:, 2 * NEIGHBOURS + 1 :] - sums[:, : -2 * NEIGHBOURS - 1]) / (heard * (2 * NEIGHBOURS + 1))
-        rises *= np.square((levels / PRESENCE - 1).clip(0, 1))[:, None]
+        steady = self._newly_steady(levels.reshape(LEVELS, -1, levels.shape[1]).mean(axis=1))
+        rises *= np.square((levels / (PRESENCE * steady.repeat(len(levels) // LEVELS, axis=0)) - 1).clip(0, 1))[:, None]
         return np.asarray(rises)
+
+    def _newly_steady(self, levels: Singles) -> Singles:
+        """(LEVELS, bins), 1 or more: the level of a motor that has just started, which the background lacks as yet.
+
+        That is where the levels are flat, or the least that they have lately been.
+        """
+        lowest = levels.min(axis=0)
+        steady = np.tile(np.maximum(np.minimum(lowest, self._lowest) * np.float32(FLAT_RANGE**0.5), 1), (LEVELS, 1))
+        self._lowest = lowest
+        highs, lows = running_maximum(levels, FLAT), -running_maximum(-levels, FLAT)
+        for first, (high, low) in enumerate(zip(highs, lows, strict=True)):
+            # What is flat to the end may have started, and built up its echo, at any earlier moment.
+            part = steady[first if first + FLAT < LEVELS else 0 : first + FLAT]
+            np.maximum(part, np.where(high < FLAT_RANGE * low, high, 1), out=part)
+        is_broad = ((highs < FLAT_RANGE * lows) & (lows > PRESENCE)).mean(axis=1).max() > FLAT_SHARE
+        return steady if is_broad else np.ones_like(steady)
 
     def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:
         """(links, lags) from (frames, channels, bins)."""

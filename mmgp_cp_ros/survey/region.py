@@ -5,7 +5,7 @@ import numpy as np
 from mmgp_cp_ros.survey.curves import Floats
 
 MARGIN = 0.5  # m beyond the labels that still count as the region
-HEIGHT_MARGIN = 0.5  # m beyond the mouths: a chair lowers one by 0.4, and a loudspeaker on the floor is 1 below
+HEIGHT_MARGIN = 0.4  # m beyond the mouths: a chair takes one 0.3 beyond, and a loudspeaker on the floor 0.5 to 1
 SEARCHED = 1.3  # m beyond both. A source out there must be found, or its echoes inside would be taken for it.
 TIGHTER = 0.75  # a turned rectangle is used where it has less than this share of the upright one's area
 # What a place loses, in units of its score, at the margin and beyond. Set by the share of wrong places in tuning rooms.

@@ -15,7 +15,7 @@ from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
-from mmgp_cp_ros.tracking.roster import Roster
+from mmgp_cp_ros.tracking.roster import NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
 from mmgp_cp_ros.tracking.track import PACE, Moved, Track
 
@@ -41,7 +41,7 @@ class ByGeometry:
         assigned = self._roster.assign(heard.fix, piece.centre, may_be_new=piece.levels.max() > LOUD)
         if assigned is not None:
             track, chosen = assigned
-            heard.talker, track.last_heard = track.id, heard.last
+            heard.talker, heard.is_clear, track.last_heard = track.id, chosen.score > NEEDS_NO_SECOND, heard.last
             if track.finding is None or not track.stands:
                 track.finding = self._model.examine_fix(chosen, hearing)
 
@@ -49,6 +49,8 @@ class ByGeometry:
         self, track: Track | None, heard: Sequence[Heard], time: float, hearing: Hearing, whole: bool = False
     ) -> tuple[Finding, Track | None]:
         """Where the talker of these slices is at `time`, and who they are. `whole` says that they are an utterance."""
+        if track is not None:
+            heard = [one for one in heard if one.talker == track.id or not one.is_clear] or heard
         if track is not None and track.walks and (whole or track.steps <= FIRST_STEPS):
             self._doubt_walk(track, heard, hearing)
         if track is not None and track.finding is not None and track.finding.scores is not None and track.walks:

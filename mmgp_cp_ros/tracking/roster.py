@@ -78,7 +78,9 @@ class Roster:
             track = self._renewed(track, time, chosen.place, spread)
         elif track.time < time:
             track.update(time, chosen.place, spread)
-        track.confirmed |= track.fixes > 1 or chosen.score > NEEDS_NO_SECOND
+        # In somebody else's speech, one clear slice may be a knock or a motor's start.
+        is_alone = all(other is track or time - other.last_heard > LOST for other in self.tracks)
+        track.confirmed |= track.fixes > 1 or (is_alone and chosen.score > NEEDS_NO_SECOND)
         return self._joined(track), chosen
 
     def _renewed(self, track: Track, time: float, place: Floats, spread: float) -> Track:
@@ -109,7 +111,11 @@ def _expectation(track: Track, places: Floats, time: float) -> Floats:
     expected, spread = track.predicted(time)
     distances = np.hypot(*(places - expected)[:, :2].T)
     same_height = np.exp(-0.5 * np.square((places[:, 2] - track.place[2]) / HEIGHT_ERROR))
-    still = AT_STILL_TRACK * np.exp(-0.5 * np.square(distances / (0.04 if track.stands else 0.08))) * (not track.walks)
+    still = (
+        AT_STILL_TRACK
+        * np.exp(-0.5 * np.square(distances / (0.04 if track.stands else 0.08)))
+        * (track.fixes > 1 and not track.walks)
+    )
     if track.walks or (not track.stands and time - track.time < LOST / 2):
         spread = min(np.hypot(spread, 0.08), SAME_TALKER)
         expected = AT_WALKING_TRACK * min(0.15 / spread, 1) ** 2 * np.exp(-0.5 * np.square(distances / spread))

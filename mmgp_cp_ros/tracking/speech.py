@@ -24,6 +24,7 @@ class Heard:
     first: float  # s; its first and last moment of sound
     last: float
     talker: int = 0  # whose it is, once that is known
+    is_clear: bool = False  # it is theirs beyond doubt
     fix: Fix | None = None  # kept while it is recent
 
 

@@ -135,7 +135,7 @@ class Tracker:
         if self._geometry and hearing.links:
             if speech is None:
                 return self._decide(silence(hearing))
-            track = self._speaking(now)
+            track = self._speaking(speech)
             heard = [one for one in self._recent if one.last > speech.start] or self._recent
             heard = own_slices(track.id if track else 0, heard, self.roster.confirmed)
             finding, track = self._geometry.locate(track, heard, now, hearing)
@@ -164,15 +164,16 @@ class Tracker:
         window = self.model.settings.window
         return (self._recent[-1].last - max(self._recent[0].first, now - window)) / window if self._recent else 0.0
 
-    def _speaking(self, now: float) -> Track | None:
+    def _speaking(self, speech: Speech) -> Track | None:
         """Whom the estimate is about: of those just heard, rather a person in the region, and then the latest."""
 
         def rank(track: Track) -> tuple[bool, bool, bool, float]:
             is_ordinary = track.finding is not None and track.finding.status is Status.OK
-            return not self.ignored.hold(track.finding, self.model), track.confirmed, is_ordinary, track.last_heard
+            is_wanted = not self.ignored.hold(track.finding, self.model)
+            return is_wanted, track.fixes > 1, is_ordinary, track.last_heard
 
-        last_sound = self._recent[-1].last
-        heard = [track for track in self.roster.tracks if last_sound - track.last_heard < HOLD]
+        since = max(self._recent[-1].last - HOLD, speech.start)
+        heard = [track for track in self.roster.tracks if track.last_heard > since]
         return max(heard, key=rank, default=None)
 
     def _is_ignored(self, finding: Finding, track: Track | None) -> bool:
