@@ -83,7 +83,7 @@ class AdaptiveRegressor(Regressor):
         similarity, distance = fingerprints.among(len(positions)), profiles.distances.mean_among(len(positions))
         labels = _with_ones(positions - positions.mean(axis=0))
         for (sharpness, width), noises in CANDIDATES.items():
-            candidates = [Hyperparameters(width, noise, sharpness, cross_checks=True) for noise in noises]
+            candidates = [Hyperparameters(width, noise, sharpness, cross_checks=not sharpness) for noise in noises]
             affinities = _affinities(similarity, distance, candidates[0])
             targets = affinities.sum(axis=1, keepdims=True) * labels
             residuals = leave_one_out_residuals(affinities, targets, noises)

@@ -18,7 +18,7 @@ class Hyperparameters:
     width: float  # of the Gaussian kernel, as a multiple of the median squared distance
     noise: float  # label noise, as a share of the mean prior variance
     sharpness: int = 0  # adaptive method: the power of the fingerprint similarity
-    cross_checks: bool = False  # adaptive method: the fingerprint must bear the estimate out; not in version-1 models
+    cross_checks: bool = False  # where delays alone place a talker, the fingerprint must agree; not in version 1
 
     def __post_init__(self) -> None:
         if not (1e-3 <= self.width <= 1e3 and 1e-9 <= self.noise <= 1e3 and self.sharpness in range(17)):

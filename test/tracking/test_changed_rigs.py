@@ -110,7 +110,7 @@ def test_warmer_air_is_followed_and_blames_no_channel(living_room, people):
 def test_adaptive_notices_when_its_delays_and_its_echoes_disagree(small_room, say):
     calibration = small_room.model.calibration
     # A fingerprint's sharpness of 0 is what sparse calibrations choose: only the delays then place a talker.
-    chosen = replace(small_room.model.hyperparameters, width=4.0, noise=1e-3, sharpness=0)
+    chosen = replace(small_room.model.hyperparameters, width=4.0, noise=1e-3, sharpness=0, cross_checks=True)
     models = api.Model(calibration, chosen), api.Model(calibration, replace(chosen, cross_checks=False))
     places = np.random.default_rng(14).uniform((2.0, 2.5), (3.2, 3.7), (12, 2))
     skewed = (late(slice(1, None, 2), 2)(say(place, seed=seed)) for seed, place in enumerate(places))
