@@ -6,6 +6,7 @@ import numpy as np
 
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
+from mmgp_cp_ros.model.conformal import Interval
 from mmgp_cp_ros.model.decision import Requirements, Status
 from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.gp import Floats
@@ -59,8 +60,8 @@ class _Known:
     estimate: Floats
     ends: Floats  # (2, axes)
 
-    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
-        return self.ends[0], self.ends[1]
+    def interval(self, miss_rate: float) -> Interval:
+        return Interval(self.ends[0], self.ends[1])
 
 
 def _by_geometry(model: Model, locator: Locator, requirements: Requirements) -> Outcomes:

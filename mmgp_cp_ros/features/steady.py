@@ -1,5 +1,7 @@
 """Tell a talker from steady sound, by the window's own quietest frames."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,11 @@ RISE = 5.5  # standard deviations of steady noise, above the floor, that count a
 WHITENING_RANGE = 1e-5  # bins weaker than this share of the strongest are not amplified further
 SOURCE_COHERENCE = 0.85, 0.925  # from where a bin's steady sound is taken out in part, and whole
 _SHARES = np.array([[FLOOR_SHARE], [QUIET_SHARE]])
+
+
+class PairSpectra(NamedTuple):
+    cross: NDArray[np.complex64]  # (pairs, bins)
+    power: Singles  # (pairs, 2, bins)
 
 
 class Envelope:
@@ -45,7 +52,7 @@ class Envelope:
 
 def without_steady_sources(
     cross: NDArray[np.complex64], power: Singles, quiet_cross: NDArray[np.complex64], quiet_power: Singles
-) -> tuple[NDArray[np.complex64], Singles]:
+) -> PairSpectra:
     """Turn steady sound that both microphones share (hum, a fan) into noise of the same power that they do not.
 
     It then makes a bin less reliable, but no longer points it elsewhere. Powers are (pairs, 2, bins).
@@ -54,11 +61,11 @@ def without_steady_sources(
     coherence = (magnitude / (quiet_power[:, 0] + TINY)) * (magnitude / (quiet_power[:, 1] + TINY))
     low, high = SOURCE_COHERENCE
     if coherence.max() <= low:
-        return cross, power
+        return PairSpectra(cross, power)
     gains = np.exp(np.log(power).mean(axis=2, keepdims=True))
     shared = (quiet_power / gains).sum(axis=1)
     part = np.clip((coherence - low) / (high - low), 0, 1) * np.minimum(
         (power / gains).sum(axis=1) / (shared + TINY), 1
     )
     remaining = np.maximum(power - part[:, None] * quiet_power, TINY)
-    return cross - part * quiet_cross, remaining + (part * shared / 2)[:, None] * gains
+    return PairSpectra(cross - part * quiet_cross, remaining + (part * shared / 2)[:, None] * gains)

@@ -10,6 +10,7 @@ Predictions are linear in the labels and nothing else looks at them, so the conf
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +30,11 @@ from mmgp_cp_ros.model.familiarity import (
 from mmgp_cp_ros.model.fingerprint import Fingerprints
 from mmgp_cp_ros.model.gp import Floats, outer
 from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.model.regressor import HeldOut, Hyperparameters, Oddity, Regressor
 
 # (sharpness, width): noises. The first suits most sparse calibrations; the second clear delays; the rest dense ones.
 CANDIDATES = {(1, 1.0): (0.2, 0.03), (0, 4.0): (1e-2, 1e-3, 1e-4), (2, 0.5): (0.1, 0.01), (3, 2.0): (0.1, 0.03)}
+# Set for the least width at the confidence, in the tuning rooms of benchmarks/accuracy.
 OWN_AFFINITY = 1.9  # times that of a typical nearest neighbour; a sample's true match with itself includes its noise
 MIN_SUPPORT = 0.02  # predicted over actual degree
 CONTACT_FLOOR = 0.1  # times the own affinity
@@ -40,7 +42,13 @@ VARIANCE_POWER, CONTACT_POWER = 0.25, 0.6
 NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
 NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
 MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
+# Set where a fan and a late sample were told from an unchanged four-pair room.
 ECHO_LIMIT, MIN_ECHO_LIMIT = 2.8, 0.22  # times the calibration's median, which 3 % of windows pass; and m, at least
+
+
+class _Quotients(NamedTuple):
+    positions: Floats
+    divisors: Floats
 
 
 class AdaptiveRegressor(Regressor):
@@ -111,10 +119,10 @@ class AdaptiveRegressor(Regressor):
             )
         return scores, None
 
-    def leave_one_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> HeldOut:
         process = self._manifold.process
         predicted, divisors = _divide(process.targets - process.solved / process.diagonal[:, None], self._degrees)
-        return self._labels[:, :-1] - predicted, divisors * np.sqrt(process.diagonal)
+        return HeldOut(self._labels[:, :-1] - predicted, divisors * np.sqrt(process.diagonal))
 
     def _score(self, row: Floats, widening: float) -> tuple[Scores, float]:
         """The scores and the isolation of the test sample whose affinities to the references are `row`."""
@@ -171,10 +179,10 @@ def _with_ones(labels: Floats) -> Floats:
     return np.asfortranarray(np.column_stack([labels, np.ones(len(labels))]))  # by column, like `outer`
 
 
-def _divide(predicted: Floats, degrees: Floats) -> tuple[Floats, Floats]:
+def _divide(predicted: Floats, degrees: Floats) -> _Quotients:
     """Positions from predictions of degree x (position, 1), and what they were divided by."""
     divisors = _divisor(predicted[:, -1], degrees)
-    return predicted[:, :-1] / divisors[:, None], divisors
+    return _Quotients(predicted[:, :-1] / divisors[:, None], divisors)
 
 
 def _divisor(predicted_degree: Floats, degree: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from mmgp_cp_ros.model.gp import Bordered, Floats
 GAMMA = 32  # the paper's normalisation: a residual is divided by its variance to the power 1 / GAMMA
 ROUNDING = 1e-9
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
+
+
+class Interval(NamedTuple):
+    lower: Floats  # (axes,), m
+    upper: Floats
 
 
 def positions_needed(miss_rate: float) -> int:
@@ -28,11 +34,11 @@ class Scores:
     offsets: Floats  # (axes, n)
     slopes: Floats  # (n,)
 
-    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
+    def interval(self, miss_rate: float) -> Interval:
         """Per axis, the hull of the labels whose p-value exceeds `miss_rate`. The set may be a union, or unbounded."""
         needed = min(int(miss_rate * (len(self.slopes) + 1) + ROUNDING), len(self.slopes))
         below, above = _reach(self.offsets, self.slopes, needed)
-        return self.estimate - below, self.estimate + above
+        return Interval(self.estimate - below, self.estimate + above)
 
 
 def _reach(offsets: Floats, slopes: Floats, needed: int) -> Floats:

@@ -15,6 +15,7 @@ from mmgp_cp_ros.model.distances import PairDistances, Singles
 
 MAX_DELAY = 3.25e-3  # s; microphones 1.1 m apart
 OVERSAMPLING = 4  # lags in a sample
+# Set for the least width at the confidence, in the tuning rooms of benchmarks/accuracy.
 SHARPNESS = 9.0  # of the softmax, on a correlation whose peak is 1
 # The unit of these two is the interquartile range of a pair's delays in the calibration, so its spacing is not needed.
 PROBES = np.linspace(-2.5, 2.5, 16)  # from the median delay

@@ -7,6 +7,7 @@ import numpy as np
 from mmgp_cp_ros.model.distances import Singles
 from mmgp_cp_ros.model.gp import Floats
 
+# Set so that under 4 % of ordinary windows are unfamiliar in the tuning rooms of benchmarks/accuracy.
 FALSE_ALARMS = 0.017  # share of ordinary windows that the conformal limit calls unfamiliar
 MAX_LIMIT = 2.5  # on the Scale of the calibration's worst measures; a few bad takes must not blunt the test
 FEW = 50  # samples, at which that cap is doubled

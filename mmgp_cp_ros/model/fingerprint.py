@@ -4,6 +4,7 @@ Echoes make it change over about half a wavelength. It tells close neighbours fr
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,27 @@ from mmgp_cp_ros.features.steady import TINY
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.distances import Singles
 
+# Set for the least width at the confidence, in the tuning rooms of benchmarks/accuracy.
 CORNER = 500.0  # Hz; higher bins change faster than calibration positions sample them, and count for less
 CUT = 1.8  # times the corner; bins above it would count for less than a tenth
 LEVEL_WEIGHT = 0.6
+
+
+class _Centred(NamedTuple):
+    directions: Singles
+    shares: Singles
+    levels: Singles
+    changes: Singles
+
+
+class _Unit(NamedTuple):
+    vectors: Singles
+    lengths: Singles
+
+
+class _Raw(NamedTuple):
+    points: Singles
+    levels: Singles
 
 
 @dataclass(frozen=True)
@@ -67,7 +86,7 @@ class Fingerprints:
         similarity = shares @ (by_pair * self._shares) + self._levels @ levels
         return Match(similarity - self._bias, by_pair - self._bias, (trends * self._shares).sum(axis=0))
 
-    def _raw(self, spectra: Spectra) -> tuple[Singles, Singles]:
+    def _raw(self, spectra: Spectra) -> _Raw:
         """(..., pairs, 3 x bins) points and (..., pairs x bins) levels, free of every microphone's gain.
 
         A point is the RTF in the unit ball, (2 S21, S11 - S22) / (S11 + S22): bounded where S11 has a notch, and
@@ -87,16 +106,16 @@ class Fingerprints:
         levels -= levels.sum(axis=-2, keepdims=True) / levels.shape[-2]
         levels -= (levels @ self._bin_weights)[..., None]
         levels *= LEVEL_WEIGHT * self._taper
-        return points, levels.reshape(*levels.shape[:-2], -1)
+        return _Raw(points, levels.reshape(*levels.shape[:-2], -1))
 
-    def _centred(self, points: Singles, levels: Singles, spectra: Spectra) -> tuple[Singles, Singles, Singles, Singles]:
+    def _centred(self, points: Singles, levels: Singles, spectra: Spectra) -> _Centred:
         """Of one unit vector: each pair's direction and share of the length, the levels, and the points' change."""
         directions, lengths = _unit(points - _dot(points, self._common) * self._common)
         whole, length = _unit(np.concatenate([lengths[..., 0], levels - self._mean_level], axis=-1))
         change = spectra.change[..., : len(self._taper)] * (self._taper / length[..., None])
         pairs = len(self._common)
         changes = np.concatenate([change.real, change.imag], axis=-1)
-        return directions, whole[..., :pairs], np.ascontiguousarray(whole[..., pairs:]), changes
+        return _Centred(directions, whole[..., :pairs], np.ascontiguousarray(whole[..., pairs:]), changes)
 
 
 def _dot(one: Singles, other: Singles) -> Singles:
@@ -104,6 +123,6 @@ def _dot(one: Singles, other: Singles) -> Singles:
     return np.asarray((one[..., None, :] @ other[..., None])[..., 0])
 
 
-def _unit(vectors: Singles) -> tuple[Singles, Singles]:
+def _unit(vectors: Singles) -> _Unit:
     lengths = np.sqrt(_dot(vectors, vectors) + TINY)
-    return vectors / lengths, lengths
+    return _Unit(vectors / lengths, lengths)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
-from mmgp_cp_ros.model.conformal import ROUNDING
+from mmgp_cp_ros.model.conformal import ROUNDING, Interval
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.regressor import Oddity
 from mmgp_cp_ros.model.soundings import Soundings
@@ -27,7 +27,7 @@ Links = tuple[int, ...]
 KEPT = 9  # searches and scores, for different sets of links, that stay in memory
 MIN_LINKS = 3
 OFF_HEIGHT = 0.2  # probability; low, because the region's cost already weighs against such a place
-UNRIVALLED_SCORE, UNRIVALLED_SHARE = 14.0, 0.55  # of the highest peaks; no wrong place had both in the tuning rooms
+UNRIVALLED_SCORE, UNRIVALLED_SHARE = 14.0, 0.55  # of the highest peaks; ghosts in the tuning rooms had under 0.45
 MAX_ASTRAY = 0.3  # share of the channels; with more, a wrong place can fit the rest
 MENDED_MARGIN = 0.005  # m on each side, for a microphone that `refit` placed and no label has tested
 LONGEST_SHIFT = 0.5  # m; a first-order step means nothing beyond this
@@ -52,7 +52,7 @@ class GeometricScores:
     def estimate(self) -> Floats:
         return self.fix.place[: self.locator.labels.shape[1]]
 
-    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
+    def interval(self, miss_rate: float) -> Interval:
         return self.locator.interval(self.fix, miss_rate)
 
 
@@ -96,7 +96,7 @@ class Locator:
         """(k, 3) `hints` are tried too, and one that fits well saves the search."""
         return self._fix(self.search(links, slowness), sound, links, hints)
 
-    def interval(self, fix: Fix, miss_rate: float) -> tuple[Floats, Floats]:
+    def interval(self, fix: Fix, miss_rate: float) -> Interval:
         axes = self.labels.shape[1]
         lower, upper = fix.box(miss_rate)[:, :axes]
         scores = self.scores(tuple(fix.links.tolist()), miss_rate)
@@ -104,7 +104,7 @@ class Locator:
             scores = scores + MENDED_MARGIN
         shifts = self._shifts(fix)[self._fold_of, :axes]
         below, above = quantile(scores - shifts, miss_rate), quantile(scores + shifts, miss_rate)
-        return np.minimum(lower - below, fix.place[:axes]), np.maximum(upper + above, fix.place[:axes])
+        return Interval(np.minimum(lower - below, fix.place[:axes]), np.maximum(upper + above, fix.place[:axes]))
 
     def held_out_intervals(self, links: Links, miss_rate: float) -> Floats:
         """(n, 2, axes) each labelled window's interval, from its own fold and the other windows' scores."""

@@ -1,12 +1,19 @@
 """Gaussian process algebra: leave-one-out quantities, with or without a test sample, in O(n^2)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, cho_factor, lapack
 
 Floats = NDArray[np.float64]
+
+
+class Residuals(NamedTuple):
+    residuals: Floats  # (n, columns)
+    slopes: Floats  # (n,)
+    variances: Floats  # (n,)
 
 
 @dataclass(frozen=True)
@@ -23,14 +30,14 @@ class Bordered:
     solved: Floats  # A T, (n, columns)
     diagonal: Floats  # of A, (n,)
 
-    def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+    def leave_one_out(self) -> Residuals:
         """(residuals, slopes, variances) of the labelled samples, each predicted from the other n.
 
         If the test sample's target is mean + e, sample i's residuals are residuals[i] + slopes[i] * e.
         """
         gain = self.weights / self.variance
         variances = 1 / (self.diagonal + self.weights * gain)
-        return self.solved * variances[:, None], -gain * variances, variances
+        return Residuals(self.solved * variances[:, None], -gain * variances, variances)
 
 
 class GaussianProcess:

@@ -10,6 +10,7 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, WindowFeatures, check_features
 from mmgp_cp_ros.model.adaptive import AdaptiveRegressor
 from mmgp_cp_ros.model.calibration import Calibration
+from mmgp_cp_ros.model.conformal import Interval
 from mmgp_cp_ros.model.decision import Estimate, Requirements, Status, shortage, too_wide, without_position
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import GeometricScores, Links, Locator, RigState, quantile
@@ -38,7 +39,7 @@ class Bounds(Protocol):
     @property
     def estimate(self) -> Floats: ...
 
-    def interval(self, miss_rate: float) -> tuple[Floats, Floats]: ...
+    def interval(self, miss_rate: float) -> Interval: ...
 
 
 @dataclass(frozen=True)

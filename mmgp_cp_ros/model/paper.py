@@ -10,7 +10,7 @@ from mmgp_cp_ros.model.conformal import Scores, gamma_scores
 from mmgp_cp_ros.model.distances import PairDistances, Singles
 from mmgp_cp_ros.model.gp import Bordered, Floats
 from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.model.regressor import Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.model.regressor import HeldOut, Hyperparameters, Oddity, Regressor
 
 WIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # times a pair's median squared distance
 NOISES = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1)
@@ -45,9 +45,9 @@ class PaperRegressor(Regressor):
     def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
         return gamma_scores(self.border(sample), self.centre), None
 
-    def leave_one_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> HeldOut:
         process = self.manifold.process
-        return process.solved / process.diagonal[:, None], np.sqrt(process.diagonal)
+        return HeldOut(process.solved / process.diagonal[:, None], np.sqrt(process.diagonal))
 
 
 def _vectors(spectra: Spectra) -> Singles:

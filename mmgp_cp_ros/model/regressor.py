@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.conformal import Scores
 from mmgp_cp_ros.model.gp import Floats
+
+
+class HeldOut(NamedTuple):
+    errors: Floats  # (n, axes), m: label less prediction
+    surprises: Floats  # (n,): how surprising a metre of that is
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Regressor(ABC):
         """The conformal scores with `sample` as the test sample, and what is unfamiliar about it, if anything."""
 
     @abstractmethod
-    def leave_one_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> HeldOut:
         """Among the labelled samples: (n, axes) label less prediction, and (n,) how surprising a metre of that is."""
 
     @classmethod

@@ -9,7 +9,7 @@ from mmgp_cp_ros.survey.curves import Curves, Floats
 
 REACH = 3.0  # m of path, either way
 CLEAR = 7.0  # noise alone reaches about 5
-ON_TIME_SHARE = 0.15  # behind a talker an echo can be the stronger, but in 1 of 1,000 channels by this much
+ON_TIME_SHARE = 0.15  # behind a talker an echo can be the stronger, but in the tuning rooms hardly ever by this much
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Find which microphones share a clock, by surveying them: on separate clocks, no places fit their delays."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,11 @@ AT_LABEL = 0.15  # m; a talker who had to move further has absorbed a clock's of
 MIN_AGREEMENT, CLEAR = 0.45, 0.75
 WITH_CLOSEST = 0.7  # of a group have their closest partner in it too; otherwise it fits by chance
 MIN_CHANNELS = 3  # on one clock; a lone pair is left to the manifold process
+
+
+class _Agreement(NamedTuple):
+    members: NDArray[np.intp]
+    shares: Floats  # (channels,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +71,7 @@ def _closest(sounds: Sounds, channels: NDArray[np.intp]) -> NDArray[np.intp]:
     return np.asarray(sounds.ends[best].sum(axis=1) - channels)
 
 
-def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
+def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> _Agreement:
     """The channels that are left when the worst is dropped again and again, and each channel's last agreement.
 
     Agreement is the share of the takes in which a channel heard the talker when the layout says.
@@ -86,7 +92,7 @@ def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> tup
         if shares[channels].min() >= needed:
             break
         channels = np.delete(channels, shares[channels].argmin())
-    return channels, shares
+    return _Agreement(channels, shares)
 
 
 def _with_group(layout: Layout, other: Layout, channels: NDArray[np.intp]) -> Layout:

@@ -1,6 +1,7 @@
 """Correlations as curves over path difference, and their peaks."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,11 @@ OVERSAMPLING = 2
 BAND = 8  # bins that are whitened together, about 130 Hz
 WHITENING_FLOOR = 0.02  # of the mean power; bands with less hold nothing
 PEAKS = 10  # kept for each link, of either sign
+
+
+class Excerpts(NamedTuple):
+    values: Singles  # (..., links, columns)
+    middles: Floats  # (..., links), m: the path difference of the middle column
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +50,14 @@ class Curves:
     def middle(self) -> int:
         return int(self.values.shape[1] // 2)
 
-    def around(self, differences: Floats, radius: int) -> tuple[Singles, Floats]:
+    def around(self, differences: Floats, radius: int) -> Excerpts:
         """(..., links, 2 x radius + 1) values around (..., links) path differences, and where the middle ones lie."""
         limit = self.middle - radius
         columns = np.minimum(np.maximum(np.rint(differences / self.step), -limit), limit)
         flat = columns.astype(np.intp) + np.arange(self.middle, self.values.size, self.values.shape[1])
-        return self.values.take(flat[..., None] + np.arange(-radius, radius + 1)), (columns * self.step).astype(float)
+        return Excerpts(
+            self.values.take(flat[..., None] + np.arange(-radius, radius + 1)), (columns * self.step).astype(float)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ widened to the size of a cell, and Gauss-Newton steps then settle the best few p
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from mmgp_cp_ros.survey.curves import Curves, Floats, Singles, vertex
 from mmgp_cp_ros.survey.geometry import Ends, Geometry, incidence
 from mmgp_cp_ros.survey.region import Region
 
+# Set in the tuning rooms, so that the search seldom misses a place that scores more than the one it finds.
 CELL = np.array([0.24, 0.24, 0.4])  # m; delays change slowly with height, as microphones stand near that of mouths
 BEAMS = (160, 80, 40)  # cells that are halved at each level
 MAX_CELLS = 100_000  # at the first level, about 800 m² of floor; beyond that, cells grow
@@ -27,6 +29,11 @@ STEPS = 3
 _WITHIN_CELL, _LONGEST_STEP = np.diag(CELL**-2), CELL / 4
 _FINE = 10  # whole numbers to a standard deviation
 _CORNERS = np.array(list(product((-0.25, 0.25), repeat=3)))
+
+
+class _Tops(NamedTuple):
+    heights: Singles
+    differences: Floats  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,13 +181,13 @@ def heights_at(curves: Curves, differences: Floats, tolerance: float) -> Floats:
     return np.asarray(at + part * (after - before) / 2 + part**2 * ((after + before) / 2 - at))
 
 
-def _peaks_near(curves: Curves, differences: Floats, radius: int) -> tuple[Singles, Floats]:
+def _peaks_near(curves: Curves, differences: Floats, radius: int) -> _Tops:
     """The height and the path difference of the highest point within `radius` columns."""
     values, middles = curves.around(differences, radius + 1)
     best = values[..., 1:-1].argmax(axis=-1)
     flat = best + np.arange(best.size).reshape(best.shape) * values.shape[-1]
     before, at, after = (values.take(flat + side) for side in range(3))
-    return at, middles + (best - radius + vertex(before, at, after)) * curves.step
+    return _Tops(at, middles + (best - radius + vertex(before, at, after)) * curves.step)
 
 
 def _distinct(ranked: Singles) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,16 @@ NEAR_LABEL = 0.25  # m; over 6 standard deviations of a tape measure
 SURE_SCORE, SURE_LEAD = 12.0, 3.0  # of a place that needs no label; ghosts reach 10 or 11
 WRONG_LABEL_RATIO = 1.7  # of the best place's score to that of the best one at the label
 MAX_REJECTED = 0.4  # share of the takes; beyond that the survey is wrong, not they
+
+
+class _Checked(NamedTuple):
+    talkers: Floats  # (takes, 3), m
+    rejected: dict[int, "Rejection"]
+
+
+class LocatedTalk(NamedTuple):
+    rows: list[int]
+    places: Floats  # (rows, 3), m
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +139,11 @@ def why_not(labels: Floats, settings: FeatureSettings) -> str:
     return ""
 
 
-def locate_talk(search: Search, talk: Sequence[Curves]) -> tuple[list[int], Floats]:
+def locate_talk(search: Search, talk: Sequence[Curves]) -> LocatedTalk:
     """Which of the unlabelled sounds have one clear place, and those (n, 3) places."""
     found = [search.find(search.upright(curves)) for curves in talk]
     rows = [row for row, best in enumerate(found) if best.is_sure(SURE_SCORE, SURE_LEAD)]
-    return rows, np.array([found[row].places[0] for row in rows]).reshape(-1, 3)
+    return LocatedTalk(rows, np.array([found[row].places[0] for row in rows]).reshape(-1, 3))
 
 
 def _sounds(curves: Sequence[Curves], labels: Floats, height: float, settings: FeatureSettings) -> Sounds:
@@ -149,9 +160,7 @@ def _typical(labels: Floats) -> Floats:
     return np.asarray(labels[distances <= 3 * np.quantile(distances, 0.75)])
 
 
-def _checked(
-    search: Search, curves: Sequence[Curves], anchors: Floats, fitted: Floats
-) -> tuple[Floats, dict[int, Rejection]]:
+def _checked(search: Search, curves: Sequence[Curves], anchors: Floats, fitted: Floats) -> _Checked:
     """Each take's place as a search finds it, and the takes whose label or wiring that contradicts."""
     talkers, rejected = fitted.copy(), {}
     for take, (own, label) in enumerate(zip(curves, anchors, strict=False)):
@@ -168,4 +177,4 @@ def _checked(
         astray = search.arrivals(upright, judged).astray
         if len(astray) or is_elsewhere:
             rejected[take] = Rejection(tuple(map(float, heard)), tuple(map(int, astray)))
-    return talkers, rejected if len(rejected) <= MAX_REJECTED * len(anchors) else {}
+    return _Checked(talkers, rejected if len(rejected) <= MAX_REJECTED * len(anchors) else {})

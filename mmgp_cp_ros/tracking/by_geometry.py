@@ -19,6 +19,7 @@ from mmgp_cp_ros.tracking.roster import NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
 from mmgp_cp_ros.tracking.track import PACE, Moved, Track
 
+# Set for the fewest gross errors of callers and walkers in the tuning rooms.
 LOUD = 3.0  # level below which a slice starts no track, since a fan can win it
 SUPPORT = 2.0  # score at which a slice bears a place out
 SUPPORT_SHARE = 0.6  # or this share of its own best score, if it has a sure place

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from mmgp_cp_ros.features.window import SPECTRA, Spectra, WindowFeatures
+from mmgp_cp_ros.model.conformal import Interval
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Bounds, Finding, Hearing, Model
 
 FOCUS = 4  # a window counts by this power of the share of it that the speech fills
-SHORT_CALL = 0.3  # widths grow by this power of window / length; set for coverage at 0.6 s in the tuning rooms
+SHORT_CALL = 0.3  # widths grow by this power of window / length, which keeps coverage at 0.6 s above the confidence
 KEPT_POWER = 0.2  # at least, when the silence's noise is taken out
 
 
@@ -23,9 +24,9 @@ class Widened:
     def estimate(self) -> Floats:
         return self.bounds.estimate
 
-    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
+    def interval(self, miss_rate: float) -> Interval:
         lower, upper = (self.estimate + self.factor * (end - self.estimate) for end in self.bounds.interval(miss_rate))
-        return lower, upper
+        return Interval(lower, upper)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,16 @@ from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.tracking.track import Track
 
 LISTED = 8.0  # s for which somebody who stood is listed after they were heard
-LOST = 1.5  # s after which a silent walker is forgotten, or a place that only one slice has named
+LOST = 1.5  # s after which a silent walker is forgotten
+TENTATIVE = 4.0  # s for which a place that only one slice has named waits for a second
 REMEMBERED = 600.0  # s for which a place keeps its id
 YOUNG = 8  # fixes, up to which a walker may turn out to be somebody known
 FASTEST = 2.0  # m/s
 # A fix's odds assume a talker anywhere. These are the factors for one where a track expects them, and for a newcomer.
+# They were set for the fewest gross errors of callers and walkers in the tuning rooms.
 AT_STILL_TRACK, AT_WALKING_TRACK, TURNED, NEWCOMER = 60.0, 30.0, 0.4, 0.3
 HEIGHT_ERROR = 0.3  # m; a ghost beside a talker is mostly at another height
+BEARS_OUT = 9.0  # score at which a slice that somebody else won confirms a place
 WEAK_SCORE = 7.0  # at which a slice's fix is 0.1 m off
 NEEDS_NO_SECOND = 13.0  # score; a weaker fix may be a ghost, and waits for another
 
@@ -40,7 +43,7 @@ class Roster:
         self.tracks = [
             track
             for track in self.tracks
-            if now - track.last_heard <= (LOST if track.walks or not track.confirmed else REMEMBERED)
+            if now - track.last_heard <= (LOST if track.walks else REMEMBERED if track.confirmed else TENTATIVE)
         ]
 
     def hints(self, now: float) -> Floats | None:
@@ -60,6 +63,8 @@ class Roster:
 
     def assign(self, fix: Fix, time: float, may_be_new: bool) -> tuple[Track, Fix] | None:
         """Update the track that a slice's fix belongs to. Returns it and the candidate; None if that is unsure."""
+        for track in self.tracks:
+            track.confirmed = track.confirmed or (track.time < time and fix.score_at(track.place) > BEARS_OUT)
         places = fix.candidates.places
         recent = [track for track in self.tracks if time - track.last_heard <= LISTED]
         factors = np.array([*(_expectation(track, places, time) for track in recent), np.full(len(places), NEWCOMER)])
@@ -86,7 +91,7 @@ class Roster:
     def _renewed(self, track: Track, time: float, place: Floats, spread: float) -> Track:
         """After a long silence, a small step is a shuffle and not a walk."""
         fresh = Track(track.id, time, place, spread)
-        fresh.confirmed = track.confirmed
+        fresh.confirmed = True  # it has been named twice
         self.tracks[self.tracks.index(track)] = fresh
         return fresh
 

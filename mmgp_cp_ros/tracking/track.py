@@ -3,9 +3,11 @@
 from collections import deque
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
+from mmgp_cp_ros.model.conformal import Interval
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Bounds, Finding
 
@@ -21,6 +23,11 @@ SILENT_FOR = 0.75  # s after which somebody who stood may have moved
 SILENT_DRIFT = 0.04  # m/s by which their interval then grows on each side
 
 
+class Prediction(NamedTuple):
+    place: Floats  # (3,), m
+    spread: float  # m
+
+
 @dataclass(frozen=True, eq=False)
 class Moved:
     """Bounds that are shifted to `estimate`, and widened by an independent Gaussian error."""
@@ -29,11 +36,11 @@ class Moved:
     estimate: Floats
     spread: float  # m, in the plane
 
-    def interval(self, miss_rate: float) -> tuple[Floats, Floats]:
+    def interval(self, miss_rate: float) -> Interval:
         lower, upper = self.bounds.interval(miss_rate)
         added = -NormalDist().inv_cdf(miss_rate / 2) * self.spread * (np.arange(len(lower)) < 2)
         below, above = np.hypot(self.bounds.estimate - lower, added), np.hypot(upper - self.bounds.estimate, added)
-        return self.estimate - below, self.estimate + above
+        return Interval(self.estimate - below, self.estimate + above)
 
 
 class Track:
@@ -59,9 +66,11 @@ class Track:
     def walks(self) -> bool:
         return self.has_moved and not self.stands
 
-    def predicted(self, time: float) -> tuple[Floats, float]:
+    def predicted(self, time: float) -> Prediction:
         """The place at `time`, and its standard deviation on each axis."""
-        return self.place + self.velocity * (time - self.time), float(np.sqrt(self._covariance_at(time)[0, 0]))
+        return Prediction(
+            self.place + self.velocity * (time - self.time), float(np.sqrt(self._covariance_at(time)[0, 0]))
+        )
 
     def update(self, time: float, place: Floats, spread: float) -> None:
         covariance = self._covariance_at(time)
