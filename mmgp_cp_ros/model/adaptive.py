@@ -43,7 +43,7 @@ NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
 NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
 MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
 # Set where a fan and a late sample were told from an unchanged four-pair room.
-ECHO_LIMIT, MIN_ECHO_LIMIT = 2.8, 0.22  # times the calibration's median, which 3 % of windows pass; and m, at least
+ECHO_LIMIT, MIN_ECHO_LIMIT = 2.8, 0.25  # times the calibration's median, which 3 % of windows pass; and m, at least
 
 
 class _Quotients(NamedTuple):

@@ -17,6 +17,7 @@ AT_LABEL = 0.15  # m; a talker who had to move further has absorbed a clock's of
 # At 15 dB in the tuning rooms, microphones on one clock agree by 0.55 to 0.9, and those on separate clocks by 0.15 to
 # 0.4, since their unknowns can always fit a few takes. Less is asked where noise leaves weaker peaks than CLEAR.
 MIN_AGREEMENT, CLEAR = 0.45, 0.75
+BESIDE_OTHERS = 0.62  # of the median agreement; a lone pair on its own clock reaches 0.58
 WITH_CLOSEST = 0.7  # of a group have their closest partner in it too; otherwise it fits by chance
 MIN_CHANNELS = 3  # on one clock; a lone pair is left to the manifold process
 
@@ -89,7 +90,7 @@ def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> _Ag
     while len(channels) > 1:
         counted = np.abs(links.T) * weights * np.isin(sounds.ends, channels).all(axis=1)
         shares[channels] = (explained @ counted.T > EXPLAINED * offered @ counted.T).mean(axis=0)[channels]
-        if shares[channels].min() >= needed:
+        if shares[channels].min() >= max(needed, BESIDE_OTHERS * float(np.median(shares[channels]))):
             break
         channels = np.delete(channels, shares[channels].argmin())
     return _Agreement(channels, shares)

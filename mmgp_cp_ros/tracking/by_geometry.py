@@ -4,6 +4,7 @@ Each slice is won by one talker, so a second person shows in the slices that the
 who stands is located from all their slices together, as the calibration was. A walker is located by their track.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -15,7 +16,7 @@ from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
-from mmgp_cp_ros.tracking.roster import NEEDS_NO_SECOND, Roster
+from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
 from mmgp_cp_ros.tracking.track import PACE, Moved, Track
 
@@ -32,6 +33,7 @@ UNSEEN_PACE = 0.3  # m/s, the standard deviation for somebody who is not yet kno
 class ByGeometry:
     def __init__(self, model: Model, locator: Locator, roster: Roster) -> None:
         self._model, self._locator, self._roster = model, locator, roster
+        self._fixes: deque[Fix] = deque(maxlen=8)  # of the latest slices
         self.monitor = RigMonitor(locator, model.settings)
 
     def attribute(self, heard: Heard, hearing: Hearing) -> None:
@@ -40,8 +42,12 @@ class ByGeometry:
         hints = self._roster.hints(piece.centre)
         heard.fix = self._locator.fix(piece.correlations, hearing.links, self.monitor.state.slowness, hints)
         assigned = self._roster.assign(heard.fix, piece.centre, may_be_new=piece.levels.max() > LOUD)
+        earlier = list(self._fixes)
+        self._fixes.append(heard.fix)
         if assigned is not None:
             track, chosen = assigned
+            # Somebody new may have been the runner-up in the slices before.
+            track.confirmed = track.confirmed or any(fix.score_at(track.place) > BEARS_OUT for fix in earlier)
             heard.talker, heard.is_clear, track.last_heard = track.id, chosen.score > NEEDS_NO_SECOND, heard.last
             if track.finding is None or not track.stands:
                 track.finding = self._model.examine_fix(chosen, hearing)
@@ -60,7 +66,7 @@ class ByGeometry:
         if track is not None and track.has_moved:
             heard = [one for one in heard if one.slice.end > track.still_since] or heard
         sound = added([one.slice.correlations for one in heard])
-        hints = None if track is None else track.place[None]
+        hints = None if track is None or whole else track.place[None]
         fix = self._locator.fix(sound, hearing.links, self.monitor.state.slowness, hints)
         if track is not None and track.stands:  # its slices agree, which rules out the other places
             near = np.flatnonzero(fix.near(track.place))

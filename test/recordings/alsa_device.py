@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mmgp_cp_ros.recordings.devices.inputs import open_streams
+
 SYSTEM_CONFIG = Path("/usr/share/alsa/alsa.conf")
 
 needs_portaudio = pytest.mark.skipif(
@@ -56,8 +58,12 @@ class AlsaDevice:
         return self
 
     def __exit__(self, *_):
-        self._closing.set()
+        # ALSA's file plugin aborts the process if its pipe closes under a stream that is still being closed.
         self._flowing.set()
+        deadline = time.monotonic() + 10
+        while self._pipe is not None and open_streams and time.monotonic() < deadline:
+            time.sleep(0.02)
+        self._closing.set()
         self._thread.join()
         self.unplug()
 
