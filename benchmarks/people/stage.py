@@ -13,7 +13,7 @@ from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.evaluation.cache import Cache
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.fitting import calibrate
-from mmgp_cp_ros.model.calibration import Calibration
+from mmgp_cp_ros.model.calibration import Calibration, group_positions
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.dataset import read_dataset, write_table
 from mmgp_cp_ros.simulation.mixing import Audio, reverberate
@@ -100,7 +100,10 @@ class Stage:
         """Some of the pool's positions, measured anew."""
         drawn = calibration.keeping(self.rng.permutation(len(calibration.positions))[:count])
         mouths = np.array([self.pool[int(Path(name).stem)].mouth for name in drawn.names])
-        return replace(drawn, positions=self.measured(mouths))
+        labels = self.measured(mouths)
+        while len(set(group_positions(labels))) < len(labels):  # two fell on one spot
+            labels = self.measured(mouths)
+        return replace(drawn, positions=labels)
 
     def measured(self, mouths: np.ndarray) -> np.ndarray:
         """What a tape measure gives for (..., 3) mouths."""
