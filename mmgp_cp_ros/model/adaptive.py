@@ -19,6 +19,7 @@ from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.model.conformal import Scores
 from mmgp_cp_ros.model.delays import DelayProfiles
 from mmgp_cp_ros.model.distances import Singles
+from mmgp_cp_ros.model.echo_check import EchoCheck
 from mmgp_cp_ros.model.familiarity import (
     Familiarity,
     Scale,
@@ -42,8 +43,6 @@ VARIANCE_POWER, CONTACT_POWER = 0.25, 0.6
 NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
 NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
 MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
-# Set where a fan and a late sample were told from an unchanged four-pair room.
-ECHO_LIMIT, MIN_ECHO_LIMIT = 2.8, 0.25  # times the calibration's median, which 3 % of windows pass; and m, at least
 
 
 class _Quotients(NamedTuple):
@@ -76,12 +75,9 @@ class AdaptiveRegressor(Regressor):
         isolation = _isolation(1 / self._manifold.process.diagonal, self._contacts)
         measures = np.column_stack([*self._measures_among(similarity), noise, np.log(isolation)])
         self._familiarity = Familiarity(measures, references.rtf.shape[1])
-        self._echo_limit = np.inf
+        self._echoes: EchoCheck | None = None
         if hyperparameters.cross_checks:
-            others = similarity[:, :count] - 2 * np.eye(count, dtype=np.float32)
-            estimates = self._labels[:, :-1] - self.leave_one_out()[0]
-            distances = np.linalg.norm(self._by_echoes(others) - estimates, axis=1)
-            self._echo_limit = max(ECHO_LIMIT * float(np.median(distances)), MIN_ECHO_LIMIT)
+            self._echoes = EchoCheck(positions, similarity[:, :count], positions - self.leave_one_out().errors)
 
     @classmethod
     def trials(
@@ -112,8 +108,9 @@ class AdaptiveRegressor(Regressor):
         excess = self._familiarity.excess(np.concatenate(measures))
         if excess.max() > 0:
             return scores, _oddity(excess)
-        by_echoes = self._centre + self._by_echoes(match.similarity[: len(self._labels)])
-        if np.linalg.norm(by_echoes - scores.estimate) > self._echo_limit:
+        if self._echoes is not None and self._echoes.contradicts(
+            scores.estimate, match.similarity[: len(self._labels)]
+        ):
             return scores, Oddity(
                 "the delays and the echoes point to different places: a fan, or a channel that is late"
             )
@@ -141,10 +138,6 @@ class AdaptiveRegressor(Regressor):
         scale = isolation * widening / (_isolation(variances, self._contacts + added) * self._widenings)
         offsets = (self._labels[:, :-1] - predicted).T * scale
         return Scores(self._centre + estimate[:-1], offsets, slopes * scale * (degree / divisors)), isolation
-
-    def _by_echoes(self, similarity: Singles) -> Floats:
-        """The mean centred label of the most similar fingerprints, which a fan's hiss and a late sample hardly move."""
-        return np.asarray(neighbour_weights(similarity * np.float32(0.5)) @ self._labels[:, :-1])
 
     def _widening(self, noise: Floats) -> Floats:
         """1, unless the audio is noisier than nearly all of the calibration."""
