@@ -24,6 +24,7 @@ from mmgp_cp_ros.recordings.advice import PAIRS_ADVICE, TRACKS_ADVICE
 from mmgp_cp_ros.recordings.audio import audio_info
 from mmgp_cp_ros.recordings.dataset import Dataset, Entry
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
+from mmgp_cp_ros.survey.region import typical_labels
 from mmgp_cp_ros.windows import read_windows
 
 TAKE_SLICES = 60  # of one recording that the survey hears: 15 s
@@ -100,8 +101,7 @@ def calibrate(
 
 def _max_delay(labels: Floats) -> float:
     """Long enough for microphones a little beyond the labels. A slipped decimal point does not count."""
-    distances = np.linalg.norm(labels - np.median(labels, axis=0), axis=1)
-    span = 2 * distances[distances <= 3 * np.quantile(distances, 0.75)].max()
+    span = 2 * np.linalg.norm(typical_labels(labels) - np.median(labels, axis=0), axis=1).max()
     return float(np.clip(round((span + BEYOND_LABELS) / SOUND_SPEED, 2), defaults.MAX_DELAY, limits.MAX_DELAY))
 
 

@@ -17,7 +17,6 @@ from mmgp_cp_ros.windows import read_windows
 
 PIECE = 8  # slices; longer speech is cut up, since its talker may walk
 SHORTEST = 2
-SEEK_EVERY = 4  # sounds, between searches for a moved microphone
 HEARINGS = 2  # of all the talk; the second is located without the channels that the first found changed
 
 
@@ -45,11 +44,11 @@ def refit(
         )
 
     monitor = RigMonitor(locator, model.settings, places=len(talk))
-    for index, sound in enumerate(talk * HEARINGS):
+    for sound in talk * HEARINGS:
         if links := locator.usable(sound.links, monitor.state.excluded):
             fix = locator.fix(sound, links, monitor.state.slowness)
-            monitor.add(sound, fix, locator.oddity(fix))
-        while index % SEEK_EVERY == 0 and monitor.work():
+            monitor.add(sound, fix)
+        while monitor.work():
             pass
     if not monitor.faults and monitor.is_lost:
         raise InputError(f"too little stayed put to hold the frame: {monitor.warning}, or record a new calibration")

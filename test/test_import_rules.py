@@ -9,7 +9,7 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
 BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "limits", "moved", "parallel", "progress"}
-BASE |= {"input_warnings"}
+BASE |= {"input_warnings", "wording"}
 GLUE = {"api", "config", "fitting", "refitting", "windows"}
 CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}

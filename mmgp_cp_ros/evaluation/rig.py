@@ -10,8 +10,9 @@ from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.survey.clocks import MIN_AGREEMENT
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
-from mmgp_cp_ros.survey.placing import CLUSTER
+from mmgp_cp_ros.survey.geometry import CLUSTER
 from mmgp_cp_ros.survey.survey import MOUTH_HEIGHT, Survey, why_not
+from mmgp_cp_ros.wording import name_channels
 
 AGREEMENT_NOTE = (
     "Agreement is the share of the takes in which a channel heard the talker when the survey says; "
@@ -102,7 +103,7 @@ def remarks_on(model: Model) -> list[Remark]:
 def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
     remarks, places = [], placed(microphones_of(model))
     if len(survey.groups) > 1:
-        clocks = "; ".join(map(_channels, survey.groups))
+        clocks = "; ".join(map(name_channels, survey.groups))
         text = (
             f"The geometry has {len(survey.groups)} clocks ({clocks}), and uses delays only within each. "
             f"For narrower intervals, {_ONE_CARD}."
@@ -110,7 +111,7 @@ def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
         remarks.append(Remark("several_clocks", text))
     if missing := [channel for channel in model.settings.channels if channel not in places]:
         text = (
-            f"No place fits {_channels(missing)}: a blocked line of sight, or another clock. Clear the view, or "
+            f"No place fits {name_channels(missing)}: a blocked line of sight, or another clock. Clear the view, or "
             f"{_ONE_CARD}. If a channel is unused, leave it out of `pairs` in a file given with --config."
         )
         remarks.append(Remark("not_placed", text))
@@ -121,8 +122,3 @@ def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
         )
         remarks.append(Remark("compact_array", text))
     return remarks
-
-
-def _channels(channels: Iterable[int]) -> str:
-    numbers = list(map(str, channels))
-    return f"channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"

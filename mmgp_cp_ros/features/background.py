@@ -1,9 +1,8 @@
-"""The steady background of each channel and frequency, and whether what rises above it is speech."""
+"""The steady background of each channel and frequency, and the level of what rises above it."""
 
 from collections import deque
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Singles = NDArray[np.float32]
@@ -17,13 +16,6 @@ SWELL_STEP = 1.2  # or they rise by less than this each, 6 dB a second, as a fan
 RANGE = 1e-6  # a bin's background counts as no less than this share of the channel's strongest
 
 ACTIVE = 1.5  # level that steady noise does not reach
-# A syllable holds its level for 0.1 s and then falls. An impulse falls at once, and a fan never.
-HELD_FALL, HELD_RISE = 0.7, 2.5  # the most by which its second 50 ms may differ from its first, as a ratio
-HELD_SHARE = 0.1  # of the loudest recent level; below this is an echo's tail
-SWELL = 0.2  # or it swells for 50 ms, from this share of its top; an impulse gets there at once
-ENDED_FALL = 0.4
-# Or, in quick speech, the level dips and yet stays within 11 dB for 0.25 s. An impulse's echo loses 20 dB or more.
-LASTING, LASTING_SHARE = 10, 0.08
 
 
 class Background:
@@ -65,25 +57,3 @@ def level_over(powers: Singles, background: Singles, low: int) -> Singles:
         return np.zeros(len(powers), np.float32)
     by_channel = np.sort(np.einsum("fcb,cb->fc", powers[:, :, :low], 1 / background[:, :low])[:, heard], axis=1)
     return np.asarray(np.nan_to_num(by_channel[:, by_channel.shape[1] // 2], posinf=0) / np.float32(low))
-
-
-def syllable_ends(levels: Singles, newest: int) -> bool:
-    """Whether a syllable ends within the `newest` of these levels, which are 25 ms apart."""
-    excess = np.maximum(levels - 1, 0)
-    runs = sliding_window_view(excess, 4)
-    first, second = runs[:, :2].max(axis=1), runs[:, 2:]
-    held = (runs.min(axis=1) > ACTIVE - 1) & (first > HELD_SHARE * excess.max())
-    held &= (second.min(axis=1) > HELD_FALL * first) & (second.max(axis=1) < HELD_RISE * first)
-    early, middle, top = runs[:, 0], runs[:, 1], runs[:, 2]
-    held |= (
-        (early > np.maximum(SWELL * top, ACTIVE - 1))
-        & (early < middle)
-        & (middle < top)
-        & (top > HELD_SHARE * excess.max())
-    )
-    highest = np.maximum.accumulate(np.where(held, first, 0))[:-1]
-    if (excess[4:] < ENDED_FALL * highest)[-newest:].any():
-        return True
-    runs = sliding_window_view(excess, LASTING)[-newest:]
-    lasts = runs.min(axis=1) > np.maximum(ACTIVE - 1, LASTING_SHARE * runs.max(axis=1))
-    return bool((lasts & (runs < ENDED_FALL * np.maximum.accumulate(runs, axis=1)).any(axis=1)).any())

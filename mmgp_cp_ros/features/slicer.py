@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from mmgp_cp_ros.features.background import ACTIVE, Background, Singles, level_over, syllable_ends
+from mmgp_cp_ros.features.background import ACTIVE, Background, Singles, level_over
 from mmgp_cp_ros.features.onsets import running_maximum
 from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stft import Stft
+from mmgp_cp_ros.features.syllables import only_impulses, syllable_ends
 from mmgp_cp_ros.features.tape import Tape
 
 STEPS_IN_FRAME = 4  # 25 ms frames
@@ -28,6 +29,7 @@ OVER_BACKGROUND = 3.5  # steady noise passes this in 3 % of its bins
 PRESENCE, NEIGHBOURS = 1.5, 4  # a bin counts where all channels, and so many bins on each side, have this much more
 FLAT, FLAT_RANGE = 4, 1.6  # levels, 0.1 s, that stay within this ratio in steady noise and seldom in speech
 FLAT_SHARE = 0.4  # of the bins, at once; a held vowel has fewer
+MOTOR = 7  # levels; a slice that ends with so many flat ones holds a motor that has started, and gives no delays
 MAX_RISE = 1000.0  # more is the end of digital silence, not a better onset
 WARM_UP = 8  # slices that share the first background, since a stream may begin in mid-speech
 SYLLABLE_SLICES = 3  # in which a syllable is sought
@@ -95,7 +97,8 @@ class Slicer:
         levels = level_over(coarse, earlier, self._speech_bins)
         self._heard.append((coarse, levels))
         heard, then = map(np.concatenate, zip(*self._heard, strict=True))
-        syllable = syllable_ends(np.minimum(then, level_over(heard, earlier, self._speech_bins)), LEVELS)
+        recent = np.minimum(then, level_over(heard, earlier, self._speech_bins))
+        syllable = syllable_ends(recent, LEVELS) and not only_impulses(heard, earlier[:, : self._speech_bins], recent)
 
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
@@ -103,9 +106,11 @@ class Slicer:
             self._recent, self._lowest = powers[-MEMORY:], np.zeros_like(self._lowest)
         else:
             rises = self._rises(powers, background)
-            exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
-            strengths = np.square(rises.sum(axis=(1, 2), dtype=float)) + 1e-9
-            share = float(np.average(np.arange(FRAMES_IN_SLICE) - 1, weights=strengths)) / FRAMES_IN_SLICE
+            ending = levels[-MOTOR:]
+            if not ACTIVE < ending.min() > ending.max() / FLAT_RANGE:
+                exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
+            strengths = np.square(rises.sum(axis=(1, 2)), dtype=float) + 1e-9
+            share = float((np.arange(FRAMES_IN_SLICE) - 1) @ strengths / strengths.sum()) / FRAMES_IN_SLICE
         start = self._count * duration
         times = start, start + duration, start + max(share, 0) * duration
         self._slices.append(Slice(*times, levels, syllable, Correlations.of(self._links, exact)))
@@ -155,7 +160,8 @@ class Slicer:
             signals[:, part : part + frames] += pieces[:, :, part]
         size = fft.next_fast_len(signals[0].size + reach, real=True)
         spectra = fft.rfft(signals.reshape(channels, -1), size)
-        cross = spectra[self._second]
-        cross *= spectra.conj()[self._first]
+        cross, conjugates = np.empty((len(self._links), spectra.shape[1]), np.complex64), spectra.conj()
+        for row, first, second in zip(cross, self._first, self._second, strict=True):
+            np.multiply(conjugates[first], spectra[second], out=row)
         circular = fft.irfft(cross, size, overwrite_x=True)
         return np.concatenate([circular[:, -reach:], circular[:, : reach + 1]], axis=1)

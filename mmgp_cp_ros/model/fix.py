@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.survey.arrivals import Arrivals
 from mmgp_cp_ros.survey.curves import Curves, Floats
 from mmgp_cp_ros.survey.search import Candidates, Search
 
@@ -62,6 +63,10 @@ class Fix:
         """(k, 3) standard deviations, in metres."""
         factors = np.clip(SPREAD_SCORE / np.maximum(self.candidates.scores, 1), *SPREAD_RANGE)
         return np.asarray(np.minimum(self.candidates.spreads * factors[:, None], 0.3))
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        return self.search.arrivals(self.curves, self.place)
 
     def only(self, index: int) -> "Fix":
         """With one candidate taken to be right."""

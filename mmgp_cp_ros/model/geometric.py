@@ -5,8 +5,9 @@ and scores the distance by which its label lies outside its box. A new box is mo
 it, and widened by that survey's score; the interval's ends are quantiles of the results.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,9 +29,20 @@ KEPT = 9  # searches and scores, for different sets of links, that stay in memor
 MIN_LINKS = 3
 OFF_HEIGHT = 0.2  # probability; low, because the region's cost already weighs against such a place
 UNRIVALLED_SCORE, UNRIVALLED_SHARE = 14.0, 0.55  # of the highest peaks; ghosts in the tuning rooms had under 0.45
+LIKELY = 0.65  # of that, for somebody who stands and talks alone; a newcomer would have to score far more
+UNSETTLED = 0.6  # of either, which a hint needs as it stands to be worth settling alone
 MAX_ASTRAY = 0.3  # share of the channels; with more, a wrong place can fit the rest
-MENDED_MARGIN = 0.005  # m on each side, for a microphone that `refit` placed and no label has tested
+TOO_EARLY, EARLIER = 4.0, 1.0  # earliness that 2 % of true places in the tuning rooms pass; and beyond the usual
+MENDED_MARGIN = 0.01  # m on each side, for a microphone that `refit` placed and no label has tested
 LONGEST_SHIFT = 0.5  # m; a first-order step means nothing beyond this
+EARLY = "some microphones heard the sound too soon for that place: it is near the floor, or they have been moved"
+
+
+class Usual(NamedTuple):
+    """What the calibration's own sounds are like."""
+
+    heights: Floats  # (survey's links,) the mean of each curve at the talker
+    earliness: float  # that nine in ten stay below
 
 
 @dataclass(frozen=True)
@@ -47,13 +59,16 @@ class GeometricScores:
 
     locator: "Locator"
     fix: Fix
+    _intervals: dict[float, Interval] = field(default_factory=dict)  # a listed talker's is asked for at every hop
 
     @property
     def estimate(self) -> Floats:
         return self.fix.place[: self.locator.labels.shape[1]]
 
     def interval(self, miss_rate: float) -> Interval:
-        return self.locator.interval(self.fix, miss_rate)
+        if miss_rate not in self._intervals:
+            self._intervals[miss_rate] = self.locator.interval(self.fix, miss_rate)
+        return self._intervals[miss_rate]
 
 
 class Locator:
@@ -81,20 +96,27 @@ class Locator:
         return float(np.median(self.survey.heights[self.survey.kept]))
 
     @cached_property
-    def usual_heights(self) -> Floats:
-        """(survey's links,) the mean height of each curve at the talker, in the calibration."""
-        links, geometry = self.survey.links, self.survey.geometry
-        search, heights = self._search_in(geometry, tuple(links.tolist())), []
+    def usual(self) -> Usual:
+        links, geometry = tuple(self.survey.links.tolist()), self.survey.geometry
+        search = self._search_in(geometry, links)
+        heights, earliness = [], []
         for window in self._windows[:FOLDS]:
-            fix = self._fix(search, window, tuple(links.tolist()))
-            heights.append(
-                heights_at(fix.curves, geometry.differences(fix.place, self.ends[links]), self.survey.tolerance)
-            )
-        return np.asarray(np.maximum(np.minimum(heights, CEILING).mean(axis=0), 1.0))
+            fix = self._fix(search, window, links)
+            differences = geometry.differences(fix.place, self.ends[fix.links])
+            heights.append(heights_at(fix.curves, differences, self.survey.tolerance))
+            earliness.append(fix.arrivals.earliness)
+        return Usual(np.maximum(np.minimum(heights, CEILING).mean(axis=0), 1.0), float(np.quantile(earliness, 0.9)))
 
-    def fix(self, sound: Correlations, links: Links, slowness: float = 1.0, hints: Floats | None = None) -> Fix:
-        """(k, 3) `hints` are tried too, and one that fits well saves the search."""
-        return self._fix(self.search(links, slowness), sound, links, hints)
+    def fix(
+        self,
+        sound: Correlations,
+        links: Links,
+        slowness: float = 1.0,
+        hints: Floats | None = None,
+        likely: bool = False,
+    ) -> Fix:
+        """(k, 3) `hints` are tried too. One that fits well saves the search, and need fit less well if `likely`."""
+        return self._fix(self.search(links, slowness), sound, links, hints, likely)
 
     def interval(self, fix: Fix, miss_rate: float) -> Interval:
         axes = self.labels.shape[1]
@@ -116,7 +138,14 @@ class Locator:
 
     def oddity(self, fix: Fix) -> Oddity | None:
         """What no width can cover."""
-        astray = fix.search.arrivals(fix.curves, fix.place).astray
+        if (misfit := self.misfit(fix)) is not None:
+            return misfit
+        is_early = fix.arrivals.earliness > max(TOO_EARLY, self.usual.earliness + EARLIER)
+        return Oddity(EARLY, moving=True) if is_early else None
+
+    def misfit(self, fix: Fix) -> Oddity | None:
+        """The oddities whose cause is known: the wiring, or where the sound came from."""
+        astray = fix.arrivals.astray
         if len(astray) > MAX_ASTRAY * len(np.unique(self.ends[fix.links])):
             names = ", ".join(map(str, astray))
             return Oddity(f"the delays fit no place, least of all on channels {names}; check their order and cables")
@@ -141,14 +170,18 @@ class Locator:
     def _search_in(self, geometry: Geometry, links: Links) -> Search:
         return Search(geometry, self.ends[list(links)], self.region, self.survey.tolerance, self._shape)
 
-    def _fix(self, search: Search, sound: Correlations, links: Links, hints: Floats | None = None) -> Fix:
+    def _fix(
+        self, search: Search, sound: Correlations, links: Links, hints: Floats | None = None, likely: bool = False
+    ) -> Fix:
         chosen = np.array(links)
         curves = search.upright(Curves.of(sound, chosen, self._settings.sample_rate))
         highest = highest_score(curves)
-        if hints is not None:
+        unrivalled = max(UNRIVALLED_SCORE, UNRIVALLED_SHARE * highest)
+        enough = LIKELY * unrivalled if likely else unrivalled
+        if hints is not None and search.score_at(curves, hints) > UNSETTLED * enough:
             hinted = search.settle(curves, hints)
-            if hinted.scores[0] > max(UNRIVALLED_SCORE, UNRIVALLED_SHARE * highest):
-                return Fix(search, curves, chosen, hinted, highest, certain=True)
+            if hinted.scores[0] > enough:
+                return Fix(search, curves, chosen, hinted, highest, certain=bool(hinted.scores[0] > unrivalled))
         return Fix(search, curves, chosen, search.find(curves, hints), highest)
 
     def _left_out(self, links: Links) -> list[Fix]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.wording import name_channels
 
 MIN_POSITIONS = 10  # fewer cannot outvote a label
 MIN_ERROR = 0.25  # m
@@ -22,7 +23,7 @@ class Suspect:
 
     def __str__(self) -> str:
         if self.channels:
-            names = f"channel{'s' * (len(self.channels) > 1)} {', '.join(map(str, self.channels))}"
+            names = name_channels(self.channels)
             return f"{self.name} has a wiring fault: {names} came late, inverted or swapped, unlike in the other takes"
         label, heard = (", ".join(f"{value:.2f}" for value in point) for point in (self.label, self.heard))
         return f"{self.name} is labelled ({label}) but sounds like ({heard}){self._explanation()}"

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.model.screening import screen
 from mmgp_cp_ros.session.take import Track
+from mmgp_cp_ros.wording import name_channels
 
 _FULL_SCALE = 0.999
 _MAX_CLIPPED = 0.001  # share of a channel's samples
@@ -49,21 +50,19 @@ def check_take(tracks: Sequence[Track], joined: Track, settings: FeatureSettings
     lost = {channel: 1 - len(samples) / len(columns[channel]) for channel, samples in heard.items()}
     if bad := [channel for channel, share in lost.items() if share > _MAX_LOST]:
         raise InputError(
-            f"{_named(bad)} lost {max(lost.values()):.0%} of the audio; check the network and the computer's load"
+            f"{name_channels(bad)} lost {max(lost.values()):.0%} of the audio; "
+            "check the network and the computer's load"
         )
     if bad := [channel for channel, samples in heard.items() if samples.min() == samples.max()]:
-        raise InputError(f"{_named(bad)} stayed silent; check cable, mute and power. {_UNUSED_ADVICE}")
+        raise InputError(f"{name_channels(bad)} stayed silent; check cable, mute and power. {_UNUSED_ADVICE}")
     if bad := [channel for channel, samples in heard.items() if np.mean(abs(samples) >= _FULL_SCALE) > _MAX_CLIPPED]:
-        raise InputError(f"{_named(bad)} clipped; lower the gain, or speak more softly. {_UNUSED_ADVICE}")
+        raise InputError(f"{name_channels(bad)} clipped; lower the gain, or speak more softly. {_UNUSED_ADVICE}")
     for pair in settings.pairs:
         if np.array_equal(heard[pair[0]], heard[pair[1]]):
-            raise InputError(f"{_named(pair)} are identical, so they are one microphone; is the input set to mono?")
+            raise InputError(
+                f"{name_channels(pair)} are identical, so they are one microphone; is the input set to mono?"
+            )
     _check_windows(joined, settings)
-
-
-def _named(channels: Iterable[int]) -> str:
-    numbers = sorted(channels)
-    return f"channel{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers))}"
 
 
 def _check_windows(track: Track, settings: FeatureSettings) -> None:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of, tolerance_of
 from mmgp_cp_ros.survey.curves import Floats
-from mmgp_cp_ros.survey.geometry import Geometry, incidence
-from mmgp_cp_ros.survey.placing import CLUSTER, place
+from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry, incidence
+from mmgp_cp_ros.survey.placing import place
 
 ON_TIME = 0.03  # m by which a peak may miss; real rooms' own misses are added, up to half as much again
 EXPLAINED = 0.25  # share of a channel's peaks in a take that must be on time; echoes have most of the rest
@@ -85,7 +85,7 @@ def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> _Ag
     needed = MIN_AGREEMENT * float(np.clip(offered.mean() / CLEAR, 0.6, 1)) ** 2
     links = incidence(sounds.ends, len(layout.geometry.signs))
     # Neighbours agree with each other wherever they are, so they count only where there is nobody else.
-    weights = np.where(np.linalg.norm(links @ layout.geometry.microphones, axis=1) < CLUSTER, 0.01, 1.0)
+    weights = np.where(layout.geometry.lengths(sounds.ends) < CLUSTER, 0.01, 1.0)
     shares = np.zeros(links.shape[1])
     while len(channels) > 1:
         counted = np.abs(links.T) * weights * np.isin(sounds.ends, channels).all(axis=1)

@@ -33,16 +33,18 @@ class Curves:
 
     @classmethod
     def of(cls, correlations: Correlations, links: NDArray[np.intp], sample_rate: int) -> "Curves":
-        values = on_links(correlations, links).astype(np.float32)
-        lags = values.shape[1]
+        lags = correlations.values.shape[1]
         bands = fft.next_fast_len(lags // (2 * BAND) + 1, real=True)
-        spectra = fft.rfft(values, 2 * BAND * bands)[:, :-1].copy().reshape(len(values), bands, BAND)
+        values = np.zeros((len(links), 2 * BAND * bands), np.float32)
+        values[:, :lags] = on_links(correlations, links)
+        spectra = fft.rfft(values)[:, :-1].reshape(len(links), bands, BAND)
         # In noise, only the strong low frequencies have onsets, and their broad peaks fit many places.
         powers = np.einsum("lbi,lbi->lb", spectra.view(np.float32), spectra.view(np.float32))
         powers[:, 1:-1] = (powers[:, :-2] + 2 * powers[:, 1:-1] + powers[:, 2:]) / 4
-        spectra = spectra * (1 / np.sqrt(powers + WHITENING_FLOOR * powers.mean(axis=1, keepdims=True) + 1))[..., None]
-        fine = fft.irfft(spectra.reshape(len(values), -1), OVERSAMPLING * 2 * BAND * bands)
-        fine = fine[:, : OVERSAMPLING * (lags - 1) + 1]
+        gains = 1 / np.sqrt(powers + WHITENING_FLOOR * powers.mean(axis=1, keepdims=True) + 1)
+        white = np.zeros((len(links), OVERSAMPLING * BAND * bands + 1), np.complex64)
+        np.multiply(spectra.reshape(len(links), -1), gains.repeat(BAND, axis=1), out=white[:, : BAND * bands])
+        fine = fft.irfft(white)[:, : OVERSAMPLING * (lags - 1) + 1]
         spreads = np.sqrt(np.einsum("ij,ij->i", fine, fine) / fine.shape[1] + np.float32(1e-20))
         return cls(fine * (1 / spreads)[:, None], SOUND_SPEED / (OVERSAMPLING * sample_rate))
 

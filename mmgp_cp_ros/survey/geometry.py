@@ -9,6 +9,8 @@ from mmgp_cp_ros.survey.curves import Floats
 
 Ends = NDArray[np.intp]  # (links, 2): each link's first and second channel
 
+CLUSTER = 0.6  # m; microphones this close, such as a pair, hear a sound alike and are moved together
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
@@ -35,6 +37,10 @@ class Geometry:
         return np.asarray(
             offsets * (self.slowness / np.sqrt(np.einsum("...i,...i", offsets, offsets) + 1e-6))[..., None]
         )
+
+    def lengths(self, ends: Ends) -> Floats:
+        """(links,) how far apart their microphones are."""
+        return np.asarray(np.linalg.norm(self.microphones[ends[:, 1]] - self.microphones[ends[:, 0]], axis=1))
 
     def link_signs(self, ends: Ends) -> Floats:
         return np.asarray(self.signs[ends].prod(axis=1))

@@ -14,9 +14,13 @@ RADIUS = 60  # columns around the prediction, 30 samples
 ON_TIME = 0.6  # samples
 AGREES = 0.4  # of the other links' peaks; set so that no channel was named in the unchanged tuning rooms
 CLEAR_PEAK = 0.6  # of the same, at which a peak elsewhere counts
+GONE = 0.5  # of the same, and less in noise; a loud fan left the microphones beside it about 0.6
+NOISY = 0.7  # of the calibration's peaks; below that, a peak on one link may be the noise's
+BORNE_OUT = 0.6  # of the lag between two neighbours, which their other links must show too
+RATHER_LATE = 0.15  # samples; converters lag, so in doubt the later neighbour is blamed
 
 
-def faulty_channels(means: Singles, ends: Ends, slack: int) -> dict[int, str]:
+def faulty_channels(means: Singles, ends: Ends, is_short: NDArray[np.bool_], slack: int) -> dict[int, str]:
     """`means` is (links, 2 x RADIUS + 1), as shares of the calibration's peaks. `slack` is in columns."""
     rows, columns = np.arange(len(means)), np.abs(means[:, 1:-1]).argmax(axis=1) + 1
     peaks = means[rows, columns]
@@ -33,7 +37,17 @@ def faulty_channels(means: Singles, ends: Ends, slack: int) -> dict[int, str]:
     for channel in np.setdiff1d(ends, kept):
         own = (ends == channel).any(axis=1) & np.isin(ends, kept).any(axis=1)
         late = np.where(ends[own, 1] == channel, 1, -1) * lags[own]
-        faults[int(channel)] = _fault(late, signs[own], is_clear[own])
+        if fault := _fault(late, signs[own], is_clear[own]):
+            faults[int(channel)] = fault
+        elif not own.any() or np.median(on_time[own]) < GONE * level * min(level, 1):
+            faults[int(channel)] = "moved, swapped or blocked"
+    # A fix bends to share a small lateness out among two neighbours, and only the link between them shows all of it.
+    for link in np.flatnonzero(is_short & is_shifted & (peaks > NOISY) & np.isin(ends, kept).all(axis=1)):
+        afar = is_clear & ~is_short & (np.abs(lags) < 2 * ON_TIME)
+        first, second = (_lateness(ends[afar], lags[afar], channel) for channel in ends[link])
+        if (second - first) / lags[link] > BORNE_OUT:
+            is_second = abs(second + RATHER_LATE) > abs(first + RATHER_LATE)
+            faults[int(ends[link, int(is_second)])] = _shift(float(lags[link] if is_second else -lags[link]))
     return faults
 
 
@@ -60,12 +74,22 @@ def _agreeing(ends: NDArray[np.intp], agrees: NDArray[np.bool_], lags: Floats) -
 
 
 def _fault(late: Floats, signs: Floats, is_clear: NDArray[np.bool_]) -> str:
-    """From a channel's links to those that agree."""
+    """What a channel's links to those that agree have in common, if anything."""
     if len(late):
         samples = float(np.median(late))
         alike = is_clear & (np.abs(late - samples) < ON_TIME)
         if alike.mean() > 0.5 and signs[alike].mean() < 0:
             return "inverted"
         if alike.mean() > 0.5 and abs(samples) > ON_TIME:
-            return f"about {abs(samples):.0f} sample{'s' * (abs(samples) > 1.5)} {'late' if samples > 0 else 'early'}"
-    return "moved, swapped or blocked"
+            return _shift(samples)
+    return ""
+
+
+def _lateness(ends: Ends, lags: Floats, channel: int) -> float:
+    """In samples, from those of these links that the channel has."""
+    own = np.append(lags[ends[:, 1] == channel], -lags[ends[:, 0] == channel])
+    return float(own.mean()) if len(own) else 0.0
+
+
+def _shift(samples: float) -> str:
+    return f"about {abs(samples):.0f} sample{'s' * (abs(samples) > 1.5)} {'late' if samples > 0 else 'early'}"

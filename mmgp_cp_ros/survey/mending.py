@@ -11,8 +11,8 @@ from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, adjust, match, merit, strengths_of
 from mmgp_cp_ros.survey.clocks import links_among
 from mmgp_cp_ros.survey.curves import SOUND_SPEED, Curves, Peaks, stack_peaks
-from mmgp_cp_ros.survey.geometry import Ends, Geometry, incidence
-from mmgp_cp_ros.survey.placing import CLUSTER, FROM_NEAR, clusters_of, improved, polarities
+from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
+from mmgp_cp_ros.survey.placing import FROM_NEAR, clusters_of, improved, polarities
 from mmgp_cp_ros.survey.region import Region
 from mmgp_cp_ros.survey.search import Search
 from mmgp_cp_ros.survey.survey import Survey, locate_talk
@@ -134,6 +134,6 @@ def _simplest(sounds: Sounds, start: Layout, channels: NDArray[np.intp]) -> Layo
 def _explained(sounds: Sounds, layout: Layout) -> NDArray[np.float64]:
     """(channels,) on the links to microphones that are not its neighbours."""
     links = incidence(sounds.ends, len(layout.geometry.signs))
-    counted = np.abs(links.T) * (np.linalg.norm(links @ layout.geometry.microphones, axis=1) > CLUSTER)
+    counted = np.abs(links.T) * (layout.geometry.lengths(sounds.ends) > CLUSTER)
     offered = strengths_of(sounds, layout.geometry).max(axis=2).sum(axis=0)
     return np.asarray(counted @ match(sounds, layout, CLOSE[-1]).weights.sum(axis=0) / (counted @ offered + 1e-3))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mmgp_cp_ros.survey.adjustment import LATENESS, Layout, Sounds, adjust, merit
 from mmgp_cp_ros.survey.ballot import Ballot
 from mmgp_cp_ros.survey.curves import Floats
-from mmgp_cp_ros.survey.geometry import Geometry
+from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry
 
 STARTS = 9
 FROM_AFAR = np.geomspace(3.0, 0.06, 24)  # m; ends at the error of the labels
@@ -18,7 +18,6 @@ LONG_LATENESS = 1.0  # m; every third start allows for converters that are milli
 FEW_CLUSTERS = 6  # up to this many, they are also mirrored two at a time
 ROUNDS = 5
 WORTHWHILE = 0.005  # of the merit, gained in a round
-CLUSTER = 0.6  # m; microphones this close are mirrored together
 
 
 def polarities(sounds: Sounds, channel_count: int) -> Floats:

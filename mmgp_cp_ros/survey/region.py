@@ -13,6 +13,12 @@ OUTSIDE_COST, FARTHEST_COST, HEIGHT_COST = 1.2, 3.0, 2.5
 FREE_HEIGHT = 0.1  # m beyond the mouths that cost nothing
 
 
+def typical_labels(labels: Floats) -> Floats:
+    """Without those that a slipped decimal point has thrown far from the rest."""
+    distances = np.linalg.norm(labels - np.median(labels, axis=0), axis=1)
+    return np.asarray(labels[distances <= 3 * np.quantile(distances, 0.75)])
+
+
 class Region:
     def __init__(self, labels: Floats, heights: Floats) -> None:
         """(n, 2) labelled places, and the heights at which mouths were found, in metres."""

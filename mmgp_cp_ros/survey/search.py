@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.survey.arrivals import Arrivals, arrivals
 from mmgp_cp_ros.survey.curves import Curves, Floats, Singles, vertex
-from mmgp_cp_ros.survey.geometry import Ends, Geometry, incidence
+from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
 from mmgp_cp_ros.survey.region import Region
 
 # Set in the tuning rooms, so that the search seldom misses a place that scores more than the one it finds.
@@ -62,6 +62,7 @@ class Search:
         self.geometry, self._ends, self.region, self._tolerance = geometry, ends, region, tolerance
         volume = region.volume
         self._links = incidence(ends, len(geometry.microphones))
+        self._is_long = geometry.lengths(ends) > CLUSTER
         self._signs = geometry.link_signs(ends).astype(np.float32)[:, None]
         # Single precision is enough around the volume's middle, wherever the map's origin is.
         self._origin = volume.mean(axis=1)
@@ -77,7 +78,7 @@ class Search:
         self._cells = np.array(np.meshgrid(*axes, indexing="ij"), np.float32).reshape(3, -1)
 
         # Row r of the widened curves is the maximum within 2^r - 1 columns. Close microphones need less of it.
-        slopes = np.minimum(np.linalg.norm(self._links @ geometry.microphones, axis=1), 1)
+        slopes = np.minimum(geometry.lengths(ends), 1)
         radii = (
             WIDENING * self._cell[0] * slopes / 2.0 ** np.arange(len(BEAMS) + 1)[:, None] + tolerance
         ) / curves.step
@@ -134,13 +135,14 @@ class Search:
         scores = _score(heights_at(curves, predicted, self._tolerance)) - self.region.cost(places)
         return Candidates(places, scores, np.sqrt(covariances.diagonal(axis1=1, axis2=2)), gains)
 
-    def score_at(self, curves: Curves, place: Floats) -> float:
-        return float(_score(heights_at(curves, self._links @ self.geometry.ranges(place), self._tolerance)))
+    def score_at(self, curves: Curves, places: Floats) -> float:
+        """That of the best of (..., 3) places, as they stand."""
+        return float(_score(heights_at(curves, self.geometry.ranges(places) @ self._links.T, self._tolerance)).max())
 
     def arrivals(self, curves: Curves, place: Floats) -> Arrivals:
         """From upright curves."""
         differences, slack = self._links @ self.geometry.ranges(place), 1 + round(self._tolerance / curves.step)
-        return arrivals(curves, differences, self._links, slack)
+        return arrivals(curves, differences, self._links, self._is_long, slack)
 
     def _lookup(self, cells: Singles, level: int) -> NDArray[np.intp]:
         """(links, cells) indices into the widened curves, for (3, cells)."""

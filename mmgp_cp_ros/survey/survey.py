@@ -14,7 +14,7 @@ from mmgp_cp_ros.survey.clocks import find_clocks
 from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.survey.placing import FROM_NEAR, improved
-from mmgp_cp_ros.survey.region import Region
+from mmgp_cp_ros.survey.region import Region, typical_labels
 from mmgp_cp_ros.survey.search import Search
 
 MOUTH_HEIGHT = 1.55  # m, where the labels give none
@@ -97,7 +97,7 @@ def survey(
     layout = Layout(result.geometry, np.vstack([clocks.layout.talkers, sounds.anchors[len(first) :]]))
     layout = adjust(sounds, layout, FROM_NEAR)
     curves = [Curves.of(take, clocks.links, settings.sample_rate) for take in (*takes, *talk)]
-    region = Region(_typical(labels[:, :2]), layout.talkers[:, 2])
+    region = Region(typical_labels(labels[:, :2]), layout.talkers[:, 2])
     search = Search(layout.geometry, sounds.ends, region, tolerance_of(sounds, layout), curves[0])
     talkers, rejected = _checked(search, curves, sounds.anchors, layout.talkers)
     located, places = locate_talk(search, curves[len(takes) :])
@@ -152,12 +152,6 @@ def _sounds(curves: Sequence[Curves], labels: Floats, height: float, settings: F
     firmness = 1 / np.array([LABEL_ERROR, LABEL_ERROR, LABEL_ERROR if has_height else HEIGHT_SPREAD])
     peaks = stack_peaks([Peaks.of(one) for one in curves])
     return Sounds(peaks, np.array(settings.links), anchors, np.tile(firmness, (len(labels), 1)))
-
-
-def _typical(labels: Floats) -> Floats:
-    """Without those that a slipped decimal point has thrown far from the rest."""
-    distances = np.linalg.norm(labels - np.median(labels, axis=0), axis=1)
-    return np.asarray(labels[distances <= 3 * np.quantile(distances, 0.75)])
 
 
 def _checked(search: Search, curves: Sequence[Curves], anchors: Floats, fitted: Floats) -> _Checked:

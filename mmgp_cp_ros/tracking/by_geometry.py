@@ -8,13 +8,15 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
-import numpy as np
-
-from mmgp_cp_ros.features.slices import added
+from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator
+from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
+from mmgp_cp_ros.model.soundings import speech_in
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
 from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
@@ -27,20 +29,30 @@ SUPPORT_SHARE = 0.6  # or this share of its own best score, if it has a sure pla
 UNSUPPORTED_FOR = 0.45  # s of speech that do not, after which the talker may have left
 FIRST_STEPS, ENOUGH_SLICES = 2, 3  # a walk is doubted for so many fixes, if there are so many slices to go by
 STILL_SHARE = 0.65  # of a slice's best score, which the place of somebody who stands reaches
+FOREIGN_SLICES, FOREIGN_SHARE = 3, 0.4  # so many unclaimed ones, where the talker's place has under this of their best
 UNSEEN_PACE = 0.3  # m/s, the standard deviation for somebody who is not yet known to stand or to walk
+
+
+class _Answer(NamedTuple):
+    fix: Fix
+    finding: Finding
+    heard: frozenset[Heard]
+    hearing: Hearing
+    stood: Track | None  # whom it is about, if they stood there
 
 
 class ByGeometry:
     def __init__(self, model: Model, locator: Locator, roster: Roster) -> None:
         self._model, self._locator, self._roster = model, locator, roster
         self._fixes: deque[Fix] = deque(maxlen=8)  # of the latest slices
+        self._answer: _Answer | None = None  # the latest
         self.monitor = RigMonitor(locator, model.settings)
 
     def attribute(self, heard: Heard, hearing: Hearing) -> None:
         """Fix one slice, and give it to a talker if it clearly is theirs."""
         piece = heard.slice
-        hints = self._roster.hints(piece.centre)
-        heard.fix = self._locator.fix(piece.correlations, hearing.links, self.monitor.state.slowness, hints)
+        hints, likely = self._roster.hints(piece.centre), self._roster.has_one_still_talker(piece.centre)
+        heard.fix = self._locator.fix(piece.correlations, hearing.links, self.monitor.state.slowness, hints, likely)
         assigned = self._roster.assign(heard.fix, piece.centre, may_be_new=piece.levels.max() > LOUD)
         earlier = list(self._fixes)
         self._fixes.append(heard.fix)
@@ -65,15 +77,12 @@ class ByGeometry:
             return self.monitor.judged(replace(track.finding, scores=bounds)), track
         if track is not None and track.has_moved:
             heard = [one for one in heard if one.slice.end > track.still_since] or heard
-        sound = added([one.slice.correlations for one in heard])
-        hints = None if track is None or whole else track.place[None]
-        fix = self._locator.fix(sound, hearing.links, self.monitor.state.slowness, hints)
-        if track is not None and track.stands:  # its slices agree, which rules out the other places
-            near = np.flatnonzero(fix.near(track.place))
-            fix = fix.only(int(near[0])) if len(near) else fix
-        finding = self._model.examine_fix(fix, hearing)
+        if track is None or whole or not self._still_holds(track, heard, hearing):
+            self._answer = self._examined(track, heard, hearing, whole)
+        assert self._answer is not None
+        fix, finding = self._answer.fix, self._answer.finding
         if whole:
-            self.monitor.add(sound, fix, self._locator.oddity(fix))
+            self.monitor.add(_sound(heard), fix)
 
         last, is_repeated = _support(fix, heard)
         track = self._roster.at(fix.place, last) if fix.is_sure else None
@@ -89,16 +98,53 @@ class ByGeometry:
             finding = replace(finding, scores=Moved(finding.scores, finding.scores.estimate, spread))
         return self.monitor.judged(finding), track
 
+    def parted(
+        self, track: Track | None, turn: list[Heard], hearing: Hearing
+    ) -> list[tuple[Track | None, list[Heard]]]:
+        """A turn, and any speech from elsewhere at its ends: other sound can hide the pause between two calls."""
+        won = [index for index, one in enumerate(turn) if track is not None and one.talker == track.id]
+        if track is None or track.walks or not won:
+            return [(track, turn)]
+        parts: list[tuple[Track | None, list[Heard]]] = []
+        for end in turn[: won[0]], turn[won[-1] + 1 :]:
+            if len(end) >= FOREIGN_SLICES:
+                fix = self._fix(end, hearing)
+                if fix.score_at(track.place) < FOREIGN_SHARE * fix.score and not fix.near(track.place).any():
+                    turn = [one for one in turn if one not in end]
+                    parts += [(None, end)] * (fix.is_sure and sum(one.slice.syllable for one in end) > 1)
+        return sorted([(track, turn), *parts], key=lambda part: part[1][0].first)
+
+    def _examined(self, track: Track | None, heard: Sequence[Heard], hearing: Hearing, whole: bool) -> _Answer:
+        fix = self._fix(heard, hearing, None if track is None or whole else track.place[None])
+        stood = None
+        if track is not None and track.stands and (near := fix.near(track.place)).any():
+            fix, stood = fix.only(int(near.argmax())), track  # its slices agree, which rules out the other places
+        return _Answer(fix, self._model.examine_fix(fix, hearing), frozenset(heard), hearing, stood)
+
+    def _still_holds(self, track: Track, heard: Sequence[Heard], hearing: Hearing) -> bool:
+        """One more slice hardly moves the clear place of somebody who stands, so every second one is waited for."""
+        answer = self._answer
+        if answer is None or answer.stood is not track or not track.stands or answer.fix.score < NEEDS_NO_SECOND:
+            return False
+        is_alike = answer.hearing.links == hearing.links and answer.hearing.note == hearing.note
+        return is_alike and answer.finding.status is Status.OK and len(set(heard) - answer.heard) <= 1 < len(heard)
+
+    def _fix(self, heard: Sequence[Heard], hearing: Hearing, hints: Floats | None = None) -> Fix:
+        return self._locator.fix(_sound(heard), hearing.links, self.monitor.state.slowness, hints)
+
     def _doubt_walk(self, track: Track, heard: Sequence[Heard], hearing: Hearing) -> None:
         """Stop the track if one place explains most of its slices, to the end."""
         fixed = [(one.slice.centre, one.fix) for one in heard if one.fix is not None]
         if len(fixed) < ENOUGH_SLICES:
             return
-        sound = added([one.slice.correlations for one in heard])
-        fix = self._locator.fix(sound, hearing.links, self.monitor.state.slowness)
+        fix = self._fix(heard, hearing)
         times = [time for time, own in fixed if own.score_at(fix.place) > STILL_SHARE * own.score]
         if fix.is_sure and len(times) > max(2, len(fixed) / 2) and times[-1] > fixed[-1][0] - UNSUPPORTED_FOR:
             track.never_walked(fix.place)
+
+
+def _sound(heard: Sequence[Heard]) -> Correlations:
+    return speech_in([one.slice for one in heard])
 
 
 def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, bool]:

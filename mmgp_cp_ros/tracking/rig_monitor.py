@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -12,17 +13,18 @@ from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator, RigState
 from mmgp_cp_ros.model.model import Finding, join_reasons
-from mmgp_cp_ros.model.regressor import Oddity
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds
 from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, Singles, stack_peaks
 from mmgp_cp_ros.survey.displacement import seek_moved
-from mmgp_cp_ros.survey.geometry import Geometry
+from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry
 from mmgp_cp_ros.survey.link_check import centred, faulty_channels
 from mmgp_cp_ros.survey.region import MARGIN
 from mmgp_cp_ros.survey.search import CEILING
+from mmgp_cp_ros.wording import name_channels
 
 PLACES = 12  # the latest that are kept
 ENOUGH_PLACES, ENOUGH_FOR_A_MOVE = 7, 8
+SEEK_EVERY = 3  # utterances, while nothing is in doubt; the search costs as much as a second of speech
 APART = 0.3  # m; a nearer utterance replaces the earlier one
 MIN_KEPT = 0.5  # share of the channels that must agree for the rest to be left out
 
@@ -55,13 +57,14 @@ class RigMonitor:
         self._astray: dict[int, str] = {}
         self._moved: dict[int, float] = {}
         self._last_moved: dict[int, float] = {}
+        self._unsought = 0  # utterances since the last search for a move
         self._work: Iterator[None] | None = None
         self.state = RigState()
 
     @property
     def faults(self) -> dict[int, str]:
         """What has changed, by channel."""
-        distance = np.mean([*self._moved.values()] or 0)
+        distance = fmean(self._moved.values() or [0])
         return {**dict.fromkeys(self._moved, f"moved about {round(100 * distance, -1) or 5:.0f} cm"), **self._astray}
 
     @property
@@ -78,9 +81,9 @@ class RigMonitor:
         by_fault: dict[str, list[int]] = {}
         for channel, fault in sorted(self.faults.items()):
             by_fault.setdefault(fault, []).append(channel)
-        named = "; ".join(f"{_names(channels)}: {fault}" for fault, channels in by_fault.items())
+        named = "; ".join(f"{name_channels(channels)}: {fault}" for fault, channels in by_fault.items())
         if self.is_lost:
-            named = named or (f"most of all {_names(sorted(set(self._suspects)))}" if self._suspects else "")
+            named = named or (f"most of all {name_channels(sorted(set(self._suspects)))}" if self._suspects else "")
             return join_reasons("the delays no longer fit the survey; check the channels' order and cables", named)
         return named and f"{named}; left out until `mmgp-cp refit` has surveyed the change"
 
@@ -94,8 +97,9 @@ class RigMonitor:
             )
         return replace(finding, reason=join_reasons(finding.reason, warning))
 
-    def add(self, sound: Correlations, fix: Fix, oddity: Oddity | None) -> None:
+    def add(self, sound: Correlations, fix: Fix) -> None:
         """Take in an utterance of somebody who stood."""
+        oddity = self._locator.misfit(fix)
         # Outside the region the survey is less exact. But a poor fit at an odd height is what a moved microphone gives.
         is_outside = self._locator.region.beyond(fix.place) > MARGIN or fix.score > WELL_EXPLAINED * fix.highest
         if oddity is not None and oddity.moving and is_outside:
@@ -104,7 +108,7 @@ class RigMonitor:
             self._unexplained.append(
                 fix.score < UNEXPLAINED_SHARE * fix.highest or (oddity is not None and not oddity.moving)
             )
-            self._suspects.extend(map(int, fix.search.arrivals(fix.curves, fix.place).astray))
+            self._suspects.extend(map(int, fix.arrivals.astray))
         if not fix.is_sure:
             return
         slowness = self._follow_air(fix)
@@ -124,8 +128,10 @@ class RigMonitor:
         )
         if self.has_verdict:
             self._check_links(curves.step)
-        if self._work is None and len(self._records) >= ENOUGH_FOR_A_MOVE:
-            self._work = self._seek_moved(geometry)
+        self._unsought += 1
+        is_due = self._unsought >= SEEK_EVERY or set(self._last_moved) != set(self._moved)
+        if self._work is None and is_due and len(self._records) >= ENOUGH_FOR_A_MOVE:
+            self._work, self._unsought = self._seek_moved(geometry), 0
 
     def work(self) -> bool:
         """Do a few milliseconds of the search for a moved microphone. Returns whether there is more to do."""
@@ -144,8 +150,11 @@ class RigMonitor:
         stacked = np.array([record.around for record in self._records])
         counts = np.isfinite(stacked[:, :, 0]).sum(axis=0)
         if (known := counts >= ENOUGH_PLACES).any():
-            means = np.nansum(stacked[:, known], axis=0) / (counts * self._locator.usual_heights)[known, None]
-            astray = faulty_channels(means, self._ends[known], round(self._locator.survey.tolerance / step))
+            means = np.nansum(stacked[:, known], axis=0) / (counts * self._locator.usual.heights)[known, None]
+            survey, ends = self._locator.survey, self._ends[known]
+            astray = faulty_channels(
+                means, ends, survey.current.lengths(ends) < CLUSTER, round(survey.tolerance / step)
+            )
             if set(astray) - set(self.faults):  # a move that was found without knowing of them is in doubt
                 self._moved, self._last_moved, self._work = {}, {}, None
             self._astray = astray
@@ -166,7 +175,3 @@ class RigMonitor:
             self._moved = moved
             self._exclude()
         self._last_moved = moved
-
-
-def _names(channels: list[int]) -> str:
-    return f"channel{'s' * (len(channels) > 1)} {', '.join(map(str, channels))}"

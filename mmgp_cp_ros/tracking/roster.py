@@ -10,6 +10,7 @@ from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.tracking.track import Track
 
 LISTED = 8.0  # s for which somebody who stood is listed after they were heard
+TALKING = 0.6  # s for which somebody is taken to talk on; longer than the gap that one lost slice leaves
 LOST = 1.5  # s after which a silent walker is forgotten
 TENTATIVE = 4.0  # s for which a place that only one slice has named waits for a second
 REMEMBERED = 600.0  # s for which a place keeps its id
@@ -50,6 +51,9 @@ class Roster:
         """(k, 3) where the listed talkers are expected."""
         places = [track.predicted(now)[0] for track in self.tracks if now - track.last_heard <= LISTED]
         return np.array(places) if places else None
+
+    def has_one_still_talker(self, now: float) -> bool:
+        return [track.stands for track in self.tracks if now - track.last_heard <= TALKING] == [True]
 
     def at(self, place: Floats, time: float, spread: float = 0.0, reach: float = SAME_TALKER) -> Track:
         """Whoever is within `reach` of there, or somebody new."""

@@ -14,6 +14,9 @@ LEAD_IN = 0.8  # s of sound before the first syllable's end that belong to the s
 LONGEST = 30.0  # s; longer speech is cut
 TAIL = 0.012  # of the loudest recent level: 19 dB below, there is only the room's echo
 FADING = 0.7  # of that loudest level is left after a slice, so a quiet talker is heard after a loud one
+# A motor that starts during speech is not background for another second, and would hide the pause that follows.
+FLAT, FLAT_RANGE = 14, 1.8  # levels, a pause's worth, that stay within this ratio
+BELOW_SPEECH = 0.5  # of the loudest in the last second; a held vowel is not so far below it
 
 
 @dataclass(eq=False)
@@ -43,6 +46,8 @@ class SpeechDetector:
     def __init__(self) -> None:
         self._open: Speech | None = None
         self._loudest = 0.0
+        self._levels = np.ones(4 * LEVELS)  # the latest
+        self._motor = 1.0  # the level of one that the background lacks as yet
 
     @property
     def speech(self) -> Speech | None:
@@ -56,7 +61,15 @@ class SpeechDetector:
 
     def add(self, piece: Slice) -> Speech | None:
         """Take the next slice, and return the speech that it shows to have ended."""
-        excess = piece.levels - 1
+        self._levels = np.append(self._levels[LEVELS:], piece.levels)
+        self._motor = self._motor if piece.levels.min() * FLAT_RANGE > self._motor else 1.0
+        if (
+            self.speech is not None
+            and (drone := self._drone(piece.end, (piece.end - piece.start) / LEVELS)) is not None
+        ):
+            self._motor = float(self._levels[-FLAT:].mean())
+            return self._cut(self.speech, drone)
+        excess = piece.levels / self._motor - 1
         peaks = np.maximum.accumulate(np.maximum(excess, self._loudest))
         self._loudest = FADING * float(peaks[-1])
         sounding = np.flatnonzero(excess > np.maximum(ACTIVE - 1, TAIL * peaks))
@@ -82,3 +95,18 @@ class SpeechDetector:
     def close(self) -> Speech | None:
         speech, self._open = self.speech, None
         return speech
+
+    def _drone(self, now: float, step: float) -> float | None:
+        """Since when only a motor has been heard, if that is so."""
+        backwards = self._levels[::-1]
+        highs, lows = np.maximum.accumulate(backwards), np.minimum.accumulate(backwards)
+        count = int((highs < FLAT_RANGE * lows).sum())
+        is_drone = count >= FLAT and lows[FLAT - 1] > ACTIVE and highs[FLAT - 1] < BELOW_SPEECH * highs[-1]
+        return now - count * step if is_drone else None
+
+    def _cut(self, speech: Speech, end: float) -> Speech | None:
+        speech.heard = [one for one in speech.heard if one.first < end]
+        speech.end = min(speech.end, end)
+        for one in speech.heard:
+            one.last = min(one.last, end)
+        return self.close()

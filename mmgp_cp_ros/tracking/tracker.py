@@ -189,12 +189,12 @@ class Tracker:
         if ended:
             self._manifold.forget()
         utterances = []
-        for number, own in finished_turns(speech, self.roster.confirmed, ended):
-            finding, track = self._geometry.locate(self.roster.get(number), own, own[-1].last, hearing, whole=True)
-            if not self._is_ignored(finding, track):
-                utterances.append(
-                    Utterance(own[0].first, own[-1].last, self._decide(finding), track.id if track else 0)
-                )
+        for number, turn in finished_turns(speech, self.roster.confirmed, ended):
+            for known, own in self._geometry.parted(self.roster.get(number), turn, hearing):
+                finding, track = self._geometry.locate(known, own, own[-1].last, hearing, whole=True)
+                if not self._is_ignored(finding, track):
+                    estimate = self._decide(finding)
+                    utterances.append(Utterance(own[0].first, own[-1].last, estimate, track.id if track else 0))
         return utterances
 
     def _whole_utterance(self, speech: Speech) -> list[Utterance]:

@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from mmgp_cp_ros.tracking.speech import Heard, Speech
+from mmgp_cp_ros.tracking.speech import PAUSE, Heard, Speech
 
 TURN = 1.0  # s for which only others were heard, after which a talker has finished
 OWN_TURN = 2  # slices that a second talker must win to have an utterance of their own
+LEAD = 2  # slices before the first that they win, which somebody who follows another may claim
 
 
 def finished_turns(speech: Speech, talkers: Collection[int], ended: bool) -> Iterator[tuple[int, list[Heard]]]:
@@ -27,7 +28,18 @@ def finished_turns(speech: Speech, talkers: Collection[int], ended: bool) -> Ite
             one for one in turn if one.talker == number or (one.talker not in numbers and one.first < unclaimed_until)
         ]
         speech.heard = [one for one in speech.heard if one not in own]
-        yield number, own
+        yield number, _unbroken(number, own, after_others=own[0].first > speech.start)
+
+
+def _unbroken(number: int, own: list[Heard], after_others: bool) -> list[Heard]:
+    """Without the unclaimed slices that are more likely another's: beyond a break, or long before the first won."""
+    won = [index for index, one in enumerate(own) if one.talker == number]
+    if not won:
+        return own
+    breaks = [index for index in range(1, len(own)) if own[index].slice.start - own[index - 1].slice.end > 2 * PAUSE]
+    start = max((index for index in breaks if index <= won[0]), default=0)
+    start = max(start, won[0] - LEAD) if after_others else start
+    return own[start : min((index for index in breaks if index > won[-1]), default=len(own))]
 
 
 def own_slices(number: int, heard: list[Heard], talkers: Collection[int]) -> list[Heard]:

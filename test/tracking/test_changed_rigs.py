@@ -65,6 +65,19 @@ def test_a_changed_channel_is_named_and_the_rest_carry_on(living_room, people, t
     assert len(misses) >= 16 and max(misses) < 0.3
 
 
+@pytest.mark.parametrize("channel", [0, 6, 9])
+def test_either_neighbour_is_named_for_one_late_sample(living_room, people, talk, channel):
+    assert followed(living_room, people, talk, late([channel], 1))[0].changed_channels == (channel,)
+
+
+def test_a_loud_fan_beside_a_pair_has_no_channel_named(living_room, people, talk):
+    rng, scene = np.random.default_rng(19), living_room.scene
+    place = np.add(living_room.room.microphones[0], (-0.7, 0.0, -0.7))
+    fan = scene.say(rng.standard_normal(len(talk), np.float32), replace(scene.person(rng, place), heading=None))
+    tracker, misses = followed(living_room, people, talk + fan[: len(talk)])
+    assert tracker.changed_channels == () and max(misses) < 0.3
+
+
 def test_channels_in_another_order_ask_for_help_and_cannot_be_refitted(living_room, people, talk, tmp_path):
     def rotated(audio):
         return np.roll(audio, 2, axis=1)

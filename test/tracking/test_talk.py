@@ -120,6 +120,30 @@ def test_claps_and_a_fan_are_no_talker_and_the_fan_misleads_nobody(living_room, 
     assert [miss(one.estimate, who.mouth) < 0.1 for one, who in zip(said, pair, strict=True)] == [True, True]
 
 
+@pytest.mark.parametrize("gap", [0.15, 0.2, 0.35])
+def test_quick_ringing_knocks_are_no_utterance(living_room, gap):
+    rng, scene, samples = np.random.default_rng(17), living_room.scene, np.arange(2400)
+    knocks = np.zeros(6 * RATE, np.float32)
+    for start in 2 + gap * np.arange(8):
+        ringing = 3 * np.sin(rng.uniform(0.08, 0.3) * samples) * np.exp(-samples / 250)
+        knocks[round(start * RATE) :][:2400] += ringing + rng.standard_normal(2400) * np.exp(-samples / 150)
+    clean = scene.say(knocks, replace(scene.person(rng, (3.2, 1.8, 1.4)), heading=None))
+    updates, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert said == [] and not any(map(is_ok, updates.values()))
+
+
+@pytest.mark.parametrize("start", [2.6, 2.85, 3.1])
+def test_a_motor_that_starts_in_mid_call_neither_joins_two_calls_nor_moves_them(living_room, pair, start):
+    rng, scene = np.random.default_rng(18), living_room.scene
+    clean = calls(scene, pair, rng, pause=0.8)
+    hiss = rng.standard_normal(len(clean) - round(start * RATE), np.float32)
+    motor = scene.say(hiss, replace(scene.person(rng, (3.2, 1.8, 1.3)), heading=None), after=0.0)
+    clean[-len(motor) :] += motor * 10 ** (-10 / 20)
+    _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert [miss(one.estimate, who.mouth) < 0.1 for one, who in zip(said, pair, strict=True)] == [True, True]
+    assert said[0].end == pytest.approx(3.2, abs=0.25)
+
+
 def test_the_number_of_tracks_is_bounded():
     roster = Roster()
     ids = [roster.at(np.array([place, 0.0, 1.5]), place).id for place in range(100)]

@@ -1,0 +1,8 @@
+"""Phrases that several messages share."""
+
+from collections.abc import Iterable
+
+
+def name_channels(channels: Iterable[int]) -> str:
+    numbers = sorted(channels)
+    return f"channel{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
