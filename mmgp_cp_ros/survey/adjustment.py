@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros.survey.curves import Floats, Peaks
-from mmgp_cp_ros.survey.geometry import Ends, Geometry, incidence
+from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
 
 NOISE_HEIGHT = 2.5  # standard deviations; noise alone gives peaks of about 3
 FULL_HEIGHT = 6.0  # a higher peak is no more likely to be the direct path
@@ -89,6 +89,14 @@ def merit(sounds: Sounds, layout: Layout, scale: float) -> float:
     """How much of the peaks a layout explains, less what it costs in moving talkers from their anchors."""
     strain = np.log1p(np.square((layout.talkers - sounds.anchors) * sounds.firmness / OUTLIER))
     return float(match(sounds, layout, scale).weights.sum() - 0.5 * strain.sum())
+
+
+def explained(sounds: Sounds, layout: Layout, scale: float) -> Floats:
+    """(channels,) the share of their peaks that a layout explains, on the links to those that are no neighbours."""
+    links = incidence(sounds.ends, len(layout.geometry.signs))
+    counted = np.abs(links.T) * (layout.geometry.lengths(sounds.ends) > CLUSTER)
+    offered = strengths_of(sounds, layout.geometry).max(axis=2).sum(axis=0)
+    return np.asarray(counted @ match(sounds, layout, scale).weights.sum(axis=0) / (counted @ offered + 1e-3))
 
 
 def tolerance_of(sounds: Sounds, layout: Layout) -> float:

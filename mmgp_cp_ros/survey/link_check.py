@@ -19,6 +19,8 @@ NOISY = 0.7  # of the calibration's peaks; below that, a peak on one link may be
 BORNE_OUT = 0.6  # of the lag between two neighbours, which their other links must show too
 RATHER_LATE = 0.15  # samples; converters lag, so in doubt the later neighbour is blamed
 
+UNCLEAR = "moved, swapped or blocked"
+
 
 def faulty_channels(means: Singles, ends: Ends, is_short: NDArray[np.bool_], slack: int) -> dict[int, str]:
     """`means` is (links, 2 x RADIUS + 1), as shares of the calibration's peaks. `slack` is in columns."""
@@ -40,7 +42,7 @@ def faulty_channels(means: Singles, ends: Ends, is_short: NDArray[np.bool_], sla
         if fault := _fault(late, signs[own], is_clear[own]):
             faults[int(channel)] = fault
         elif not own.any() or np.median(on_time[own]) < GONE * level * min(level, 1):
-            faults[int(channel)] = "moved, swapped or blocked"
+            faults[int(channel)] = UNCLEAR
     # A fix bends to share a small lateness out among two neighbours, and only the link between them shows all of it.
     for link in np.flatnonzero(is_short & is_shifted & (peaks > NOISY) & np.isin(ends, kept).all(axis=1)):
         afar = is_clear & ~is_short & (np.abs(lags) < 2 * ON_TIME)

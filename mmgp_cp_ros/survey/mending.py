@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.slices import Correlations
-from mmgp_cp_ros.survey.adjustment import Layout, Sounds, adjust, match, merit, strengths_of
+from mmgp_cp_ros.survey.adjustment import Layout, Sounds, adjust, explained, merit
 from mmgp_cp_ros.survey.clocks import links_among
 from mmgp_cp_ros.survey.curves import SOUND_SPEED, Curves, Peaks, stack_peaks
-from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
+from mmgp_cp_ros.survey.geometry import Ends, Geometry
 from mmgp_cp_ros.survey.placing import FROM_NEAR, clusters_of, improved, polarities
 from mmgp_cp_ros.survey.region import Region
 from mmgp_cp_ros.survey.search import Search
@@ -88,7 +88,7 @@ def mend(
     ]
     is_held = len(clusters_of(old.microphones, np.setdiff1d(ends, near))) >= MIN_ANCHORS
     layout = _simplest(sounds, start, np.array(near) if is_held else channels)
-    if len(unplaced := channels[_explained(sounds, layout)[channels] < MIN_EXPLAINED]):
+    if len(unplaced := channels[explained(sounds, layout, CLOSE[-1])[channels] < MIN_EXPLAINED]):
         raise InputError(
             f"no place explains channels {unplaced.tolist()}; check that they work, see the room and share the "
             "others' clock, or record more talk"
@@ -129,11 +129,3 @@ def _simplest(sounds: Sounds, start: Layout, channels: NDArray[np.intp]) -> Layo
         if MOVE_GAIN * merit(sounds, back, CLOSE[-1]) > merit(sounds, best, CLOSE[-1]):
             best, free = back, held
     return best
-
-
-def _explained(sounds: Sounds, layout: Layout) -> NDArray[np.float64]:
-    """(channels,) on the links to microphones that are not its neighbours."""
-    links = incidence(sounds.ends, len(layout.geometry.signs))
-    counted = np.abs(links.T) * (layout.geometry.lengths(sounds.ends) > CLUSTER)
-    offered = strengths_of(sounds, layout.geometry).max(axis=2).sum(axis=0)
-    return np.asarray(counted @ match(sounds, layout, CLOSE[-1]).weights.sum(axis=0) / (counted @ offered + 1e-3))

@@ -17,7 +17,7 @@ from mmgp_cp_ros.survey.adjustment import Layout, Sounds
 from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, Singles, stack_peaks
 from mmgp_cp_ros.survey.displacement import seek_moved
 from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry
-from mmgp_cp_ros.survey.link_check import centred, faulty_channels
+from mmgp_cp_ros.survey.link_check import UNCLEAR, centred, faulty_channels
 from mmgp_cp_ros.survey.region import MARGIN
 from mmgp_cp_ros.survey.search import CEILING
 from mmgp_cp_ros.wording import name_channels
@@ -55,6 +55,7 @@ class RigMonitor:
         self._unexplained: deque[bool] = deque(maxlen=LOST_MEMORY)
         self._suspects: deque[int] = deque(maxlen=4 * LOST_MEMORY)
         self._astray: dict[int, str] = {}
+        self._accused: dict[int, str] = {}  # by the links, although another microphone's move may be the cause
         self._moved: dict[int, float] = {}
         self._last_moved: dict[int, float] = {}
         self._unsought = 0  # utterances since the last search for a move
@@ -130,7 +131,8 @@ class RigMonitor:
             self._check_links(curves.step)
         self._unsought += 1
         is_due = self._unsought >= SEEK_EVERY or set(self._last_moved) != set(self._moved)
-        if self._work is None and is_due and len(self._records) >= ENOUGH_FOR_A_MOVE:
+        is_urgent = bool(self._accused.keys() - self.faults.keys())
+        if self._work is None and (is_urgent or (is_due and len(self._records) >= ENOUGH_FOR_A_MOVE)):
             self._work, self._unsought = self._seek_moved(geometry), 0
 
     def work(self) -> bool:
@@ -152,12 +154,18 @@ class RigMonitor:
         if (known := counts >= ENOUGH_PLACES).any():
             means = np.nansum(stacked[:, known], axis=0) / (counts * self._locator.usual.heights)[known, None]
             survey, ends = self._locator.survey, self._ends[known]
-            astray = faulty_channels(
-                means, ends, survey.current.lengths(ends) < CLUSTER, round(survey.tolerance / step)
-            )
-            if set(astray) - set(self.faults):  # a move that was found without knowing of them is in doubt
+            is_short = survey.current.lengths(ends) < CLUSTER
+            astray = faulty_channels(means, ends, is_short, round(survey.tolerance / step))
+            together = ends[is_short & np.isin(ends, list(astray)).all(axis=1)]
+            named = self.faults
+            self._accused = {
+                one: fault
+                for one, fault in astray.items()
+                if one in together or (fault == UNCLEAR and one not in named)
+            }
+            self._astray = {one: fault for one, fault in astray.items() if one in named or one not in self._accused}
+            if set(self._astray) - set(named):  # a move that was found without knowing of them is in doubt
                 self._moved, self._last_moved, self._work = {}, {}, None
-            self._astray = astray
             self._exclude()
 
     def _exclude(self) -> None:
@@ -165,13 +173,22 @@ class RigMonitor:
         self.state = replace(self.state, excluded=frozenset(self.faults if is_enough else ()))
 
     def _seek_moved(self, geometry: Geometry) -> Iterator[None]:
+        """Also rules on the accused: they are named, unless another cluster's move explains them."""
         places = np.array([record.place for record in self._records])
         peaks = stack_peaks([record.peaks for record in self._records])
         sounds = Sounds.unlabelled(peaks, self._ends, places, self._locator.mouth_height)
-        sounds = sounds.on_links(np.flatnonzero(~np.isin(self._ends, list(self._astray)).any(axis=1)))
-        moved = yield from seek_moved(sounds, Layout(geometry, places), self._locator.survey.tolerance)
+        certain = list(self._astray.keys() - self._accused.keys())
+        sounds = sounds.on_links(np.flatnonzero(~np.isin(self._ends, certain).any(axis=1)))
+        layout, tolerance = Layout(geometry, places), self._locator.survey.tolerance
+        move = yield from seek_moved(sounds, layout, tolerance, self._accused)
+        others = self._accused.keys() - move.distances.keys()
+        moved = move.distances if others <= move.cleared else {}
+        if not moved or not others:
+            self._astray.update(self._accused)
         # While the places from before a move are being replaced, one trial can blame the wrong cluster.
         if set(moved) == set(self._last_moved):
             self._moved = moved
-            self._exclude()
+            if moved:
+                self._astray = {one: fault for one, fault in self._astray.items() if one not in others}
         self._last_moved = moved
+        self._exclude()

@@ -97,10 +97,21 @@ def test_refit_finds_a_new_delay_and_polarity(living_room, talk, tmp_path):
     ]
 
 
+def with_pair_moved(room, first, distance):
+    microphones = np.array(room.microphones)
+    inwards = np.sign(np.array(room.size[:2]) / 2 - microphones[first, :2]) / np.sqrt(2)
+    microphones[first : first + 2, :2] += distance * inwards
+    return Scene(replace(room, microphones=tuple(map(tuple, microphones))))
+
+
+@pytest.mark.parametrize(("first", "distance"), [(0, 0.1), (6, 0.5)])
+def test_a_small_move_and_a_large_one_are_blamed_on_the_right_pair(living_room, people, first, distance):
+    talk = calls(with_pair_moved(living_room.room, first, distance), people, np.random.default_rng(11), pause=0.9)
+    assert followed(living_room, people, talk)[0].changed_channels == (first, first + 1)
+
+
 def test_a_moved_pair_is_named_and_surveyed_again(living_room, people, tmp_path):
-    microphones = np.array(living_room.room.microphones)
-    microphones[4:6, :2] += 0.2 * np.sign(np.array(living_room.room.size[:2]) / 2 - microphones[4, :2]) / np.sqrt(2)
-    scene = Scene(replace(living_room.room, microphones=tuple(map(tuple, microphones))))
+    scene = with_pair_moved(living_room.room, 4, 0.2)
     talk = calls(scene, people, np.random.default_rng(11), pause=0.9)
     assert followed(living_room, people, talk)[0].changed_channels == (4, 5)
 
