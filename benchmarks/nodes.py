@@ -1,8 +1,10 @@
 """Latency, CPU and memory of the three nodes, as processes on the loopback profile. Linux only."""
 
+import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,7 +55,9 @@ def _measure(model: api.Model, sound: Audio, seconds: float, targets: Targets) -
         # Serving this second subscriber counts against the nodes, in CPU and in latency.
         subscribe(chain.rig.node, AudioFrame, defaults.AUDIO_TOPIC, on_audio, QoSProfile(depth=100))
         time.sleep(1.0)
+        stolen = _stolen_seconds()
         shares = chain.cpu_percent(seconds)
+        stolen = 100 * (_stolen_seconds() - stolen) / seconds
         memory = chain.megabytes("VmHWM")
         latencies = [1e3 * (at - published[stamp]) for at, stamp in chain.answers() if stamp in published]
         missed = chain.missed(time.monotonic())
@@ -63,7 +67,8 @@ def _measure(model: api.Model, sound: Audio, seconds: float, targets: Targets) -
         Row(
             f"{method}: last sample published to estimate received",
             f"median ≤ {targets.median:g} ms, p99 ≤ {targets.p99:g} ms",
-            f"median {median:.1f} ms, p99 {p99:.1f} ms ({len(latencies)} estimates, {missed} missed)",
+            f"median {median:.1f} ms, p99 {p99:.1f} ms ({len(latencies)} estimates, {missed} missed; "
+            f"a hypervisor took {stolen:.0f} % of a core)",
             median <= targets.median and p99 <= targets.p99 and not missed,
         ),
         Row(
@@ -79,6 +84,11 @@ def _measure(model: api.Model, sound: Audio, seconds: float, targets: Targets) -
             max(memory.values()) <= targets.megabytes,
         ),
     ]
+
+
+def _stolen_seconds() -> float:
+    """For which a virtual machine's cores had work and were not run. That delays the nodes."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def _each(values: dict[str, float], digits: int = 1) -> str:
