@@ -21,6 +21,7 @@ from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
 from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
 from mmgp_cp_ros.tracking.track import PACE, Moved, Track
+from mmgp_cp_ros.tracking.wariness import Wariness
 
 # Set for the fewest gross errors of callers and walkers in the tuning rooms.
 LOUD = 3.0  # level below which a slice starts no track, since a fan can win it
@@ -46,6 +47,7 @@ class ByGeometry:
         self._model, self._locator, self._roster = model, locator, roster
         self._fixes: deque[Fix] = deque(maxlen=8)  # of the latest slices
         self._answer: _Answer | None = None  # the latest
+        self._wariness = Wariness(locator)
         self.monitor = RigMonitor(locator, model.settings)
 
     def attribute(self, heard: Heard, hearing: Hearing) -> None:
@@ -62,7 +64,7 @@ class ByGeometry:
             track.confirmed = track.confirmed or any(fix.score_at(track.place) > BEARS_OUT for fix in earlier)
             heard.talker, heard.is_clear, track.last_heard = track.id, chosen.score > NEEDS_NO_SECOND, heard.last
             if track.finding is None or not track.stands:
-                track.finding = self._model.examine_fix(chosen, hearing)
+                track.finding = self._examine(chosen, hearing)
 
     def locate(
         self, track: Track | None, heard: Sequence[Heard], time: float, hearing: Hearing, whole: bool = False
@@ -83,6 +85,7 @@ class ByGeometry:
         fix, finding = self._answer.fix, self._answer.finding
         if whole:
             self.monitor.add(_sound(heard), fix)
+            self._wariness.add(fix)
 
         last, is_repeated = _support(fix, heard)
         track = self._roster.at(fix.place, last) if fix.is_sure else None
@@ -119,7 +122,10 @@ class ByGeometry:
         stood = None
         if track is not None and track.stands and (near := fix.near(track.place)).any():
             fix, stood = fix.only(int(near.argmax())), track  # its slices agree, which rules out the other places
-        return _Answer(fix, self._model.examine_fix(fix, hearing), frozenset(heard), hearing, stood)
+        return _Answer(fix, self._examine(fix, hearing), frozenset(heard), hearing, stood)
+
+    def _examine(self, fix: Fix, hearing: Hearing) -> Finding:
+        return self._wariness.judged(self._model.examine_fix(fix, hearing), fix)
 
     def _still_holds(self, track: Track, heard: Sequence[Heard], hearing: Hearing) -> bool:
         """One more slice hardly moves the clear place of somebody who stands, so every second one is waited for."""

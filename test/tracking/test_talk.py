@@ -107,6 +107,15 @@ def test_a_voice_near_the_floor_is_never_ok(from_the_floor):
     assert not any(map(is_ok, from_the_floor))
 
 
+def test_people_are_still_answered_between_the_words_of_a_low_loudspeaker(living_room):
+    rng = np.random.default_rng(20)
+    people = inside(living_room, rng, 8)
+    low = replace(people[0], mouth=np.append(people[0].mouth[:2], 0.4))
+    clean = calls(living_room.scene, [one for person in people for one in (low, person)], rng)
+    _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert len(said) == 16 and not any(map(is_ok, said[::2])) and sum(map(is_ok, said[1::2])) >= 6
+
+
 def test_claps_and_a_fan_are_no_talker_and_the_fan_misleads_nobody(living_room, pair):
     rng, scene = np.random.default_rng(9), living_room.scene
     thing = replace(scene.person(rng, (3.2, 1.8, 1.3)), heading=None)
