@@ -57,7 +57,8 @@ def calibrate(
         settings = replace(settings, max_delay=_max_delay(labels))
     by_lot = sorted(labelled, key=lambda entry: _lot(entry, -1.0))
     places = group_positions(np.array([entry.position for entry in by_lot], float))
-    drawn = set(list(dict.fromkeys(places))[: surveyed_count(settings) if settings.links else 0])
+    most = surveyed_count(settings) if settings.links else 0
+    drawn = set(list(dict.fromkeys(places))[:most])
     surveyed = {entry.line for entry, place in zip(by_lot, places, strict=True) if place in drawn}
 
     chosen: list[tuple[Entry, WindowFeatures]] = []
@@ -86,7 +87,8 @@ def calibrate(
     references = stack(windows + _thinned(unlabelled, limits.MAX_UNLABELLED))
     names = tuple(chosen[index][0].name for index in firsts)
     row_of = {chosen[index][0].line: row for row, index in enumerate(firsts)}
-    lines = [entry.line for entry in by_lot if entry.line in delays and entry.line in row_of]
+    # Labels a few millimetres apart can be one place in the lot's order, and two in the table's.
+    lines = [entry.line for entry in by_lot if entry.line in delays and entry.line in row_of][:most]
     soundings = Soundings(
         rows=tuple(row_of[line] for line in lines),
         windows=tuple(delays[line][0] for line in lines),
