@@ -94,6 +94,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
             self._latest = replace(update.estimate, reason=reason)
             self._outlet.publish(self._latest, update.talkers, fused.stamp_ns)
             self._outlet.publish_utterances(update.utterances)
+            self._tracks.tracker.catch_up()
             self._fault_due = now + self._hop + timing.FEATURE_TIMEOUT
             self._estimates += 1
 

@@ -48,6 +48,7 @@ class Tracker:
         self._hearing: Hearing | None = None  # of the last window that could have located anybody
         self._time = self._sliced_until = self._had_slices_at = -np.inf
         self._lag = 0.0  # s by which the speech seems to last too long, where only RTFs arrive
+        self._owes_work = False
 
     @property
     def warning(self) -> str:
@@ -60,6 +61,7 @@ class Tracker:
 
     def update(self, features: WindowFeatures, time: float | None = None) -> Update:
         """`time` is that of the window's end, in seconds on any clock; by default its own `end`."""
+        self.catch_up()
         now, window = features.end if time is None else time, self.model.settings.window
         hearing = self.model.hear(features, self._geometry.monitor.state if self._geometry else RigState())
         pieces = [
@@ -85,12 +87,18 @@ class Tracker:
 
         estimate = self._source(features, hearing, now)
         self.drift.update(estimate)
-        if self._geometry and not utterances:
-            self._geometry.monitor.work()
+        self._owes_work = not utterances
         return Update(estimate, () if estimate.status is Status.FAULT else self._talkers(now), tuple(utterances))
+
+    def catch_up(self) -> None:
+        """Do now what the next `update` would begin with. Its result is the same, and comes sooner."""
+        if self._geometry and self._owes_work:
+            self._geometry.monitor.work()
+        self._owes_work = False
 
     def finish(self) -> tuple[Utterance, ...]:
         """The input has ended or jumped: give the utterance that was going on, and forget the talkers."""
+        self.catch_up()
         speech = self._detector.close()
         utterances = self._utterances(speech, ended=True) if speech is not None else []
         self.roster.tracks.clear()

@@ -22,6 +22,7 @@ DOUBT = "the place fits poorly, as did a recent call's: the sound is near the fl
 class Wariness:
     def __init__(self, locator: Locator) -> None:
         self._locator = locator
+        self._limit = max(LIMIT, locator.usual.earliness)  # slow the first time, so it must not wait for a call
         self._odd: deque[bool] = deque(maxlen=MEMORY)
 
     def add(self, fix: Fix) -> None:
@@ -33,6 +34,6 @@ class Wariness:
         if finding.status is not Status.OK or not any(self._odd):
             return finding
         strain = fix.arrivals.earliness + PER_METRE * self._locator.region.off_height(fix.place)
-        if strain <= max(LIMIT, self._locator.usual.earliness):
+        if strain <= self._limit:
             return finding
         return replace(finding, status=Status.UNFAMILIAR, reason=join_reasons(DOUBT, finding.reason), moving=True)

@@ -110,6 +110,17 @@ def test_a_small_move_and_a_large_one_are_blamed_on_the_right_pair(living_room, 
     assert followed(living_room, people, talk)[0].changed_channels == (first, first + 1)
 
 
+def test_catching_up_between_windows_changes_no_result(living_room, people):
+    scene = with_pair_moved(living_room.room, 2, 0.25)
+    heard = windows(living_room, calls(scene, people[:16], np.random.default_rng(12), pause=0.9))
+    plain, eager = (api.Tracker(living_room.model, WANTED) for _ in range(2))
+    for window in heard:
+        one, other = plain.update(window).estimate, eager.update(window).estimate
+        eager.catch_up()
+        np.testing.assert_equal((one.reason, one.lower, one.upper), (other.reason, other.lower, other.upper))
+    assert plain.changed_channels == eager.changed_channels == (2, 3)
+
+
 def test_a_moved_pair_is_named_and_surveyed_again(living_room, people, tmp_path):
     scene = with_pair_moved(living_room.room, 4, 0.2)
     talk = calls(scene, people, np.random.default_rng(11), pause=0.9)
