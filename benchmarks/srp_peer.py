@@ -5,6 +5,7 @@ pair and frequency. This package's own does neither, so that is the one that is 
 """
 
 import time
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -73,7 +74,8 @@ def rows(small: bool = False) -> list[Row]:
         start = time.perf_counter()
         return errors([srp.locate(window) for window in windows]), (time.perf_counter() - start) / len(windows)
 
-    ours = errors([updates[end].estimate.position for end in ends])
+    untaped = follow(fitted(replace(room, label_error=0.0), "survey"), talk.sound)
+    ours_taped, ours_exact = (errors([one[end].estimate.position for end in ends]) for one in (updates, untaped))
     (whole,) = race(lambda: follow(model, talk.sound), rounds=3)
     each = whole / sum(update.estimate.has_position for update in updates.values())
     microphones = np.array(room.microphones)
@@ -88,11 +90,17 @@ def rows(small: bool = False) -> list[Row]:
             f"{theirs / each:.0f}× ({1e3 * each:.1f} against {1e3 * theirs:.0f} ms)",
             theirs / each >= 10,
         ),
-        Row(
-            f"Their errors at {len(ends)} places, median and mean",
-            "no less accurate than SRP-PHAT with exact microphone coordinates",
-            f"{_both(ours)} against {_both(exact)}; {_both(taped)} with pairs taped as the labels are",
-            bool(ours.mean() <= exact.mean()),
+        *(
+            Row(
+                f"Their errors at {len(ends)} places, median and mean, from {given}",
+                "no less accurate",
+                f"{_both(own)} against {_both(rival)}",
+                bool(own.mean() <= rival.mean()),
+            )
+            for given, own, rival in (
+                ("taped labels and taped pairs", ours_taped, taped),
+                ("exact labels and exact microphone coordinates", ours_exact, exact),
+            )
         ),
     ]
 
