@@ -152,7 +152,9 @@ def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Ha
                 windows = _thinned([*windows, _compact(window)], 2 * limits.MAX_UNLABELLED)
                 free_from = window.end
     elif drawn := min(usable(), key=lambda window: _lot(entry, window.start), default=None):
-        return _Harvest([_compact(drawn)], speech=speech_in(speech) if settings.links else None)
+        # The geometry answers only voices, so a calibration with a test noise is left to the manifold process.
+        is_surveyed = settings.links and any(one.syllable for one in speech)
+        return _Harvest([_compact(drawn)], speech=speech_in(speech) if is_surveyed else None)
     if windows:
         return _Harvest(windows)
     short = f"it is shorter than the window of {settings.window:g} s; record longer, or lower --window"

@@ -17,7 +17,7 @@ from mmgp_cp_ros.features.onsets import running_maximum
 from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stft import Stft
-from mmgp_cp_ros.features.syllables import only_impulses, syllable_ends
+from mmgp_cp_ros.features.syllables import ends_speech
 from mmgp_cp_ros.features.tape import Tape
 
 STEPS_IN_FRAME = 4  # 25 ms frames
@@ -98,7 +98,7 @@ class Slicer:
         self._heard.append((coarse, levels))
         heard, then = map(np.concatenate, zip(*self._heard, strict=True))
         recent = np.minimum(then, level_over(heard, earlier, self._speech_bins))
-        syllable = syllable_ends(recent, LEVELS) and not only_impulses(heard, earlier[:, : self._speech_bins], recent)
+        syllable = ends_speech(heard, earlier[:, : self._speech_bins], recent, LEVELS)
 
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5

@@ -10,13 +10,14 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.features.slices import Correlations, Slice
 from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.tracking.motors import Motors, is_near, is_start
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
 from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
@@ -48,13 +49,32 @@ class ByGeometry:
         self._fixes: deque[Fix] = deque(maxlen=8)  # of the latest slices
         self._answer: _Answer | None = None  # the latest
         self._wariness = Wariness(locator)
+        self._motors = Motors()
+        self._previous: Slice | None = None
+        self._attributed: Heard | None = None  # the latest
         self.monitor = RigMonitor(locator, model.settings)
+
+    def listen(self, piece: Slice, hearing: Hearing) -> None:
+        """Take every slice, of speech or not, and note where a motor has started."""
+        previous, self._previous = self._previous, piece
+        if previous is None or not is_start(previous, piece) or not previous.correlations.scales.any():
+            return
+        fix = self._locator.fix(previous.correlations, hearing.links, self.monitor.state.slowness)
+        if fix.is_sure:
+            self._motors.add(fix.place)
+            self._roster.tracks = [one for one in self._roster.tracks if one.fixes > 1 or not is_near(one.place, fix.place)]
+            if self._attributed is not None and self._attributed.slice is previous:
+                self._attributed.disregard()
 
     def attribute(self, heard: Heard, hearing: Hearing) -> None:
         """Fix one slice, and give it to a talker if it clearly is theirs."""
         piece = heard.slice
         hints, likely = self._roster.hints(piece.centre), self._roster.has_one_still_talker(piece.centre)
         heard.fix = self._locator.fix(piece.correlations, hearing.links, self.monitor.state.slowness, hints, likely)
+        self._attributed = heard
+        if self._motors.explain(heard.fix):
+            heard.disregard()
+            return
         assigned = self._roster.assign(heard.fix, piece.centre, may_be_new=piece.levels.max() > LOUD)
         earlier = list(self._fixes)
         self._fixes.append(heard.fix)

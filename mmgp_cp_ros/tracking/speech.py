@@ -1,11 +1,11 @@
 """When somebody is speaking, from the slices' loudness."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mmgp_cp_ros.features.background import ACTIVE
-from mmgp_cp_ros.features.slices import LEVELS, Slice
+from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.model.fix import Fix
 
 PAUSE = 0.36  # s of silence that end an utterance. With the echo and a slice's wait, it is out in 0.7 s.
@@ -29,6 +29,12 @@ class Heard:
     talker: int = 0  # whose it is, once that is known
     is_clear: bool = False  # it is theirs beyond doubt
     fix: Fix | None = None  # kept while it is recent
+
+    def disregard(self) -> None:
+        """Its delays are a motor's."""
+        delays = self.slice.correlations
+        self.slice = replace(self.slice, correlations=Correlations(delays.links, 0 * delays.values, 0 * delays.scales))
+        self.talker, self.is_clear, self.fix = 0, False, None
 
 
 @dataclass(eq=False)

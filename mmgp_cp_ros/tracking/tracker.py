@@ -21,7 +21,7 @@ from mmgp_cp_ros.tracking.results import Talker, Update, Utterance
 from mmgp_cp_ros.tracking.roster import Roster
 from mmgp_cp_ros.tracking.speech import Heard, Speech, SpeechDetector
 from mmgp_cp_ros.tracking.track import Track
-from mmgp_cp_ros.tracking.turns import finished_turns, own_slices
+from mmgp_cp_ros.tracking.turns import OWN_TURN, claim, finished_turns, own_slices
 
 HOLD = 0.75  # s after the last sound for which the estimate stays about its talker
 JUMP = 1.0  # s of missing time that end all tracks
@@ -107,6 +107,8 @@ class Tracker:
         return tuple(utterances)
 
     def _take(self, piece: Slice, features: WindowFeatures, hearing: Hearing) -> list[Utterance]:
+        if self._geometry and hearing.links:
+            self._geometry.listen(piece, hearing)
         ended = self._detector.add(piece)
         speech = ended or self._detector.speech
         if speech is None:
@@ -175,10 +177,11 @@ class Tracker:
     def _speaking(self, speech: Speech) -> Track | None:
         """Whom the estimate is about: of those just heard, rather a person in the region, and then the latest."""
 
-        def rank(track: Track) -> tuple[bool, bool, bool, float]:
+        def rank(track: Track) -> tuple[bool, bool, bool, bool, float]:
             is_ordinary = track.finding is not None and track.finding.status is Status.OK
             is_wanted = not self.ignored.hold(track.finding, self.model)
-            return is_wanted, track.fixes > 1, is_ordinary, track.last_heard
+            has_spoken = claim(track.id, self._recent) >= OWN_TURN
+            return is_wanted, track.fixes > 1, is_ordinary, has_spoken, track.last_heard
 
         since = max(self._recent[-1].last - HOLD, speech.start)
         heard = [track for track in self.roster.tracks if track.last_heard > since]

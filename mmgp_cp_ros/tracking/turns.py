@@ -7,14 +7,17 @@ import numpy as np
 from mmgp_cp_ros.tracking.speech import PAUSE, Heard, Speech
 
 TURN = 1.0  # s for which only others were heard, after which a talker has finished
-OWN_TURN = 2  # slices that a second talker must win to have an utterance of their own
+# A motor that starts wins one slice clearly, and may win another by chance.
+OWN_TURN, CLEAR = 3, 1.5  # slices that a second talker must win to have an utterance; and what a clear one counts as
 LEAD = 2  # slices before the first that they win, which somebody who follows another may claim
 
 
 def finished_turns(speech: Speech, talkers: Collection[int], ended: bool) -> Iterator[tuple[int, list[Heard]]]:
     """The id, or 0, and the slices of each of `talkers` who has finished. The slices are taken out of `speech`."""
     won = [heard.talker for heard in speech.heard if heard.talker in talkers]
-    numbers = [number for number in dict.fromkeys(won) if won.count(number) >= OWN_TURN] or won[-1:] or [0]
+    claims = {number: claim(number, speech.heard) for number in reversed(won)}
+    numbers = [number for number in claims if claims[number] >= OWN_TURN]
+    numbers = numbers or [max(claims, key=claims.__getitem__, default=0)]
     lasts = {number: max((one.last for one in speech.heard if one.talker == number), default=0) for number in numbers}
     for number in sorted(numbers, key=lasts.__getitem__):
         is_last = lasts[number] == max(lasts.values())
@@ -29,6 +32,11 @@ def finished_turns(speech: Speech, talkers: Collection[int], ended: bool) -> Ite
         ]
         speech.heard = [one for one in speech.heard if one not in own]
         yield number, _unbroken(number, own, after_others=own[0].first > speech.start)
+
+
+def claim(number: int, heard: list[Heard]) -> float:
+    """How many of the slices show that this talker spoke."""
+    return sum(CLEAR if one.is_clear else 1 for one in heard if one.talker == number)
 
 
 def _unbroken(number: int, own: list[Heard], after_others: bool) -> list[Heard]:
