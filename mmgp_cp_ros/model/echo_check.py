@@ -17,6 +17,7 @@ NEIGHBOURS = 14
 STEPS = np.linspace(-0.35, 0.35, 15)  # m, on x and on y, from the mean of the most similar takes
 # Set there to catch errors of 0.3 m, at 2 % of false alarms.
 LIMIT, MIN_LIMIT = 3.5, 0.2  # times the calibration's median disagreement; and m, at least
+ROUGH_SHARE = 0.6  # of that limit, by which the most similar takes must disagree too: in noise the finer place strays
 TRIED = 100  # takes, for that median
 
 
@@ -33,11 +34,16 @@ class EchoCheck:
 
     def contradicts(self, estimate: Floats, similarity: Singles) -> bool:
         """From a window's (n,) similarities to the takes."""
-        place = self._place(similarity, np.arange(len(self._labels)))
-        return bool(np.linalg.norm(place - estimate[:2]) > self._limit)
+        takes = np.arange(len(self._labels))
+        if np.linalg.norm(self._rough_place(similarity, takes) - estimate[:2]) < ROUGH_SHARE * self._limit:
+            return False
+        return bool(np.linalg.norm(self._place(similarity, takes) - estimate[:2]) > self._limit)
+
+    def _rough_place(self, similarity: Singles, takes: NDArray[np.intp]) -> Floats:
+        return np.asarray(neighbour_weights(similarity[takes] / np.float32(2)) @ self._labels[takes])
 
     def _place(self, similarity: Singles, takes: NDArray[np.intp]) -> Floats:
-        start = neighbour_weights(similarity[takes] / np.float32(2)) @ self._labels[takes]
+        start = self._rough_place(similarity, takes)
         near = takes[np.argsort(np.linalg.norm(self._labels[takes] - start, axis=1))[:NEIGHBOURS]]
         places, labels = start + self._offsets, self._labels[near]
         covariance = _expected(labels, labels) + (1 - ALIKE) * np.eye(len(near))
