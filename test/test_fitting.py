@@ -1,8 +1,13 @@
 import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
 
 from mmgp_cp_ros import api, limits
 from mmgp_cp_ros.fitting import calibrate
 from mmgp_cp_ros.recordings.dataset import read_dataset, write_table
+from mmgp_cp_ros.simulation.dataset import simulate_dataset
 
 
 def test_labels_a_few_millimetres_apart_do_not_overfill_the_survey(living_room, tmp_path, monkeypatch):
@@ -15,3 +20,15 @@ def test_labels_a_few_millimetres_apart_do_not_overfill_the_survey(living_room, 
     write_table(tmp_path, rows)
     calibration, _ = calibrate(read_dataset(tmp_path), api.Config())
     assert (len(calibration.positions), len(calibration.soundings.rows)) == (12, 6)
+
+
+@pytest.mark.slow
+def test_a_calibration_with_pulsed_noise_locates_that_noise(small_room, tmp_path):
+    def pulses(seconds, rng):
+        times = np.arange(round(16000 * seconds)) / 16000
+        return (0.1 * rng.standard_normal(len(times)) * (times % 0.4 < 0.25)).astype(np.float32)
+
+    simulate_dataset(replace(small_room.room, labelled=25, unlabelled=0, duration=3.0), tmp_path, talker=pulses)
+    model, entry = api.fit(tmp_path), read_dataset(tmp_path).entries[0]
+    places = [one.estimate.position for one in api.locate(model, entry.path)]
+    assert places and np.abs(np.array(places) - entry.position[:2]).max() < 0.2

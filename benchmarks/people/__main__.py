@@ -30,9 +30,9 @@ STUDIES = {
     "walking": (talk.walking, (3, 1)),
     "several": (talk.several, (3, 1)),
     "hour": (talk.hour, (4, 0)),
-    "sounds": (changes.sounds, (4, 0)),
-    "paths": (changes.signal_paths, (3, 0)),
-    "moved": (changes.moved, (4, 0)),
+    "sounds": (changes.sounds, (6, 0)),
+    "paths": (changes.signal_paths, (6, 0)),
+    "moved": (changes.moved, (6, 0)),
     "adaptive": (changes.adaptive_cases, (3, 0)),
 }
 MEDIANS = ("width", "error", "adaptive width", "named after", "delay", "width ratio")  # other figures are means

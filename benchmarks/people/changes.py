@@ -59,7 +59,7 @@ def sounds(stage: Stage) -> Rows:
     times = np.arange(len(clean)) / SAMPLE_RATE
     hiss, pink = rng.standard_normal(len(clean), np.float32), pink_noise(len(clean), rng)
     hum = sum(np.sin(2 * np.pi * 100 * order * times + order**2) / order for order in range(1, 30)).astype(np.float32)
-    switched = hiss * (times % 9 > 4)
+    switched, pulsed = hiss * (times % 9 > 4), hiss * (times % 2.3 > 1.5)
     for name, noise in {
         "unchanged": 0,
         "a fan on the floor, 10 dB below": _steady(stage, hiss, 0.4, 10),
@@ -68,12 +68,17 @@ def sounds(stage: Stage) -> Rows:
         "a pink fan on the floor, as loud": _steady(stage, pink, 0.4, 0),
         "a fridge's hum, 10 dB below": _steady(stage, hum + 0.1 * pink, 1.0, 10),
         "a motor that starts and stops, 10 dB below": _steady(stage, switched, 1.0, 10),
+        "a motor that runs 0.8 s in every 2.3, 10 dB below": _steady(stage, pulsed, 1.3, 10),
     }.items():
         played = play(model, windows_of(stage.noisy(clean + noise), model))
         yield from ((name, _shown(one)) for one in by_call(stage, played, said))
 
     span = 18 * SAMPLE_RATE
     yield "a motor alone, as loud", _alone(stage, _steady(stage, switched[:span], 1.3, 0))
+    yield "its short runs alone", _alone(stage, _steady(stage, pulsed[:span], 1.3, 4))
+    phase = 2 * np.pi * 900 * times[:span] - 3500 * np.cos(0.9 * times[:span])
+    whine = (np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.3 * hiss[:span]).astype(np.float32)
+    yield "a gliding whine alone", _alone(stage, _steady(stage, whine, 1.3, 4))
     impulses = np.zeros(span, np.float32)
     for start in np.cumsum(rng.choice([0.2, 0.35, 1.5], 20)) % 15 + 2:
         clap = rng.standard_normal(2400) * np.exp(-np.arange(2400) / rng.uniform(40, 200))
@@ -189,6 +194,9 @@ def moved(stage: Stage) -> Rows:
         found = {change.channel for change in refitted.changes} == {2 * pair, 2 * pair + 1}
         ratio = np.median([one["width"] for one in after if "width" in one]) / width
         yield f"{name}, after refit", {"width ratio": ratio, "refit names it": float(found), "refused": 0.0}
+    other = _pair_moved(_pair_moved(stage, 0, 0.2), 3, 0.3)
+    clean, said = _speech(other, 30, other.cast[:30])
+    yield from (("two pairs moved", one) for one in _lasting(other, model, other.noisy(clean), said, {0, 1, 6, 7}))
     for temperature in 10.0, 30.0:
         other = stage.changed(temperature=temperature)
         clean, said = _speech(other, 30)

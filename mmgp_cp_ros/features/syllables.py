@@ -19,8 +19,8 @@ JUMP = 3.0  # times the level of 50 ms before
 NEW, NEWS = 2.0, 0.003  # times a bin's earlier power; and the mean logarithm of the excess, which speech passes
 AUDIBLE_NEWS = 15.0  # level below which noise hides that
 # A motor's short run also holds its level and falls. But it keeps one timbre, where a mouth moves.
-# In the tuning rooms, 97 % of such runs stay below ONE_TIMBRE. No call at 15 or 5 dB does, and 6 % of those at 0 dB.
-ONE_TIMBRE = 0.083
+# In the tuning rooms, all such runs stay below ONE_TIMBRE. So do no calls at 15 dB, 1 % at 5 dB, and 7 % at 0 dB.
+ONE_TIMBRE = 0.095
 PATCH = 2, 4  # levels and bins that are averaged, 50 ms by 160 Hz
 TIMBRE_SHARE = 0.03  # of the loudest level; below this is an echo's tail, which is duller
 BACKGROUND_SCATTER = 0.3  # of the scatter that chance gives a loud patch
@@ -33,7 +33,9 @@ def ends_speech(powers: Singles, background: Singles, levels: Singles, newest: i
     if not syllable_ends(levels, newest):
         return False
     spectra = np.einsum("fcb,cb->fb", powers, 1 / background) / np.isfinite(background[:, 0]).sum()
-    return not (_only_impulses(spectra, levels) or _only_tones(spectra)) and _timbre_change(spectra, levels) > ONE_TIMBRE
+    if _only_impulses(spectra, levels) or _only_tones(spectra):
+        return False
+    return _timbre_change(spectra, levels) > ONE_TIMBRE
 
 
 def syllable_ends(levels: Singles, newest: int) -> bool:

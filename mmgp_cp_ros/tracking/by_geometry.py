@@ -62,7 +62,8 @@ class ByGeometry:
         fix = self._locator.fix(previous.correlations, hearing.links, self.monitor.state.slowness)
         if fix.is_sure:
             self._motors.add(fix.place)
-            self._roster.tracks = [one for one in self._roster.tracks if one.fixes > 1 or not is_near(one.place, fix.place)]
+            tracks = self._roster.tracks
+            self._roster.tracks = [one for one in tracks if one.fixes > 1 or not is_near(one.place, fix.place)]
             if self._attributed is not None and self._attributed.slice is previous:
                 self._attributed.disregard()
 

@@ -18,26 +18,25 @@ KEPT = 8  # places, the latest
 HOLDS, HOLD_RANGE = 8, 1.6  # levels, 0.2 s, that stay within this ratio
 BEFORE, OVERSHOOT = 0.6, 1.3  # times their level: the least and the most that the slice with the start reaches
 NEAR = 0.2  # m in the plane
-SPOKEN = 13.0  # score; a place that has it in two slices running is a talker's after all
+SPOKEN = 3  # slices running; a place that wins so many is a talker's after all
 
 
 class Motors:
     def __init__(self) -> None:
         self._places: deque[Floats] = deque(maxlen=KEPT)
-        self._last_won: Floats | None = None  # the one that clearly won the latest slice
+        self._streak = 0  # how many of the latest slices they have won
 
     def add(self, place: Floats) -> None:
         self._forget(place)
         self._places.append(place)
 
     def explain(self, fix: Fix) -> bool:
-        """Whether the next slice's fix is a motor's."""
-        place = next((one for one in self._places if is_near(one, fix.place)), None)
-        earlier, self._last_won = self._last_won, place if fix.score > SPOKEN else None
-        if earlier is not None and earlier is self._last_won:
-            self._forget(earlier)
-            return False
-        return place is not None
+        """Whether the next slice's fix is of a motor's start. One that follows such a slice is not."""
+        is_there = any(is_near(place, fix.place) for place in self._places)
+        self._streak = self._streak + 1 if is_there else 0
+        if self._streak >= SPOKEN:
+            self._forget(fix.place)
+        return self._streak == 1
 
     def _forget(self, place: Floats) -> None:
         self._places = deque((one for one in self._places if not is_near(one, place)), KEPT)

@@ -153,6 +153,45 @@ def test_a_motor_that_starts_in_mid_call_neither_joins_two_calls_nor_moves_them(
     assert said[0].end == pytest.approx(3.2, abs=0.25)
 
 
+def motor_sound(living_room, rng, dry):
+    scene = living_room.scene
+    return scene.say(dry.astype(np.float32), replace(scene.person(rng, (3.2, 1.8, 1.3)), heading=None), after=0.0)
+
+
+@pytest.mark.parametrize("kind", ["hiss", "hum", "whine"])
+@pytest.mark.parametrize("run", [0.3, 0.8])
+def test_a_motors_short_runs_are_no_talker(living_room, kind, run):
+    rng, times = np.random.default_rng(21), np.arange(10 * RATE) / RATE
+    dry = {
+        "hiss": rng.standard_normal(len(times)),
+        "hum": sum(np.sin(2 * np.pi * 170 * order * times + order**2) for order in range(1, 16)),
+        "whine": np.sin(2 * np.pi * 900 * times + 1000 * np.sin(2 * times)),
+    }[kind]
+    clean = motor_sound(living_room, rng, dry * (times % 2.1 > 2.1 - run)) * 0.2
+    updates, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert said == [] and not any(map(is_ok, updates.values()))
+
+
+def test_a_motor_that_runs_now_and_then_is_not_taken_for_a_caller(living_room):
+    rng = np.random.default_rng(22)
+    people = [one for one in inside(living_room, rng, 14) if np.hypot(*(one.mouth[:2] - (3.2, 1.8))) > 0.6]
+    clean = np.pad(calls(living_room.scene, people, rng), ((2 * RATE, 0), (0, 0)))
+    runs = rng.standard_normal(len(clean)) * (np.arange(len(clean)) / RATE % 2.9 > 2.4)
+    clean += motor_sound(living_room, rng, runs) * 10 ** (-14 / 20)
+    _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    misses = [min(miss(one.estimate, who.mouth) for who in people) for one in said if is_ok(one)]
+    assert len(misses) >= 0.7 * len(people) and max(misses) < 0.3
+
+
+def test_somebody_who_talks_where_a_motor_started_is_answered(living_room):
+    rng = np.random.default_rng(23)
+    person = living_room.scene.person(rng, (3.2, 1.8, 1.55))
+    runs = rng.standard_normal(6 * RATE) * (np.arange(6 * RATE) / RATE % 2.9 > 2.4)
+    clean = np.concatenate([motor_sound(living_room, rng, runs) * 0.2, calls(living_room.scene, [person], rng, 1.5)])
+    _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert [is_ok(one) and miss(one.estimate, person.mouth) < 0.1 for one in said] == [True]
+
+
 def test_the_number_of_tracks_is_bounded():
     roster = Roster()
     ids = [roster.at(np.array([place, 0.0, 1.5]), place).id for place in range(100)]
