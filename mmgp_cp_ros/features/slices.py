@@ -55,7 +55,7 @@ class Slice:
     end: float
     centre: float  # of its onsets: the moment that its delays are about
     levels: NDArray[np.float32]  # (LEVELS,) power over that of the steady background; about 1 in silence
-    syllable: bool  # one ended in it, which a clap, a knock or a fan does not give
+    syllable: bool  # one ended in it, which a clap, a knock, a fan or a motor does not give
     correlations: Correlations
 
     def shifted(self, seconds: float) -> "Slice":

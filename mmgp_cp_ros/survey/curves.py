@@ -37,7 +37,7 @@ class Curves:
         bands = fft.next_fast_len(lags // (2 * BAND) + 1, real=True)
         values = np.zeros((len(links), 2 * BAND * bands), np.float32)
         values[:, :lags] = on_links(correlations, links)
-        spectra = fft.rfft(values)[:, :-1].reshape(len(links), bands, BAND)
+        spectra = np.ascontiguousarray(fft.rfft(values)[:, :-1]).reshape(len(links), bands, BAND)
         # In noise, only the strong low frequencies have onsets, and their broad peaks fit many places.
         powers = np.einsum("lbi,lbi->lb", spectra.view(np.float32), spectra.view(np.float32))
         powers[:, 1:-1] = (powers[:, :-2] + 2 * powers[:, 1:-1] + powers[:, 2:]) / 4
