@@ -17,7 +17,6 @@ CLEAR_PEAK = 0.6  # of the same, at which a peak elsewhere counts
 GONE = 0.5  # of the same, and less in noise; a loud fan left the microphones beside it about 0.6
 NOISY = 0.7  # of the calibration's peaks; below that, a peak on one link may be the noise's
 BORNE_OUT = 0.6  # of the lag between two neighbours, which their other links must show too
-RATHER_LATE = 0.15  # samples; converters lag, so in doubt the later neighbour is blamed
 
 UNCLEAR = "moved, swapped or blocked"
 
@@ -48,8 +47,12 @@ def faulty_channels(means: Singles, ends: Ends, is_short: NDArray[np.bool_], sla
         afar = is_clear & ~is_short & (np.abs(lags) < 2 * ON_TIME)
         first, second = (_lateness(ends[afar], lags[afar], channel) for channel in ends[link])
         if (second - first) / lags[link] > BORNE_OUT:
-            is_second = abs(second + RATHER_LATE) > abs(first + RATHER_LATE)
-            faults[int(ends[link, int(is_second)])] = _shift(float(lags[link] if is_second else -lags[link]))
+            faults[int(ends[link, int(lags[link] > 0)])] = _shift(abs(float(lags[link])))
+    # Or it bends all the way, and the late channel's neighbour seems early. Converters lag, so the later is blamed.
+    for one, other in np.vstack([ends[is_short], ends[is_short, ::-1]]).tolist():
+        if faults.get(one) == _shift(-1) and other in kept and ((ends == one).any(axis=1) & is_short).sum() == 1:
+            del faults[one]
+            faults[other] = _shift(1)
     return faults
 
 
