@@ -17,7 +17,8 @@ NEIGHBOURS = 14
 STEPS = np.linspace(-0.35, 0.35, 15)  # m, on x and on y, from the mean of the most similar takes
 # Set there to catch errors of 0.3 m, at 2 % of false alarms.
 LIMIT, MIN_LIMIT = 3.5, 0.2  # times the calibration's median disagreement; and m, at least
-ROUGH_SHARE = 0.6  # of that limit, by which the most similar takes must disagree too: in noise the finer place strays
+# In noise the finer place strays. This clears most of those false alarms in the paper's room at 5 to 25 dB.
+ROUGH_SHARE = 0.6  # of that limit, by which the most similar takes must disagree too
 TRIED = 100  # takes, for that median
 
 

@@ -17,7 +17,7 @@ from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.model.soundings import speech_in
-from mmgp_cp_ros.tracking.motors import Motors, is_near, is_start
+from mmgp_cp_ros.tracking.motors import NEAR, Motors, is_start
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
 from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
 from mmgp_cp_ros.tracking.speech import Heard
@@ -62,8 +62,7 @@ class ByGeometry:
         fix = self._locator.fix(previous.correlations, hearing.links, self.monitor.state.slowness)
         if fix.is_sure:
             self._motors.add(fix.place)
-            tracks = self._roster.tracks
-            self._roster.tracks = [one for one in tracks if one.fixes > 1 or not is_near(one.place, fix.place)]
+            self._roster.forget_newcomers(fix.place, NEAR)
             if self._attributed is not None and self._attributed.slice is previous:
                 self._attributed.disregard()
 

@@ -6,12 +6,11 @@ a pause gives itself away by the level that then holds, and its place is remembe
 
 from collections import deque
 
-import numpy as np
-
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.tracking.roster import apart
 
 KEPT = 8  # places, the latest
 # Set in the tuning rooms, for the most starts at which no talker was taken for a motor.
@@ -32,14 +31,14 @@ class Motors:
 
     def explain(self, fix: Fix) -> bool:
         """Whether the next slice's fix is of a motor's start. One that follows such a slice is not."""
-        is_there = any(is_near(place, fix.place) for place in self._places)
+        is_there = any(apart(place, fix.place) < NEAR for place in self._places)
         self._streak = self._streak + 1 if is_there else 0
         if self._streak >= SPOKEN:
             self._forget(fix.place)
         return self._streak == 1
 
     def _forget(self, place: Floats) -> None:
-        self._places = deque((one for one in self._places if not is_near(one, place)), KEPT)
+        self._places = deque((one for one in self._places if apart(one, place) >= NEAR), KEPT)
 
 
 def is_start(piece: Slice, following: Slice) -> bool:
@@ -48,7 +47,3 @@ def is_start(piece: Slice, following: Slice) -> bool:
     if not ACTIVE < held.min() > held.max() / HOLD_RANGE:
         return False
     return bool(piece.levels.min() < BEFORE * held.mean() and piece.levels.max() < OVERSHOOT * held.max())
-
-
-def is_near(one: Floats, other: Floats) -> bool:
-    return bool(np.hypot(*(one - other)[:2]) < NEAR)

@@ -47,6 +47,10 @@ class Roster:
             if now - track.last_heard <= (LOST if track.walks else REMEMBERED if track.confirmed else TENTATIVE)
         ]
 
+    def forget_newcomers(self, place: Floats, reach: float) -> None:
+        """Those near there whom only one slice has named."""
+        self.tracks = [track for track in self.tracks if track.fixes > 1 or apart(track.place, place) >= reach]
+
     def hints(self, now: float) -> Floats | None:
         """(k, 3) where the listed talkers are expected."""
         places = [track.predicted(now)[0] for track in self.tracks if now - track.last_heard <= LISTED]
@@ -57,8 +61,8 @@ class Roster:
 
     def at(self, place: Floats, time: float, spread: float = 0.0, reach: float = SAME_TALKER) -> Track:
         """Whoever is within `reach` of there, or somebody new."""
-        nearest = min(self.tracks, key=lambda track: _apart(track.predicted(time)[0], place), default=None)
-        if nearest is not None and _apart(nearest.predicted(time)[0], place) < reach:
+        nearest = min(self.tracks, key=lambda track: apart(track.predicted(time)[0], place), default=None)
+        if nearest is not None and apart(nearest.predicted(time)[0], place) < reach:
             return nearest
         if len(self.tracks) >= limits.MAX_TALKERS:
             self.tracks.remove(min(self.tracks, key=lambda track: track.last_heard))
@@ -83,7 +87,7 @@ class Roster:
         track = self.at(chosen.place, time, spread) if is_new else recent[row]
         if is_new and track.fixes > 1 and time - track.last_heard < LOST and chosen.score < NEEDS_NO_SECOND:
             return None  # beside somebody, and yet not where they were expected
-        if time - track.last_heard > LOST and _apart(track.place, chosen.place) < SAME_TALKER:
+        if time - track.last_heard > LOST and apart(track.place, chosen.place) < SAME_TALKER:
             track = self._renewed(track, time, chosen.place, spread)
         elif track.time < time:
             track.update(time, chosen.place, spread)
@@ -107,8 +111,8 @@ class Roster:
             silence = track.born_at - older.time
             if older.id < track.id and 0 < silence < 2 * LOST:
                 origin = track.born - track.velocity * silence
-                reachable = not older.stands and silence < LOST and _apart(older.place, track.born) < FASTEST * silence
-                if reachable or _apart(older.place, origin) < SAME_TALKER + silence * np.hypot(*track.velocity[:2]) / 2:
+                reachable = not older.stands and silence < LOST and apart(older.place, track.born) < FASTEST * silence
+                if reachable or apart(older.place, origin) < SAME_TALKER + silence * np.hypot(*track.velocity[:2]) / 2:
                     self.tracks.remove(older)
                     track.id = older.id
                     break
@@ -136,5 +140,5 @@ def _expectation(track: Track, places: Floats, time: float) -> Floats:
     return np.asarray(still + same_height * setting_off)
 
 
-def _apart(one: Floats, other: Floats) -> float:
+def apart(one: Floats, other: Floats) -> float:
     return float(np.hypot(*(one - other)[:2]))
