@@ -19,6 +19,7 @@ from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stft import Stft
 from mmgp_cp_ros.features.syllables import ends_speech
 from mmgp_cp_ros.features.tape import Tape
+from mmgp_cp_ros.features.timbre import Timbre
 
 STEPS_IN_FRAME = 4  # 25 ms frames
 # The next five gave the fewest wrong places in the tuning rooms, at 15 dB, at 5 dB and beside a fan.
@@ -44,8 +45,7 @@ class Slicer:
         per_bin = settings.sample_rate / self._size
         self._bins = slice(int(np.ceil(BAND[0] / per_bin)), int(min(BAND[1], 0.47 * settings.sample_rate) / per_bin))
         self._speech_bins = (self._bins.stop - self._bins.start) // 4  # up to 2 kHz
-        if not settings.links:  # only the levels are wanted
-            self._bins = slice(self._bins.start, self._bins.start + self._speech_bins)
+        self._timbre = Timbre(np.arange(self._bins.start, self._bins.stop, dtype=np.float32) * per_bin)
         self.stft = Stft(self._size, self._step, self._bins)
         self._taper = np.hanning(self._size + 1)[:-1].astype(np.float32)
 
@@ -93,12 +93,12 @@ class Slicer:
         return tuple(one.shifted(-stop / rate) for one in self._slices)
 
     def _finish(self, spectra: NDArray[np.complex64], powers: Singles, background: Singles, earlier: Singles) -> None:
-        coarse = powers.reshape(LEVELS, -1, *powers.shape[1:])[..., : self._speech_bins].mean(axis=1)
+        coarse = powers.reshape(LEVELS, -1, *powers.shape[1:]).mean(axis=1)
         levels = level_over(coarse, earlier, self._speech_bins)
         self._heard.append((coarse, levels))
         heard, then = map(np.concatenate, zip(*self._heard, strict=True))
         recent = np.minimum(then, level_over(heard, earlier, self._speech_bins))
-        syllable = ends_speech(heard, earlier[:, : self._speech_bins], recent, LEVELS)
+        syllable = ends_speech(heard, earlier, recent, LEVELS, self._timbre)
 
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5

@@ -172,6 +172,25 @@ def test_a_motors_short_runs_are_no_talker(living_room, kind, run):
     assert said == [] and not any(map(is_ok, updates.values()))
 
 
+@pytest.mark.parametrize("kind", ["glide", "wheel", "servo", "beat"])
+def test_a_motor_whose_pitch_or_level_changes_is_no_talker(living_room, kind):
+    rng, times = np.random.default_rng(24), np.arange(9 * RATE) / RATE
+
+    def tones(pitch, count):
+        return sum(np.sin(2 * np.pi * order * np.cumsum(pitch) / RATE) / order for order in range(1, count + 1))
+
+    hiss = rng.standard_normal(len(times))
+    dry = {
+        "glide": tones(900 + 250 * np.sin(3 * times), 3) + 0.1 * hiss,
+        "wheel": tones(200 + 60 * np.sin(times), 20) + 0.1 * hiss,
+        "servo": (tones(600 + 60 * np.sin(7 * times), 10) + 0.3 * hiss) * (times % 1.7 > 1.1),
+        "beat": hiss * (1 + 0.7 * np.sin(20 * times)),
+    }[kind]
+    clean = motor_sound(living_room, rng, dry) * 0.6
+    updates, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert said == [] and all(update.estimate.status is api.Status.NO_SIGNAL for update in updates.values())
+
+
 def test_a_motor_that_runs_now_and_then_is_not_taken_for_a_caller(living_room):
     rng = np.random.default_rng(22)
     people = [one for one in inside(living_room, rng, 14) if np.hypot(*(one.mouth[:2] - (3.2, 1.8))) > 0.6]
