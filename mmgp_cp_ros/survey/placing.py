@@ -16,6 +16,7 @@ FROM_AFAR = np.geomspace(3.0, 0.06, 24)  # m; ends at the error of the labels
 FROM_NEAR = np.geomspace(0.08, 0.02, 9)  # ends at the width of a peak
 LONG_LATENESS = 1.0  # m; every third start allows for converters that are milliseconds apart
 FEW_CLUSTERS = 6  # up to this many, they are also mirrored two at a time
+DRAWN_IN, AFTER_DRAWING = 0.3, np.geomspace(0.12, 0.06, 6)  # m; about a microphone's distance from its wall
 ROUNDS = 5
 WORTHWHILE = 0.005  # of the merit, gained in a round
 
@@ -47,7 +48,11 @@ def place(sounds: Sounds, channel_count: int) -> Layout:
         starts.append(adjust(sounds, layout, FROM_AFAR, free_talkers=False, lateness=lateness))
     layout = max(starts, key=lambda one: merit(sounds, one, FROM_AFAR[-1]))
     channels = np.unique(sounds.ends)
-    return improved(sounds, _unfolded(layout, channels), channels)
+    layout = improved(sounds, _unfolded(layout, channels), channels)
+    trials = (_drawn_in(sounds, layout, cluster) for cluster in clusters_of(layout.geometry.microphones, channels))
+    best = max(trials, key=lambda one: merit(sounds, one, FROM_NEAR[-1]))
+    is_better = merit(sounds, best, FROM_NEAR[-1]) > (1 + WORTHWHILE) * merit(sounds, layout, FROM_NEAR[-1])
+    return improved(sounds, best, channels) if is_better else layout
 
 
 def improved(sounds: Sounds, layout: Layout, channels: NDArray[np.intp], rest_free: bool = True) -> Layout:
@@ -100,6 +105,15 @@ def _unfolded(layout: Layout, channels: NDArray[np.intp]) -> Layout:
         above = microphones[cluster, 2] - level
         microphones[cluster, 2] = level + np.copysign(np.maximum(np.abs(above), 0.05), above.sum())
     return replace(layout, geometry=replace(layout.geometry, microphones=microphones))
+
+
+def _drawn_in(sounds: Sounds, layout: Layout, channels: list[int]) -> Layout:
+    """Microphones near a wall can settle at their image behind it, and the rest then bend to fit. This undoes both."""
+    microphones = layout.geometry.microphones.copy()
+    inwards = (np.median(sounds.anchors, axis=0) - microphones[channels].mean(axis=0))[:2]
+    microphones[channels, :2] += DRAWN_IN * inwards / max(np.hypot(*inwards), DRAWN_IN)
+    start = Layout(Geometry(microphones, layout.geometry.lateness, layout.geometry.signs), sounds.anchors)
+    return adjust(sounds, adjust(sounds, start, AFTER_DRAWING, free_talkers=False), FROM_NEAR)
 
 
 def _mirrored(layout: Layout, channels: list[int], level_out: bool) -> Layout:
