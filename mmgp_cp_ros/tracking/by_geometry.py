@@ -26,13 +26,13 @@ from mmgp_cp_ros.tracking.wariness import Wariness
 
 # Set for the fewest gross errors of callers and walkers in the tuning rooms.
 LOUD = 3.0  # level below which a slice starts no track, since a fan can win it
-SUPPORT = 2.0  # score at which a slice bears a place out
-SUPPORT_SHARE = 0.6  # or this share of its own best score, if it has a sure place
-UNSUPPORTED_FOR = 0.45  # s of speech that do not, after which the talker may have left
+SUPPORT, SUPPORT_SHARE = 4.5, 0.6  # score at which a slice bears a place out; and that as a share of its own best
+DOUBTED_AFTER, UNSUPPORTED_FOR = 0.3, 0.45  # s of speech that do not; the talker may have left, and is no longer heard
 FIRST_STEPS, ENOUGH_SLICES = 2, 3  # a walk is doubted for so many fixes, if there are so many slices to go by
 STILL_SHARE = 0.65  # of a slice's best score, which the place of somebody who stands reaches
 FOREIGN_SLICES, FOREIGN_SHARE = 3, 0.4  # so many unclaimed ones, where the talker's place has under this of their best
-UNSEEN_PACE = 0.3  # m/s, the standard deviation for somebody who is not yet known to stand or to walk
+UNSEEN_PACE = 0.6  # m/s, the standard deviation for somebody who is not yet known to stand or to walk
+PACE_IN_CALL = 0.3  # the same once they have finished; most who say one word stand
 
 
 class _Answer(NamedTuple):
@@ -114,9 +114,9 @@ class ByGeometry:
             track.finding, track.confirmed = finding, True
             track.last_heard = max(track.last_heard, min(heard[-1].last, last + UNSUPPORTED_FOR))
         # One moment does not show that they stand, and later speech from elsewhere may show that they left.
-        spread = PACE * max(heard[-1].slice.centre - last - UNSUPPORTED_FOR, 0)
+        spread = PACE * max(heard[-1].slice.centre - last - DOUBTED_AFTER, 0)
         if not is_repeated and not (track is not None and track.stands):
-            spread = max(spread, UNSEEN_PACE * (min(time, heard[-1].last) - last))
+            spread = max(spread, (PACE_IN_CALL if whole else UNSEEN_PACE) * (min(time, heard[-1].last) - last))
         if spread > 0 and finding.scores is not None:
             finding = replace(finding, scores=Moved(finding.scores, finding.scores.estimate, spread))
         return self.monitor.judged(finding), track
@@ -176,10 +176,6 @@ def _sound(heard: Sequence[Heard]) -> Correlations:
 def _support(fix: Fix, heard: Sequence[Heard]) -> tuple[float, bool]:
     """The time of the last recent slice that bears the fix out, and whether an earlier one does too."""
     fixed = [(one.slice.centre, one.fix) for one in reversed(heard) if one.fix is not None]
-    times = (
-        time
-        for time, own in fixed
-        if own.score_at(fix.place) >= (SUPPORT_SHARE * own.score if own.is_sure else SUPPORT)
-    )
+    times = (time for time, own in fixed if own.score_at(fix.place) >= max(SUPPORT, SUPPORT_SHARE * own.score))
     latest = list(islice(times, 2))
     return (latest[0], len(latest) > 1) if latest else (heard[len(heard) // 2].slice.centre, True)

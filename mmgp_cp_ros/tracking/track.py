@@ -13,7 +13,7 @@ from mmgp_cp_ros.model.model import Bounds, Finding
 
 # Set so that walks at 0.4 to 1.4 m/s in the tuning rooms, with turns, are covered at the confidence.
 ACCELERATION, TURNING = 0.2, 0.4  # density of its white noise, in m²/s³; and what each (m/s)² of speed adds
-PACE = 0.5  # m/s on each axis, the standard deviation of a velocity that is not known yet
+PACE = 0.8  # m/s on each axis, the standard deviation of a velocity that is not known yet
 TIMING = 0.03  # m by which a walker's fix is not about the slice's centre
 TURNS = 1.05  # times the filter's spread, since errors in a turn are not Gaussian
 SURPRISE = 6.0  # squared standard deviations, beyond which the prediction is doubted and not the fix
