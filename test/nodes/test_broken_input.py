@@ -154,7 +154,7 @@ def test_features_that_do_not_fit_are_a_fault_with_their_cause(rig, talk, tmp_pa
     source, rtf = rig.listen("source", SourceEstimate), rig.listen("genuine", RtfFeatures)
     localizer = rig.start("localizer", model=talk.model)
     rig.start("rtf_features", model=talk.model, remap={"rtf": "genuine"})
-    rig.start("audio_capture", file=tmp_path / "short.wav", rate=8)
+    rig.start("audio_capture", file=tmp_path / "short.wav", rate=8, loop=True)
     good = rtf.wait_for(lambda message: not message.fault)
     publisher = rig.publisher("rtf", RtfFeatures)
     damage = [

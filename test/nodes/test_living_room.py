@@ -138,7 +138,7 @@ def test_lost_frames_a_jump_in_time_and_a_new_model_end_tracks_and_no_id_returns
     assert len(utterances) == 3
     for utterance, start_ns in zip(utterances, starts_ns, strict=True):
         assert (from_stamp(utterance.start) - start_ns) / 1e9 == pytest.approx(calls.LEAD, abs=0.3)
-    assert not room.talkers.messages()[-1].talkers
+    wait_until(lambda: not room.talkers.messages()[-1].talkers, "the list of talkers to empty")
 
     since, frames = time.monotonic(), frames_of(np.concatenate([one_call, one_call]), START_NS + 10**11)
     send(room.audio, frames[:third])
