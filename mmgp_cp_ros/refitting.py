@@ -50,8 +50,8 @@ def refit(
             monitor.add(sound, fix)
         while monitor.work():
             pass
-    if not monitor.faults and monitor.is_lost:
-        raise InputError(f"too little stayed put to hold the frame: {monitor.warning}, or record a new calibration")
+    if monitor.several or (monitor.is_lost and not monitor.faults):
+        raise InputError(f"too little stayed put to hold the frame: {monitor.warning}; undo that, or calibrate again")
     if not monitor.has_verdict:
         raise InputError(
             f"the talk has a clear place at fewer than {ENOUGH_PLACES} spots; record it from all over the room. "

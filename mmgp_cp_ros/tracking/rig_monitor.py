@@ -15,11 +15,12 @@ from mmgp_cp_ros.model.geometric import Locator, RigState
 from mmgp_cp_ros.model.model import Finding, join_reasons
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds
 from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, Singles, stack_peaks
-from mmgp_cp_ros.survey.displacement import seek_moved
+from mmgp_cp_ros.survey.displacement import seek_moved, seek_two_moved
 from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry
 from mmgp_cp_ros.survey.link_check import UNCLEAR, centred, faulty_channels
 from mmgp_cp_ros.survey.region import MARGIN
 from mmgp_cp_ros.survey.search import CEILING
+from mmgp_cp_ros.tracking.track import Moved
 from mmgp_cp_ros.wording import name_channels
 
 PLACES = 12  # the latest that are kept
@@ -27,6 +28,7 @@ ENOUGH_PLACES, ENOUGH_FOR_A_MOVE = 7, 8
 SEEK_EVERY = 3  # utterances, while nothing is in doubt; the search costs as much as a second of speech
 APART = 0.3  # m; a nearer utterance replaces the earlier one
 MIN_KEPT = 0.5  # share of the channels that must agree for the rest to be left out
+UNNOTICED = 0.025  # m, the standard deviation added for what else may have changed; set for turned and lowered pairs
 
 AIR = 1 + np.arange(-6, 7) * 0.005  # slowness; 3 degrees Celsius a step
 AIR_MEMORY = 0.9  # of the earlier utterances' scores is kept at each
@@ -58,6 +60,7 @@ class RigMonitor:
         self._accused: dict[int, str] = {}  # by the links, although another microphone's move may be the cause
         self._moved: dict[int, float] = {}
         self._last_moved: dict[int, float] = {}
+        self._two_moved: deque[set[int]] = deque([set()] * 2, maxlen=2)  # by the latest searches
         self._unsought = 0  # utterances since the last search for a move
         self._work: Iterator[None] | None = None
         self.state = RigState()
@@ -69,13 +72,20 @@ class RigMonitor:
         return {**dict.fromkeys(self._moved, f"moved about {round(100 * distance, -1) or 5:.0f} cm"), **self._astray}
 
     @property
+    def several(self) -> set[int]:
+        """The likeliest channels, while more have moved than can be named."""
+        return self._two_moved[-1] or self._two_moved[0]
+
+    @property
     def has_verdict(self) -> bool:
         return len(self._records) >= ENOUGH_PLACES
 
     @property
     def is_lost(self) -> bool:
         """Whether too little of the rig is as it was for any place to be trusted."""
-        return sum(self._unexplained) >= LOST_AT or (bool(self.faults) and not self.state.excluded)
+        return (
+            sum(self._unexplained) >= LOST_AT or bool(self.several) or (bool(self.faults) and not self.state.excluded)
+        )
 
     @property
     def warning(self) -> str:
@@ -83,6 +93,8 @@ class RigMonitor:
         for channel, fault in sorted(self.faults.items()):
             by_fault.setdefault(fault, []).append(channel)
         named = "; ".join(f"{name_channels(channels)}: {fault}" for fault, channels in by_fault.items())
+        if self.several:
+            return f"microphones have moved at several places, most likely {name_channels(sorted(self.several))}"
         if self.is_lost:
             named = named or (f"most of all {name_channels(sorted(set(self._suspects)))}" if self._suspects else "")
             return join_reasons("the delays no longer fit the survey; check the channels' order and cables", named)
@@ -96,7 +108,8 @@ class RigMonitor:
             return replace(
                 finding, status=Status.UNFAMILIAR, reason=join_reasons(warning, finding.reason), moving=False
             )
-        return replace(finding, reason=join_reasons(finding.reason, warning))
+        scores = finding.scores and Moved(finding.scores, finding.scores.estimate, UNNOTICED)
+        return replace(finding, scores=scores, reason=join_reasons(finding.reason, warning))
 
     def add(self, sound: Correlations, fix: Fix) -> None:
         """Take in an utterance of somebody who stood."""
@@ -178,9 +191,9 @@ class RigMonitor:
         peaks = stack_peaks([record.peaks for record in self._records])
         sounds = Sounds.unlabelled(peaks, self._ends, places, self._locator.mouth_height)
         certain = list(self._astray.keys() - self._accused.keys())
-        sounds = sounds.on_links(np.flatnonzero(~np.isin(self._ends, certain).any(axis=1)))
+        trusted = sounds.on_links(np.flatnonzero(~np.isin(self._ends, certain).any(axis=1)))
         layout, tolerance = Layout(geometry, places), self._locator.survey.tolerance
-        move = yield from seek_moved(sounds, layout, tolerance, self._accused)
+        move = yield from seek_moved(trusted, layout, tolerance, self._accused)
         others = self._accused.keys() - move.distances.keys()
         moved = move.distances if others <= move.cleared else {}
         if not moved or not others:
@@ -192,3 +205,8 @@ class RigMonitor:
                 self._astray = {one: fault for one, fault in self._astray.items() if one not in others}
         self._last_moved = moved
         self._exclude()
+
+        # Two moves make some other cluster look wrong, and leaving that out would only hide them.
+        two = (yield from seek_two_moved(sounds, layout, tolerance, self.faults)) if self.faults or self.several else []
+        is_named = all(self.faults.keys() & set(cluster) for cluster in two)
+        self._two_moved.append(set() if is_named else {*two[0], *two[1]})

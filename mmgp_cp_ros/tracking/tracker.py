@@ -57,7 +57,7 @@ class Tracker:
 
     @property
     def changed_channels(self) -> tuple[int, ...]:
-        return tuple(sorted(self._geometry.monitor.faults)) if self._geometry else ()
+        return tuple(sorted(self._geometry.monitor.several or self._geometry.monitor.faults)) if self._geometry else ()
 
     def update(self, features: WindowFeatures, time: float | None = None) -> Update:
         """`time` is that of the window's end, in seconds on any clock; by default its own `end`."""

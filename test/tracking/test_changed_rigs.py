@@ -110,6 +110,16 @@ def test_a_small_move_and_a_large_one_are_blamed_on_the_right_pair(living_room, 
     assert followed(living_room, people, talk)[0].changed_channels == (first, first + 1)
 
 
+def test_two_moved_pairs_ask_for_help_and_are_not_refitted_in_a_wrong_frame(living_room, people, tmp_path):
+    scene = with_pair_moved(with_pair_moved(living_room.room, 0, 0.2).room, 6, 0.3)
+    talk = calls(scene, people, np.random.default_rng(11), pause=0.9)
+    tracker = api.Tracker(living_room.model, WANTED)
+    _, said = play(tracker, windows(living_room, talk))
+    assert "at several places" in tracker.warning and not any(map(is_ok, said[-2:]))
+    with pytest.raises(api.InputError, match="too little stayed put"):
+        refitted(living_room, talk, tmp_path)
+
+
 def test_catching_up_between_windows_changes_no_result(living_room, people):
     scene = with_pair_moved(living_room.room, 2, 0.25)
     heard = windows(living_room, calls(scene, people[:16], np.random.default_rng(12), pause=0.9))
