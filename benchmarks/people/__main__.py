@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.people import calibrations, changes, talk
+from benchmarks.people import calibrations, changes, sounds, talk
 from benchmarks.people.stage import Stage
 from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
 from mmgp_cp_ros.evaluation.summary import as_columns
@@ -30,7 +30,8 @@ STUDIES = {
     "walking": (talk.walking, (3, 1)),
     "several": (talk.several, (3, 1)),
     "hour": (talk.hour, (4, 0)),
-    "sounds": (changes.sounds, (6, 0)),
+    "sounds": (sounds.sounds, (6, 0)),
+    "machines": (sounds.machines, (6, 0)),
     "paths": (changes.signal_paths, (6, 0)),
     "moved": (changes.moved, (6, 0)),
     "adaptive": (changes.adaptive_cases, (3, 0)),

@@ -1,7 +1,7 @@
-"""Other sounds in the room, and rigs that change after their calibration."""
+"""Rigs and rooms that change after their calibration."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,89 +10,17 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import istft, resample_poly, stft
 
 from benchmarks.people.calibrations import Rows
-from benchmarks.people.stage import WANTED, Change, Stage, add, as_adaptive, play, score, windows_of
+from benchmarks.people.sounds import short_calls, shown, steady_source
+from benchmarks.people.stage import WANTED, Change, Stage, as_adaptive, play, score, windows_of
 from benchmarks.people.talk import by_call
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, at_level, reverberate
-from mmgp_cp_ros.simulation.noise import pink_noise
+from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.scene import Person
 
 SETTLED = 20  # utterances after which a change has lasted
-SHOWN = ("OK", "gross", "gross on source", "wrong x", "wrong y", "coverage", "width")
-
-
-def _speech(stage: Stage, count: int, people: Sequence[Person] = ()) -> tuple[Audio, list]:
-    people = people or stage.rng.permutation(stage.cast)[:count]
-    return stage.calls(people, stage.rng.uniform(1, 3, count), pause=1.0)
-
-
-def _thing(stage: Stage, height: float) -> Person:
-    """A source with no front, inside the region."""
-    place = np.append(stage.room.scattered(1, stage.rng)[0, :2], height)
-    return Person(place, None, place[:2])
-
-
-def _steady(stage: Stage, dry: Audio, height: float, below: float) -> Audio:
-    return at_level(reverberate(dry, stage.responses(_thing(stage, height))), LEVEL * 10 ** (-below / 20))
-
-
-def _shown(figures: dict) -> dict:
-    return {name: figures.get(name, 0.0) for name in SHOWN[:5]} | {
-        name: figures[name] for name in SHOWN[5:] if name in figures
-    }
-
-
-def _alone(stage: Stage, audio: Audio, tracker: api.Tracker | None = None) -> dict:
-    """Of a sound that is nobody."""
-    updates = [update for _, update in play(stage.model, windows_of(stage.noisy(audio), stage.model), tracker)]
-    said = [one.estimate for update in updates for one in update.utterances]
-    is_ok = [estimate.status is api.Status.OK for estimate in (*said, *(update.estimate for update in updates))]
-    return {"OK": float(np.mean(is_ok)), "utterances": len(said)}
-
-
-def sounds(stage: Stage) -> Rows:
-    rng, model = stage.rng, stage.model
-    clean, said = _speech(stage, 16)
-    times = np.arange(len(clean)) / SAMPLE_RATE
-    hiss, pink = rng.standard_normal(len(clean), np.float32), pink_noise(len(clean), rng)
-    hum = sum(np.sin(2 * np.pi * 100 * order * times + order**2) / order for order in range(1, 30)).astype(np.float32)
-    switched, pulsed = hiss * (times % 9 > 4), hiss * (times % 2.3 > 1.5)
-    for name, noise in {
-        "unchanged": 0,
-        "a fan on the floor, 10 dB below": _steady(stage, hiss, 0.4, 10),
-        "a pink fan on a table, 10 dB below": _steady(stage, pink, 1.1, 10),
-        "a fan on a table, as loud": _steady(stage, hiss, 1.1, 0),
-        "a pink fan on the floor, as loud": _steady(stage, pink, 0.4, 0),
-        "a fridge's hum, 10 dB below": _steady(stage, hum + 0.1 * pink, 1.0, 10),
-        "a motor that starts and stops, 10 dB below": _steady(stage, switched, 1.0, 10),
-        "a motor that runs 0.8 s in every 2.3, 10 dB below": _steady(stage, pulsed, 1.3, 10),
-    }.items():
-        played = play(model, windows_of(stage.noisy(clean + noise), model))
-        yield from ((name, _shown(one)) for one in by_call(stage, played, said))
-
-    span = 18 * SAMPLE_RATE
-    yield "a motor alone, as loud", _alone(stage, _steady(stage, switched[:span], 1.3, 0))
-    yield "its short runs alone", _alone(stage, _steady(stage, pulsed[:span], 1.3, 4))
-    phase = 2 * np.pi * 900 * times[:span] - 3500 * np.cos(0.9 * times[:span])
-    whine = (np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.3 * hiss[:span]).astype(np.float32)
-    yield "a gliding whine alone", _alone(stage, _steady(stage, whine, 1.3, 4))
-    impulses = np.zeros(span, np.float32)
-    for start in np.cumsum(rng.choice([0.2, 0.35, 1.5], 20)) % 15 + 2:
-        clap = rng.standard_normal(2400) * np.exp(-np.arange(2400) / rng.uniform(40, 200))
-        knock = 3 * np.sin(rng.uniform(0.08, 0.3) * np.arange(2400)) * np.exp(-np.arange(2400) / 250)
-        add(impulses, clap + knock * (rng.random() < 0.5), start)
-    yield "claps and knocks alone", _alone(stage, _steady(stage, impulses, 1.4, 0))
-    yield "a loudspeaker 0.4 m high", _alone(stage, _speech(stage, 6, [_thing(stage, 0.4) for _ in range(6)])[0])
-    television = _thing(stage, 1.2)
-    box = (television.mouth[:, None] + [-0.4, 0.4]).ravel().tolist()
-    programme = stage.sound(stage.talker(len(clean) / SAMPLE_RATE, rng), television)[: len(clean)]
-    yield "an ignored television alone", _alone(stage, programme[:span], api.Tracker(model, WANTED, box))
-    played = play(model, windows_of(stage.noisy(clean + programme / 2), model), api.Tracker(model, WANTED, box))
-    apart = [one for one in said if np.abs(one.person.mouth - television.mouth)[:2].max() > 0.5]
-    yield from (("calls over it, 6 dB louder", _shown(one)) for one in by_call(stage, played, apart))
 
 
 def late(channels: slice | list[int], samples: int) -> Change:
@@ -128,7 +56,7 @@ def _lasting(stage: Stage, model: api.Model, audio: Audio, said: list, changed: 
         played.append((window.end, tracker.update(window)))
         named += [set(tracker.changed_channels)] * len(played[-1][1].utterances)
     for index, figures in enumerate(by_call(stage, played, said)):
-        yield {name: value for name, value in _shown(figures).items() if index >= SETTLED or name.startswith("gross")}
+        yield {name: value for name, value in shown(figures).items() if index >= SETTLED or name.startswith("gross")}
     after = next((index + 1 for index, channels in enumerate(named) if channels == changed), np.inf)
     yield {"others named": float(any(channels - changed for channels in named))}
     if changed:
@@ -136,7 +64,7 @@ def _lasting(stage: Stage, model: api.Model, audio: Audio, said: list, changed: 
 
 
 def signal_paths(stage: Stage) -> Rows:
-    clean, said = _speech(stage, 30)
+    clean, said = short_calls(stage, 30)
     audio, count = stage.noisy(clean), len(stage.room.microphones)
     every = set(range(count))
 
@@ -171,8 +99,8 @@ def _pair_moved(stage: Stage, pair: int, distance: float) -> Stage:
 
 def moved(stage: Stage) -> Rows:
     model = stage.model
-    clean, said = _speech(stage, 20)
-    before = [_shown(one) for one in by_call(stage, play(model, windows_of(stage.noisy(clean), model)), said)]
+    clean, said = short_calls(stage, 20)
+    before = [shown(one) for one in by_call(stage, play(model, windows_of(stage.noisy(clean), model)), said)]
     width = np.median([one["width"] for one in before if "width" in one])
     for pair, distance in (1, 0.1), (2, 0.25), (3, 0.5):
         name, other = f"a pair moved {100 * distance:.0f} cm", _pair_moved(stage, pair, distance)
@@ -186,20 +114,20 @@ def moved(stage: Stage) -> Rows:
             except api.InputError:
                 yield f"{name}, after refit", {"refused": 1.0, "refit names it": 0.0}
                 continue
-        clean, said = _speech(other, 20, other.pool[20:40])
+        clean, said = short_calls(other, 20, other.pool[20:40])
         after = [
-            _shown(one) for one in by_call(other, play(refitted.model, windows_of(other.noisy(clean), model)), said)
+            shown(one) for one in by_call(other, play(refitted.model, windows_of(other.noisy(clean), model)), said)
         ]
         yield from ((f"{name}, after refit", one) for one in after)
         found = {change.channel for change in refitted.changes} == {2 * pair, 2 * pair + 1}
         ratio = np.median([one["width"] for one in after if "width" in one]) / width
         yield f"{name}, after refit", {"width ratio": ratio, "refit names it": float(found), "refused": 0.0}
     other = _pair_moved(_pair_moved(stage, 0, 0.2), 3, 0.3)
-    clean, said = _speech(other, 30, other.cast[:30])
+    clean, said = short_calls(other, 30, other.cast[:30])
     yield from (("two pairs moved", one) for one in _lasting(other, model, other.noisy(clean), said, {0, 1, 6, 7}))
     for temperature in 10.0, 30.0:
         other = stage.changed(temperature=temperature)
-        clean, said = _speech(other, 30)
+        clean, said = short_calls(other, 30)
         yield from (
             (f"air at {temperature:g} degrees", one) for one in _lasting(other, model, other.noisy(clean), said, set())
         )
@@ -216,7 +144,7 @@ def adaptive_cases(stage: Stage) -> Rows:
     )
 
     def fan(below: float) -> Change:
-        hiss = _steady(stage, stage.rng.standard_normal(6 * SAMPLE_RATE, np.float32), 0.4, below)[SAMPLE_RATE:]
+        hiss = steady_source(stage, stage.rng.standard_normal(6 * SAMPLE_RATE, np.float32), 0.4, below)[SAMPLE_RATE:]
         return lambda audio: audio + hiss[: len(audio)]
 
     cases: dict[str, tuple[Change, Callable[[Person], Person]]] = {

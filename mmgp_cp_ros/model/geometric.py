@@ -36,6 +36,7 @@ TOO_EARLY, EARLIER = 4.0, 1.0  # earliness that 2 % of true places in the tuning
 MENDED_MARGIN = 0.01  # m on each side, for a microphone that `refit` placed and no label has tested
 LONGEST_SHIFT = 0.5  # m; a first-order step means nothing beyond this
 EARLY = "some microphones heard the sound too soon for that place: it is near the floor, or they have been moved"
+_NOWHERE = np.zeros((0, 3))
 
 
 class Usual(NamedTuple):
@@ -114,9 +115,13 @@ class Locator:
         slowness: float = 1.0,
         hints: Floats | None = None,
         likely: bool = False,
+        masked: Floats = _NOWHERE,
     ) -> Fix:
-        """(k, 3) `hints` are tried too. One that fits well saves the search, and need fit less well if `likely`."""
-        return self._fix(self.search(links, slowness), sound, links, hints, likely)
+        """(k, 3) `hints` are tried too. One that fits well saves the search, and need fit less well if `likely`.
+
+        The peaks of the (k, 3) `masked` places are taken out first.
+        """
+        return self._fix(self.search(links, slowness), sound, links, hints, likely, masked)
 
     def interval(self, fix: Fix, miss_rate: float) -> Interval:
         axes = self.labels.shape[1]
@@ -171,10 +176,18 @@ class Locator:
         return Search(geometry, self.ends[list(links)], self.region, self.survey.tolerance, self._shape)
 
     def _fix(
-        self, search: Search, sound: Correlations, links: Links, hints: Floats | None = None, likely: bool = False
+        self,
+        search: Search,
+        sound: Correlations,
+        links: Links,
+        hints: Floats | None = None,
+        likely: bool = False,
+        masked: Floats = _NOWHERE,
     ) -> Fix:
         chosen = np.array(links)
         curves = search.upright(Curves.of(sound, chosen, self._settings.sample_rate))
+        for place in masked:
+            curves = search.without(curves, place)
         highest = highest_score(curves)
         unrivalled = max(UNRIVALLED_SCORE, UNRIVALLED_SHARE * highest)
         enough = LIKELY * unrivalled if likely else unrivalled

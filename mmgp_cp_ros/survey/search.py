@@ -26,6 +26,7 @@ APART = 0.12  # m in the plane, between candidates
 CEILING = 10.0  # standard deviations; no link counts for more, so a few strong ones cannot outvote the rest
 DELAY_ERROR = 0.006  # m, of a peak of one standard deviation's height
 STEPS = 3
+MASK = 0.04  # m of path on either side of a peak
 _WITHIN_CELL, _LONGEST_STEP = np.diag(CELL**-2), CELL / 4
 _FINE = 10  # whole numbers to a standard deviation
 _CORNERS = np.array(list(product((-0.25, 0.25), repeat=3)))
@@ -105,6 +106,12 @@ class Search:
     def upright(self, curves: Curves) -> Curves:
         """With the inverted microphones set right."""
         return curves if self._signs.min() > 0 else Curves(curves.values * self._signs, curves.step)
+
+    def without(self, curves: Curves, place: Floats) -> Curves:
+        """With nothing left at a place's delays."""
+        columns = curves.middle + self._links @ self.geometry.ranges(place) / curves.step
+        is_kept = np.abs(np.arange(self._columns) - columns[:, None]) > (MASK + self._tolerance) / curves.step
+        return Curves(curves.values * is_kept, curves.step)
 
     def settle(self, curves: Curves, places: Floats) -> Candidates:
         """Move (k, 3) places to the nearest peaks of upright curves, and score them there."""

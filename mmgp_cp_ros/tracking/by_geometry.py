@@ -17,6 +17,7 @@ from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.tracking.machines import Machines
 from mmgp_cp_ros.tracking.motors import NEAR, Motors, is_start
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
 from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
@@ -49,13 +50,19 @@ class ByGeometry:
         self._fixes: deque[Fix] = deque(maxlen=8)  # of the latest slices
         self._answer: _Answer | None = None  # the latest
         self._wariness = Wariness(locator)
-        self._motors = Motors()
+        self._motors, self._machines = Motors(), Machines()
         self._previous: Slice | None = None
         self._attributed: Heard | None = None  # the latest
         self.monitor = RigMonitor(locator, model.settings)
 
-    def listen(self, piece: Slice, hearing: Hearing) -> None:
-        """Take every slice, of speech or not, and note where a motor has started."""
+    def listen(self, piece: Slice, hearing: Hearing) -> Slice:
+        """Take every slice, of speech or not. Returns it, or silence in its place if only machines made it."""
+        self._note_start(piece, hearing)
+        return self._machines.listen(
+            piece, lambda sound: self._locator.fix(sound, hearing.links, self.monitor.state.slowness)
+        )
+
+    def _note_start(self, piece: Slice, hearing: Hearing) -> None:
         previous, self._previous = self._previous, piece
         if previous is None or not is_start(previous, piece) or not previous.correlations.scales.any():
             return
@@ -70,7 +77,9 @@ class ByGeometry:
         """Fix one slice, and give it to a talker if it clearly is theirs."""
         piece = heard.slice
         hints, likely = self._roster.hints(piece.centre), self._roster.has_one_still_talker(piece.centre)
-        heard.fix = self._locator.fix(piece.correlations, hearing.links, self.monitor.state.slowness, hints, likely)
+        heard.fix = self._locator.fix(
+            piece.correlations, hearing.links, self.monitor.state.slowness, hints, likely, self._machines.places
+        )
         self._attributed = heard
         if self._motors.explain(heard.fix):
             heard.disregard()
@@ -156,7 +165,9 @@ class ByGeometry:
         return is_alike and answer.finding.status is Status.OK and len(set(heard) - answer.heard) <= 1 < len(heard)
 
     def _fix(self, heard: Sequence[Heard], hearing: Hearing, hints: Floats | None = None) -> Fix:
-        return self._locator.fix(_sound(heard), hearing.links, self.monitor.state.slowness, hints)
+        return self._locator.fix(
+            _sound(heard), hearing.links, self.monitor.state.slowness, hints, masked=self._machines.places
+        )
 
     def _doubt_walk(self, track: Track, heard: Sequence[Heard], hearing: Hearing) -> None:
         """Stop the track if one place explains most of its slices, to the end."""

@@ -108,7 +108,7 @@ class Tracker:
 
     def _take(self, piece: Slice, features: WindowFeatures, hearing: Hearing) -> list[Utterance]:
         if self._geometry and hearing.links:
-            self._geometry.listen(piece, hearing)
+            piece = self._geometry.listen(piece, hearing)
         ended = self._detector.add(piece)
         speech = ended or self._detector.speech
         if speech is None:

@@ -191,6 +191,24 @@ def test_a_motor_whose_pitch_or_level_changes_is_no_talker(living_room, kind):
     assert said == [] and all(update.estimate.status is api.Status.NO_SIGNAL for update in updates.values())
 
 
+def test_calls_are_neither_joined_by_a_beating_fan_nor_placed_at_it(living_room, pair):
+    rng = np.random.default_rng(25)
+    clean = np.pad(calls(living_room.scene, pair * 3, rng, pause=1.3), ((3 * RATE, 0), (0, 0)))
+    beating = rng.standard_normal(len(clean)) * (1 + 0.8 * np.sin(16 * np.arange(len(clean)) / RATE))
+    clean += motor_sound(living_room, rng, beating) * 0.5
+    _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert [miss(one.estimate, who.mouth) < 0.1 for one, who in zip(said, pair * 3, strict=True)] == [True] * 6
+
+
+def test_somebody_who_claps_and_then_calls_is_no_machine(living_room, pair):
+    rng, claps = np.random.default_rng(26), np.zeros(5 * RATE, np.float32)
+    for start in np.arange(0.3, 4.5, 0.45):
+        claps[round(start * RATE) :][:800] = rng.standard_normal(800) * np.exp(-np.arange(800) / 80)
+    clean = np.concatenate([living_room.scene.say(claps, pair[0], 2.0), calls(living_room.scene, pair[:1], rng)])
+    _, [said] = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    assert is_ok(said) and miss(said.estimate, pair[0].mouth) < 0.1
+
+
 def test_a_motor_that_runs_now_and_then_is_not_taken_for_a_caller(living_room):
     rng = np.random.default_rng(22)
     people = [one for one in inside(living_room, rng, 14) if np.hypot(*(one.mouth[:2] - (3.2, 1.8))) > 0.6]
