@@ -26,7 +26,7 @@ def ends_speech(powers: Singles, background: Singles, levels: Singles, newest: i
         return False
     heard = background[np.isfinite(background[:, 0])]
     spectra = np.einsum("fcb,cb->fb", powers, 1 / background) / len(heard)
-    if _only_impulses(spectra[:, : spectra.shape[1] // 4], levels):
+    if _only_impulses(spectra[:, : spectra.shape[1] // 4], levels):  # up to 2 kHz
         return False
     return timbre.is_voice(spectra, np.exp(np.log(heard).mean(axis=0)))
 

@@ -19,7 +19,7 @@ from mmgp_cp_ros.tracking.roster import apart
 
 LEAD = 2  # slices that can come before speech's first syllable has ended
 # Set in the tuning rooms, for the fewest calls that were placed at a machine.
-MEMORY = 60  # slices, 15 s
+MEMORY = 60  # slices without a syllable; speech hides a machine, and is no sign that it has stopped
 ENOUGH, HEARD = 4, 16  # with a lasting sound and no speech: how many show a machine, and the most that place it
 QUIET = 7  # slices without a syllable, to find a new one; speech in loud noise can lack one for a second
 STOPPED = 6  # silent slices, after which it is forgotten, so that somebody who stands there is heard
@@ -35,16 +35,18 @@ class Machines:
     def __init__(self) -> None:
         self._unspoken: deque[Slice] = deque(maxlen=QUIET)
         self._lasting: deque[Slice | None] = deque(maxlen=MEMORY)  # None for every other slice
-        self._count = self._silent = 0
-        self._level = 0.0
+        self._count = 0  # of all the lasting ones
+        self._silent = 0  # the latest slices
+        self._level = 0.0  # that the machines stay below; 0 while none is known
         self.places: Floats = np.zeros((0, 3))  # of the clearest, if any
 
     def listen(self, piece: Slice, fix: Fixer) -> Slice:
         """Take every slice. Returns it, or silence in its place if it holds no more than the machines."""
         if piece.syllable:
             self._unspoken.clear()
-        else:
-            self._unspoken.append(piece)
+            self._silent = 0
+            return piece
+        self._unspoken.append(piece)
         self._silent = self._silent + 1 if piece.levels.max() <= ACTIVE else 0
         if self._silent >= STOPPED:
             self._lasting.clear()
@@ -59,8 +61,7 @@ class Machines:
             self._level = LOUDER * float(np.median([one.levels.max() for one in heard]))
             if self._count % SEEK_EVERY == 0:
                 self._seek(heard, fix)
-        is_drowned = not piece.syllable and piece.levels.max() < self._level
-        return replace(piece, levels=np.ones_like(piece.levels)) if is_drowned else piece
+        return replace(piece, levels=np.ones_like(piece.levels)) if piece.levels.max() < self._level else piece
 
     def _seek(self, heard: Sequence[Slice], fix: Fixer) -> None:
         earlier, later = (fix(speech_in(half)) for half in (heard[: len(heard) // 2], heard[len(heard) // 2 :]))
