@@ -41,8 +41,10 @@ class Background:
             if levels.min() > ACTIVE and (swells or levels.max() < SETTLE_RANGE * levels.min()):
                 self._blocks = deque(recent, maxlen=MEMORY)
         blocks = np.array(self._blocks)
-        is_quiet = blocks <= QUIET * blocks.min(axis=0)
-        mean = np.where(is_quiet, blocks, 0).sum(axis=0) * np.float32(MARGIN) / is_quiet.sum(axis=0, dtype=np.float32)
+        limit = QUIET * blocks.min(axis=0)
+        is_quiet = (blocks <= limit).astype(np.float32)
+        total = np.einsum("kcb,kcb->cb", np.minimum(blocks, limit, out=blocks), is_quiet)  # never infinity times 0
+        mean = total * np.float32(MARGIN) / is_quiet.sum(axis=0)
         self.power = np.maximum(mean, RANGE * mean.max(axis=1, keepdims=True))
         return np.asarray(self.power)
 

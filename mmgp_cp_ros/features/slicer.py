@@ -72,7 +72,7 @@ class Slicer:
         while len(self._frames) >= FRAMES_IN_SLICE:
             spectra, self._frames = self._frames[:FRAMES_IN_SLICE], self._frames[FRAMES_IN_SLICE:]
             powers = np.square(spectra.real) + np.square(spectra.imag)
-            missing = ~np.isfinite(powers.sum(axis=2))
+            missing = ~np.isfinite(np.einsum("fcb->fc", powers))
             spectra[missing] = powers[missing] = 0
             for block in np.split(powers, 2):
                 self._background.add(block)
