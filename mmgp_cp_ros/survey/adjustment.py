@@ -55,6 +55,9 @@ class Sounds:
     def on_links(self, links: NDArray[np.intp]) -> "Sounds":
         return replace(self, peaks=self.peaks.take((slice(None), links)), ends=self.ends[links])
 
+    def without(self, channels: list[int]) -> "Sounds":
+        return self.on_links(np.flatnonzero(~np.isin(self.ends, channels).any(axis=1)))
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:

@@ -99,8 +99,7 @@ def _freed(sounds: Sounds, start: Layout, channels: list[int], scales: Floats) -
 
 def _from_afar(sounds: Sounds, layout: Layout, cluster: list[int], scales: Floats) -> Layout:
     """A start for a cluster that may have gone far: the others place the talkers, and the talkers place it."""
-    others = sounds.on_links(np.flatnonzero(~np.isin(sounds.ends, cluster).any(axis=1)))
-    start = adjust(others, layout, scales[::2], free=_places_of([], layout))
+    start = adjust(sounds.without(cluster), layout, scales[::2], free=_places_of([], layout))
     return adjust(sounds, start, FAR, free=_places_of(cluster, layout), free_talkers=False)
 
 

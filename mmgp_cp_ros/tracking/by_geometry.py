@@ -7,6 +7,7 @@ who stands is located from all their slices together, as the calibration was. A 
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.model.soundings import speech_in
-from mmgp_cp_ros.tracking.machines import Machines
+from mmgp_cp_ros.tracking.machines import Fixer, Machines
 from mmgp_cp_ros.tracking.motors import NEAR, Motors, is_start
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor
 from mmgp_cp_ros.tracking.roster import BEARS_OUT, NEEDS_NO_SECOND, Roster
@@ -57,16 +58,15 @@ class ByGeometry:
 
     def listen(self, piece: Slice, hearing: Hearing) -> Slice:
         """Take every slice, of speech or not. Returns it, or silence in its place if only machines made it."""
-        self._note_start(piece, hearing)
-        return self._machines.listen(
-            piece, lambda sound: self._locator.fix(sound, hearing.links, self.monitor.state.slowness)
-        )
+        unmasked = partial(self._locator.fix, links=hearing.links, slowness=self.monitor.state.slowness)
+        self._note_start(piece, unmasked)
+        return self._machines.listen(piece, unmasked)
 
-    def _note_start(self, piece: Slice, hearing: Hearing) -> None:
+    def _note_start(self, piece: Slice, fixer: Fixer) -> None:
         previous, self._previous = self._previous, piece
         if previous is None or not is_start(previous, piece) or not previous.correlations.scales.any():
             return
-        fix = self._locator.fix(previous.correlations, hearing.links, self.monitor.state.slowness)
+        fix = fixer(previous.correlations)
         if fix.is_sure:
             self._motors.add(fix.place)
             self._roster.forget_newcomers(fix.place, NEAR)

@@ -191,9 +191,8 @@ class RigMonitor:
         peaks = stack_peaks([record.peaks for record in self._records])
         sounds = Sounds.unlabelled(peaks, self._ends, places, self._locator.mouth_height)
         certain = list(self._astray.keys() - self._accused.keys())
-        trusted = sounds.on_links(np.flatnonzero(~np.isin(self._ends, certain).any(axis=1)))
         layout, tolerance = Layout(geometry, places), self._locator.survey.tolerance
-        move = yield from seek_moved(trusted, layout, tolerance, self._accused)
+        move = yield from seek_moved(sounds.without(certain), layout, tolerance, self._accused)
         others = self._accused.keys() - move.distances.keys()
         moved = move.distances if others <= move.cleared else {}
         if not moved or not others:
