@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(mmgp_cp_ros)
 
-option(FOR_WHEEL "Leave the Python modules and the mmgp-cp command to pip (setup.py sets this)" OFF)
+option(FOR_WHEEL "Leave the Python modules, the weights and the mmgp-cp command to pip (setup.py sets this)" OFF)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
@@ -16,9 +16,12 @@ drop_missing_includes(builtin_interfaces geometry_msgs std_msgs)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AudioFrame.msg
   msg/AxisInterval.msg
+  msg/Bearing.msg
+  msg/Call.msg
   msg/Delays.msg
   msg/RtfFeatures.msg
   msg/SourceEstimate.msg
+  msg/Speech.msg
   msg/Talker.msg
   msg/Talkers.msg
   msg/Utterance.msg
@@ -43,6 +46,11 @@ else()
   configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
   install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+  set(weights ${CMAKE_CURRENT_BINARY_DIR}/weights)
+  execute_process(COMMAND ${Python3_EXECUTABLE} ${CMAKE_CURRENT_SOURCE_DIR}/cmake/fetch_voice_weights.py ${weights}
+    COMMAND_ERROR_IS_FATAL ANY)
+  install(DIRECTORY ${weights} DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 endif()
 
 foreach(node audio_capture rtf_features localizer)

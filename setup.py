@@ -90,8 +90,8 @@ def build_with_cmake(build: Path, prefix: Path) -> None:
     subprocess.run(["cmake", "--build", build, "--target", "install"], env=environment, check=True)
 
 
-class InstallRosParts(Command):
-    """Adds the generated messages, their libraries, the node executables and share/ to the wheel."""
+class InstallBuiltParts(Command):
+    """Adds the voice detector's weights to the wheel; with ROS also the messages, the node executables and share/."""
 
     def initialize_options(self) -> None:
         pass
@@ -101,27 +101,36 @@ class InstallRosParts(Command):
 
     def run(self) -> None:
         install = self.get_finalized_command("install")
+        weights = Path(install.install_lib, PACKAGE, "weights")
+        subprocess.run([sys.executable, HERE / "cmake" / "fetch_voice_weights.py", weights], check=True)
+        if WITH_ROS:
+            self.add_ros_parts(Path(install.install_lib), Path(install.install_data))
+        if "editable_wheel" in self.distribution.commands:
+            # setuptools' import hook is asked last, and would lose to the folder of built parts.
+            Path(install.install_lib, f"{PACKAGE}.pth").write_text(f"{HERE}\n")
+
+    def add_ros_parts(self, lib: Path, data: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             prefix = Path(scratch, "prefix")
             build_with_cmake(Path(scratch, "build"), prefix)
             generated = prefix / "python" / PACKAGE
             (generated / "__init__.py").unlink()
             unwanted = shutil.ignore_patterns("__pycache__", "*.c")
-            shutil.copytree(generated, Path(install.install_lib, PACKAGE), ignore=unwanted, dirs_exist_ok=True)
+            shutil.copytree(generated, lib / PACKAGE, ignore=unwanted, dirs_exist_ok=True)
             for folder in ("include", "lib", "share"):
-                shutil.copytree(prefix / folder, Path(install.install_data, folder), dirs_exist_ok=True)
-        if "editable_wheel" in self.distribution.commands:
-            # setuptools' import hook is asked last, and would lose to the folder of generated messages.
-            Path(install.install_lib, f"{PACKAGE}.pth").write_text(f"{HERE}\n")
+                shutil.copytree(prefix / folder, data / folder, dirs_exist_ok=True)
 
 
-class WithRosParts(Distribution):
-    """Makes a platform wheel, and has setuptools run `install_data` for regular and editable installs."""
+class WithBuiltParts(Distribution):
+    """Has setuptools run `install_data` for regular and editable installs, and with ROS make a platform wheel."""
 
     def has_ext_modules(self) -> bool:
+        return WITH_ROS
+
+    def has_data_files(self) -> bool:
         return True
 
-    has_data = has_data_files = has_ext_modules
+    has_data = has_data_files
 
 
 setup(
@@ -130,6 +139,6 @@ setup(
     # The tests build a message package of their own.
     extras_require={"test": TEST + ros([*ROS_BUILD, "setuptools"]), "bench": BENCH},
     data_files=[],
-    distclass=WithRosParts if WITH_ROS else Distribution,
-    cmdclass={"install_data": InstallRosParts} if WITH_ROS else {},
+    distclass=WithBuiltParts,
+    cmdclass={"install_data": InstallBuiltParts},
 )
