@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import HOP, SAMPLE_RATE
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.msg import SourceEstimate
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.ros.messages import from_stamp
 from mmgp_cp_ros.simulation.acoustics import Acoustics

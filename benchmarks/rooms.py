@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.table import NotMeasured
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
 from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.presets import living_room

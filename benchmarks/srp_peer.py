@@ -17,7 +17,7 @@ from benchmarks.timing import race
 from benchmarks.tracking import follow
 from mmgp_cp_ros.defaults import FFT_SIZE, SAMPLE_RATE
 from mmgp_cp_ros.evaluation.srp import BAND, OVERSAMPLING, STEP
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.simulation.mixing import Audio
 
 TURNS = 10

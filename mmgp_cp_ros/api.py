@@ -13,10 +13,10 @@ from pathlib import Path
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.config import Config, resolve_config
+from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.fitting import calibrate
-from mmgp_cp_ros.model.decision import Estimate, Requirements, Status
 from mmgp_cp_ros.model.file import load_model as load
 from mmgp_cp_ros.model.file import save_model as save
 from mmgp_cp_ros.model.model import Model

@@ -14,10 +14,10 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations, Slice
 from mmgp_cp_ros.features.window import WindowFeatures, stack
+from mmgp_cp_ros.locate.screening import screen
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, SAME_POSITION, Calibration, group_positions
-from mmgp_cp_ros.model.gp import Floats
-from mmgp_cp_ros.model.screening import screen
 from mmgp_cp_ros.model.soundings import Soundings, speech_in, surveyed_count
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.parallel import Map, parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.advice import PAIRS_ADVICE, TRACKS_ADVICE

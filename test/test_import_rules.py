@@ -9,16 +9,20 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
 BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "limits", "moved", "parallel", "progress"}
-BASE |= {"input_warnings", "wording"}
+BASE |= {"input_warnings", "numeric", "wording"}
 GLUE = {"api", "config", "fitting", "refitting", "windows"}
-CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text"}
+CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text", "manifold", "locate", "conformal"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
+    "numeric": {"numpy"},
+    "conformal": {"numpy"},
+    "manifold": {"features", "conformal", "numpy", "scipy"},
+    "locate": {"features", "numpy"},
     "features": {"numpy", "scipy"},
     "survey": {"features", "numpy", "scipy"},
-    "model": {"features", "survey", "numpy", "scipy"},
-    "tracking": {"features", "survey", "model", "numpy", "scipy"},
+    "model": {"features", "survey", "manifold", "locate", "conformal", "numpy", "scipy"},
+    "tracking": {"features", "survey", "conformal", "model", "numpy", "scipy"},
     "text": {"numpy", "yaml"},
     "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
     "receiving": {"features", "recordings", "numpy"},
@@ -26,7 +30,7 @@ MAY_IMPORT = {
     **dict.fromkeys(GLUE, CORE | GLUE | {"numpy"}),
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},
     "session": CORE | GLUE | {"evaluation", "numpy", "scipy"},
-    "watch": {"model", "tracking", "numpy"},
+    "watch": {"conformal", "model", "tracking", "numpy"},
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "numpy"},
     "bringup": ROS | {"ros", "text", "yaml"},
@@ -71,5 +75,5 @@ def test_the_check_sees_a_breach_inside_a_function():
 def test_the_core_loads_no_simulation_plotting_device_or_bag_library():
     program = "import sys, mmgp_cp_ros.api; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    assert "mmgp_cp_ros.model.adaptive" in loaded
+    assert "mmgp_cp_ros.manifold.adaptive" in loaded
     assert not {"pyroomacoustics", "matplotlib", "rosbags", "sounddevice", "rclpy", "scipy.signal"} & set(loaded)

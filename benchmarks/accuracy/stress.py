@@ -22,10 +22,10 @@ from benchmarks.accuracy.context import (
 from benchmarks.accuracy.rooms import UNSEEN, with_snr
 from benchmarks.accuracy.scenes import Scene, Stage, clipped, humming, with_lost_frames
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool
 from mmgp_cp_ros.evaluation.trials import run_method, run_model
-from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.room import Room

@@ -16,11 +16,11 @@ from benchmarks.accuracy.context import (
     trials_for,
 )
 from benchmarks.accuracy.rooms import UNSEEN, with_snr
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool
 from mmgp_cp_ros.evaluation.reproduction_tables import with_error
 from mmgp_cp_ros.evaluation.trials import Split, run_method, run_srp
-from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.simulation.presets import paper_room
 
 MIXED_SNR = (-3.0, 25.0)

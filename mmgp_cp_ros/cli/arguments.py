@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mmgp_cp_ros import defaults
 
 if TYPE_CHECKING:
-    from mmgp_cp_ros.model.decision import Requirements
+    from mmgp_cp_ros.conformal.estimate import Requirements
 
 _NOT_PATHS = ("device", "frame", "namespace", "topic")  # in a ROS name, ~ stands for the node
 
@@ -37,7 +37,7 @@ def add_requirements(parser: _ActionsContainer) -> None:
 
 
 def requirements(args: Namespace) -> "Requirements":
-    from mmgp_cp_ros.model.decision import Requirements
+    from mmgp_cp_ros.conformal.estimate import Requirements
 
     return Requirements(args.confidence, args.max_width, args.joint)
 

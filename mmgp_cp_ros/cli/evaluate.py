@@ -19,10 +19,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mmgp_cp_ros.atomic import atomic_write
+    from mmgp_cp_ros.conformal.estimate import shortage
     from mmgp_cp_ros.evaluation.dataset import evaluate
     from mmgp_cp_ros.evaluation.metrics import scored_count
     from mmgp_cp_ros.evaluation.summary import summarise
-    from mmgp_cp_ros.model.decision import shortage
     from mmgp_cp_ros.model.file import load_model
     from mmgp_cp_ros.recordings.dataset import read_dataset
 

@@ -23,11 +23,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from mmgp_cp_ros.cli.info import describe
     from mmgp_cp_ros.config import resolve_config
+    from mmgp_cp_ros.conformal.estimate import shortage
     from mmgp_cp_ros.evaluation.held_out import BY_CONSTRUCTION, held_out_of
     from mmgp_cp_ros.evaluation.metrics import scored_count
     from mmgp_cp_ros.evaluation.summary import summarise
     from mmgp_cp_ros.fitting import calibrate
-    from mmgp_cp_ros.model.decision import shortage
     from mmgp_cp_ros.model.file import save_model
     from mmgp_cp_ros.model.labels import suspect_labels
     from mmgp_cp_ros.model.model import Model

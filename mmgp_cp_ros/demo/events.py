@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from mmgp_cp_ros.model.decision import Estimate
+from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.tracking.results import Talker
 
 

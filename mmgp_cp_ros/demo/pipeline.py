@@ -18,10 +18,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.bringup.installed import executable, shared_file
 from mmgp_cp_ros.bringup.loopback import loopback_environment
+from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.demo.events import Decision, Event, Present, RobotAt, Said, Window
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
-from mmgp_cp_ros.model.decision import Estimate, Status
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Talkers, Utterance
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, samples_to_ns
 from mmgp_cp_ros.ros.client import client_node

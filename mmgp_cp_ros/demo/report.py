@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.demo.events import Decision, Event, Present, RobotAt, Said, Window, select, width
 from mmgp_cp_ros.demo.story import ROOM, SCENES, Call, Scene, snr_at, truth_at
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.decision import Status
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.numeric import Floats
 
 CAVEAT = "One story proves little: `mmgp-cp reproduce` measures how often the intervals hold."
 _SHUFFLE = 0.1  # m; a robot that is already there moves less

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from mmgp_cp_ros.model.conformal import Interval
-from mmgp_cp_ros.model.gp import Bordered, Floats
+from mmgp_cp_ros.conformal.full import Interval
+from mmgp_cp_ros.manifold.gp import Bordered
+from mmgp_cp_ros.numeric import Floats
 
 
 def conformal_rank(count: int, miss_rate: float) -> int:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.estimate import Estimate, Requirements
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken
 from mmgp_cp_ros.model.calibration import SAME_POSITION, group_positions, same_position
-from mmgp_cp_ros.model.decision import Estimate, Requirements
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Requirements, Status
+from mmgp_cp_ros.conformal.full import Interval
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
-from mmgp_cp_ros.model.conformal import Interval
-from mmgp_cp_ros.model.decision import Requirements, Status
 from mmgp_cp_ros.model.geometric import Locator
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Model
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.survey.curves import Curves
 

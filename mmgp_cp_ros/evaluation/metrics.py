@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincinv
 
-from mmgp_cp_ros.model.decision import Estimate, Status
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.numeric import Floats
 
 Flags = NDArray[np.bool_]
 

@@ -16,10 +16,10 @@ from mmgp_cp_ros.features.settings import FeatureSettings, adjacent_pairs
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.features.window import ROW_ARRAYS, WindowFeatures, stack
+from mmgp_cp_ros.locate.screening import screen
 from mmgp_cp_ros.model.calibration import Calibration, group_positions
-from mmgp_cp_ros.model.gp import Floats
-from mmgp_cp_ros.model.screening import screen
 from mmgp_cp_ros.model.soundings import Soundings, speech_in, surveyed_count
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.simulation.acoustics import Acoustics

@@ -6,10 +6,10 @@ from html import escape
 
 from matplotlib.figure import Figure
 
+from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.evaluation import plots, rig
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.summary import Rows, Summary
-from mmgp_cp_ros.model.decision import Requirements
 from mmgp_cp_ros.model.model import Model
 
 _STYLE = """

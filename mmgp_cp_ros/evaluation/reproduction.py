@@ -10,7 +10,7 @@ from mmgp_cp_ros.evaluation.cache import Arrays, Cache
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool, simulate_pool
 from mmgp_cp_ros.evaluation.trials import Split, draw_split, run_all, run_method
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.progress import Progress
 from mmgp_cp_ros.simulation.presets import paper_room
 from mmgp_cp_ros.simulation.talker import Talker, describe_talker
@@ -24,6 +24,9 @@ _SOURCES = (
     "simulation/[amt]*.py",
     "features/*.py",
     "survey/*.py",
+    "conformal/*.py",
+    "locate/*.py",
+    "manifold/*.py",
     "model/*.py",
     "evaluation/[bmpst]*.py",
     "evaluation/reproduction.py",

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.clocks import MIN_AGREEMENT
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
 from mmgp_cp_ros.survey.geometry import CLUSTER

@@ -9,7 +9,7 @@ from scipy import fft
 
 from mmgp_cp_ros.defaults import FFT_SIZE, SAMPLE_RATE
 from mmgp_cp_ros.features.settings import adjacent_pairs
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.simulation.room import Room
 
 STEP = 0.02  # m between grid points

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.metrics import GROSS, Flags, Outcomes, Spoken, coverage_interval
-from mmgp_cp_ros.model.decision import Requirements, Status
 
 SUGGESTED_SHARE = 0.95  # of ordinary windows that are narrow enough at the suggested max_width
 _ROUND_WIDTHS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)

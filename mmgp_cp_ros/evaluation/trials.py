@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.baselines import gaussian_interval, jackknife_plus_interval, split_conformal_half_width
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Indices, Pool
-from mmgp_cp_ros.model.decision import Requirements, Status
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.manifold.paper import PaperRegressor
 from mmgp_cp_ros.model.model import Model
-from mmgp_cp_ros.model.paper import PaperRegressor
+from mmgp_cp_ros.numeric import Floats
 
 Results = dict[tuple[str, float], Outcomes]  # by method and confidence
 

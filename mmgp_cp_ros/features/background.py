@@ -3,9 +3,8 @@
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
+from mmgp_cp_ros.numeric import Singles
 
 MEMORY = 24  # blocks of an eighth of a second; speech pauses at every frequency within 3 s
 QUIET = 3.5  # times the least block; nearly all blocks of steady noise are below this

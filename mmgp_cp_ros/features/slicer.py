@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from mmgp_cp_ros.features.background import ACTIVE, Background, Singles, level_over
+from mmgp_cp_ros.features.background import ACTIVE, Background, level_over
 from mmgp_cp_ros.features.onsets import running_maximum
 from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
@@ -20,6 +20,7 @@ from mmgp_cp_ros.features.stft import Stft
 from mmgp_cp_ros.features.syllables import ends_speech
 from mmgp_cp_ros.features.tape import Tape
 from mmgp_cp_ros.features.timbre import Timbre
+from mmgp_cp_ros.numeric import Singles
 
 STEPS_IN_FRAME = 4  # 25 ms frames
 # The next five gave the fewest wrong places in the tuning rooms, at 15 dB, at 5 dB and beside a fan.

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mmgp_cp_ros.features.background import ACTIVE, Singles
+from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.timbre import NEW, Timbre, recent_power
+from mmgp_cp_ros.numeric import Singles
 
 # A syllable holds its level for 0.1 s and then falls. An impulse falls at once, and a fan never.
 HELD_FALL, HELD_RISE = 0.7, 2.5  # the most by which its second 50 ms may differ from its first, as a ratio

@@ -7,7 +7,8 @@ Spectra are (frames, bins) powers over the background's, 25 ms apart.
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from mmgp_cp_ros.features.background import ACTIVE, Singles
+from mmgp_cp_ros.features.background import ACTIVE
+from mmgp_cp_ros.numeric import Singles
 
 # Of the three measures' logarithms. They are from a logistic regression in the tuning rooms, of 1,100 calls at 15 to
 # 0 dB against 300 machines; the last is a third lower, for the sake of bright microphones.

@@ -10,8 +10,8 @@ from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import SPECTRA, Spectra, spectra_bins
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.soundings import Soundings
+from mmgp_cp_ros.numeric import Floats
 
 SAME_POSITION = 0.005  # m; labels that agree to the centimetre are one position
 MIN_POSITIONS = 2

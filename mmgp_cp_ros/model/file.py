@@ -28,10 +28,10 @@ from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, spectra_bins
+from mmgp_cp_ros.manifold.regressor import Hyperparameters
 from mmgp_cp_ros.model import survey_format
 from mmgp_cp_ros.model.calibration import Calibration
 from mmgp_cp_ros.model.model import Model
-from mmgp_cp_ros.model.regressor import Hyperparameters
 from mmgp_cp_ros.survey.survey import Survey
 
 MAGIC = b"MMGP-CP\n"

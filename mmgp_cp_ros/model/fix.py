@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.arrivals import Arrivals
-from mmgp_cp_ros.survey.curves import Curves, Floats
+from mmgp_cp_ros.survey.curves import Curves
 from mmgp_cp_ros.survey.search import Candidates, Search
 
 ELSEWHERE, ELSEWHERE_LINKS, ELSEWHERE_SLOPE = 7.6, 45, 1.2  # its score, at so many links; it rises as they get fewer

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.full import ROUNDING, Interval
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
-from mmgp_cp_ros.model.conformal import ROUNDING, Interval
+from mmgp_cp_ros.manifold.regressor import Oddity
 from mmgp_cp_ros.model.fix import Fix
-from mmgp_cp_ros.model.regressor import Oddity
 from mmgp_cp_ros.model.soundings import Soundings
-from mmgp_cp_ros.survey.curves import Curves, Floats
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.curves import Curves
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.survey.region import HEIGHT_MARGIN, MARGIN
 from mmgp_cp_ros.survey.search import CEILING, Search, heights_at, highest_score

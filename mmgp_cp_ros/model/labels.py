@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.wording import name_channels
 
 MIN_POSITIONS = 10  # fewer cannot outvote a label

@@ -6,19 +6,19 @@ from typing import Protocol
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status, shortage, too_wide, without_position
+from mmgp_cp_ros.conformal.full import Interval
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, WindowFeatures, check_features
-from mmgp_cp_ros.model.adaptive import AdaptiveRegressor
+from mmgp_cp_ros.locate.screening import Screening, screen
+from mmgp_cp_ros.manifold.adaptive import AdaptiveRegressor
+from mmgp_cp_ros.manifold.paper import PaperRegressor
+from mmgp_cp_ros.manifold.regressor import Hyperparameters, Regressor
 from mmgp_cp_ros.model.calibration import Calibration
-from mmgp_cp_ros.model.conformal import Interval
-from mmgp_cp_ros.model.decision import Estimate, Requirements, Status, shortage, too_wide, without_position
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import GeometricScores, Links, Locator, RigState, quantile
-from mmgp_cp_ros.model.gp import Floats
-from mmgp_cp_ros.model.paper import PaperRegressor
-from mmgp_cp_ros.model.regressor import Hyperparameters, Regressor
-from mmgp_cp_ros.model.screening import Screening, screen
 from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.survey import Survey, survey
 
 REGRESSORS: dict[str, type[Regressor]] = {"adaptive": AdaptiveRegressor, "paper": PaperRegressor}

@@ -15,8 +15,8 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
 from mmgp_cp_ros.model.soundings import Soundings
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import MAX_TOLERANCE
-from mmgp_cp_ros.survey.curves import Floats
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.survey.survey import FOLDS, Rejection, Survey
 

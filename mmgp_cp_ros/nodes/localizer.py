@@ -8,8 +8,8 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status, without_position
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.decision import Estimate, Requirements, Status, without_position
 from mmgp_cp_ros.model.file import load_model
 from mmgp_cp_ros.model.model import join_reasons
 from mmgp_cp_ros.msg import Delays, RtfFeatures

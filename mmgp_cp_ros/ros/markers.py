@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mmgp_cp_ros.model.decision import Status
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.model.model import Model
 
 COLOURS = {

@@ -11,11 +11,11 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3
 from numpy.typing import ArrayLike
 
+from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
-from mmgp_cp_ros.model.decision import Estimate
 from mmgp_cp_ros.msg import AudioFrame, AxisInterval, Delays, RtfFeatures, SourceEstimate, Talker, Talkers, Utterance
 from mmgp_cp_ros.receiving.decoding import from_rtf as from_rtf
 from mmgp_cp_ros.receiving.decoding import from_stamp as from_stamp

@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from mmgp_cp_ros.model.decision import Estimate, Status
+from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.msg import SourceEstimate, Talkers, Utterance
 from mmgp_cp_ros.ros import markers, messages
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker

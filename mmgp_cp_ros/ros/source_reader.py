@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mmgp_cp_ros import limits
-from mmgp_cp_ros.model.decision import Estimate, Status, without_position
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.conformal.estimate import Estimate, Status, without_position
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.receiving.decoding import from_stamp
 from mmgp_cp_ros.tracking.results import Talker
 

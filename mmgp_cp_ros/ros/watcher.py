@@ -14,10 +14,10 @@ from rclpy.validate_namespace import validate_namespace
 from visualization_msgs.msg import MarkerArray
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.decision import Estimate
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.msg import SourceEstimate, Talkers
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.source_reader import from_source, from_talkers, region_of

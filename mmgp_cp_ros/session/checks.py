@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.stream import FeatureStream
-from mmgp_cp_ros.model.screening import screen
+from mmgp_cp_ros.locate.screening import screen
 from mmgp_cp_ros.session.take import Track
 from mmgp_cp_ros.wording import name_channels
 

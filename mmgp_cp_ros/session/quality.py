@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from typing import IO
 
 from mmgp_cp_ros.config import Config
+from mmgp_cp_ros.conformal.estimate import Requirements
+from mmgp_cp_ros.conformal.full import positions_needed
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.conformal import positions_needed
-from mmgp_cp_ros.model.decision import Requirements
 from mmgp_cp_ros.parallel import blas_threads
 from mmgp_cp_ros.recordings.dataset import Dataset
 

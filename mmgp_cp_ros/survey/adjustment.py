@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.survey.curves import Floats, Peaks
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.curves import Peaks
 from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
 
 NOISE_HEIGHT = 2.5  # standard deviations; noise alone gives peaks of about 3

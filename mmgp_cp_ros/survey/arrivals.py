@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.survey.curves import Curves, Floats
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.curves import Curves
 
 REACH = 3.0  # m of path, either way
 CLEAR = 7.0  # noise alone reaches about 5

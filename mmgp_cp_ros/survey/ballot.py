@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.numeric import Singles
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, strengths_of
-from mmgp_cp_ros.survey.curves import Singles
 
 BIN = 0.04  # m of range
 BEYOND = np.array([3.0, 3.0, 1.6])  # m from the talkers, within which microphones are sought

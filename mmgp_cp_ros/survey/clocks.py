@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of, tolerance_of
-from mmgp_cp_ros.survey.curves import Floats
 from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry, incidence
 from mmgp_cp_ros.survey.placing import place
 

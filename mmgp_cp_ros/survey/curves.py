@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mmgp_cp_ros.features.slices import Correlations, on_links
-
-Singles = NDArray[np.float32]
-Floats = NDArray[np.float64]
+from mmgp_cp_ros.numeric import Floats, Singles
 
 SOUND_SPEED = 343.0  # m/s, at which delays are written as lengths; a Geometry says how far the air differs
 OVERSAMPLING = 2

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, adjust, explained, merit
-from mmgp_cp_ros.survey.curves import Floats
 from mmgp_cp_ros.survey.placing import clusters_of
 
 SCALES = np.geomspace(0.2, 0.02, 12)  # m

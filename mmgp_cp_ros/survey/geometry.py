@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.survey.curves import Floats
+from mmgp_cp_ros.numeric import Floats
 
 Ends = NDArray[np.intp]  # (links, 2): each link's first and second channel
 

@@ -7,7 +7,8 @@ that is on time, late, inverted, or gone.
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.survey.curves import OVERSAMPLING, Curves, Floats, Singles, vertex
+from mmgp_cp_ros.numeric import Floats, Singles
+from mmgp_cp_ros.survey.curves import OVERSAMPLING, Curves, vertex
 from mmgp_cp_ros.survey.geometry import Ends
 
 RADIUS = 60  # columns around the prediction, 30 samples

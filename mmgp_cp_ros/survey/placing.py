@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import LATENESS, Layout, Sounds, adjust, merit
 from mmgp_cp_ros.survey.ballot import Ballot
-from mmgp_cp_ros.survey.curves import Floats
 from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry
 
 STARTS = 9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmgp_cp_ros.survey.curves import Floats
+from mmgp_cp_ros.numeric import Floats
 
 MARGIN = 0.5  # m beyond the labels that still count as the region
 HEIGHT_MARGIN = 0.4  # m beyond the mouths: a chair takes one 0.3 beyond, and a loudspeaker on the floor 0.5 to 1

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.numeric import Floats, Singles
 from mmgp_cp_ros.survey.arrivals import Arrivals, arrivals
-from mmgp_cp_ros.survey.curves import Curves, Floats, Singles, vertex
+from mmgp_cp_ros.survey.curves import Curves, vertex
 from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
 from mmgp_cp_ros.survey.region import Region
 

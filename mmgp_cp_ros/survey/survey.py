@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import HEIGHT_SPREAD, LABEL_ERROR, Layout, Sounds, adjust, tolerance_of
 from mmgp_cp_ros.survey.clocks import find_clocks
-from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, stack_peaks
+from mmgp_cp_ros.survey.curves import Curves, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.survey.placing import FROM_NEAR, improved
 from mmgp_cp_ros.survey.region import Region, typical_labels

@@ -11,13 +11,13 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.features.slices import Correlations, Slice
-from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Finding, Hearing, Model
 from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.tracking.machines import Fixer, Machines
 from mmgp_cp_ros.tracking.motors import NEAR, Motors, is_start
 from mmgp_cp_ros.tracking.rig_monitor import RigMonitor

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.full import Interval
 from mmgp_cp_ros.features.window import SPECTRA, Spectra, WindowFeatures
-from mmgp_cp_ros.model.conformal import Interval
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.model import Bounds, Finding, Hearing, Model
+from mmgp_cp_ros.numeric import Floats
 
 FOCUS = 4  # a window counts by this power of the share of it that the speech fills
 SHORT_CALL = 0.3  # widths grow by this power of window / length, which keeps coverage at 0.6 s above the confidence

@@ -13,8 +13,8 @@ import numpy as np
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Correlations, Slice
 from mmgp_cp_ros.model.fix import Fix
-from mmgp_cp_ros.model.gp import Floats
 from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.tracking.roster import apart
 
 LEAD = 2  # slices that can come before speech's first syllable has ended

@@ -9,7 +9,7 @@ from collections import deque
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.model.fix import Fix
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.tracking.roster import apart
 
 KEPT = 8  # places, the latest

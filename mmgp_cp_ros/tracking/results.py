@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mmgp_cp_ros.model.decision import Estimate
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.conformal.estimate import Estimate
+from mmgp_cp_ros.numeric import Floats
 
 
 @dataclass(frozen=True, eq=False)

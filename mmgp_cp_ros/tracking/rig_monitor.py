@@ -7,14 +7,15 @@ from statistics import fmean
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
-from mmgp_cp_ros.model.decision import Status
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator, RigState
 from mmgp_cp_ros.model.model import Finding, join_reasons
+from mmgp_cp_ros.numeric import Floats, Singles
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds
-from mmgp_cp_ros.survey.curves import Curves, Floats, Peaks, Singles, stack_peaks
+from mmgp_cp_ros.survey.curves import Curves, Peaks, stack_peaks
 from mmgp_cp_ros.survey.displacement import seek_moved, seek_two_moved
 from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry
 from mmgp_cp_ros.survey.link_check import UNCLEAR, centred, faulty_channels

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.model.fix import SAME_TALKER, SURE, Fix
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.tracking.track import Track
 
 LISTED = 8.0  # s for which somebody who stood is listed after they were heard

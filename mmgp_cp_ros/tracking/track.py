@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmgp_cp_ros.model.conformal import Interval
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.conformal.full import Interval
 from mmgp_cp_ros.model.model import Bounds, Finding
+from mmgp_cp_ros.numeric import Floats
 
 # Set so that walks at 0.4 to 1.4 m/s in the tuning rooms, with turns, are covered at the confidence.
 ACCELERATION, TURNING = 0.2, 0.4  # density of its white noise, in m²/s³; and what each (m/s)² of speed adds

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.drift import DriftMonitor
+from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.window import WindowFeatures
-from mmgp_cp_ros.model.decision import Estimate, Requirements, Status
-from mmgp_cp_ros.model.drift import DriftMonitor
 from mmgp_cp_ros.model.fix import SAME_TALKER
 from mmgp_cp_ros.model.geometric import RigState
 from mmgp_cp_ros.model.model import Finding, Hearing, Model, silence

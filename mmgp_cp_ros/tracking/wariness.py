@@ -7,7 +7,7 @@ well enough, and a test that caught them always would also refuse a tenth of ord
 from collections import deque
 from dataclasses import replace
 
-from mmgp_cp_ros.model.decision import Status
+from mmgp_cp_ros.conformal.estimate import Status
 from mmgp_cp_ros.model.fix import Fix
 from mmgp_cp_ros.model.geometric import Locator
 from mmgp_cp_ros.model.model import Finding, join_reasons

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmgp_cp_ros.model.decision import Estimate
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.conformal.estimate import Estimate
+from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.tracking.results import Talker
 
 _COLOURS = {"OK": "32", "TOO_WIDE": "33", "UNFAMILIAR": "35", "FAULT": "31", "STALE": "31"}  # SGR codes

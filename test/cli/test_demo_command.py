@@ -14,11 +14,11 @@ from matplotlib.image import imread
 
 from mmgp_cp_ros.cli.demo_story import SCENES as RELEASED_SCENES
 from mmgp_cp_ros.cli.demo_story import scene_of
+from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.demo.events import Decision, Said
 from mmgp_cp_ros.demo.report import describe_scene
 from mmgp_cp_ros.demo.story import MAX_WIDTH, SCENES
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.decision import Estimate, Status
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken, coverage_interval
 from mmgp_cp_ros.evaluation.report import report_page
 from mmgp_cp_ros.evaluation.summary import summarise
-from mmgp_cp_ros.model.decision import Requirements, Status
 
 OK, WIDE, ODD, SILENT = Status.OK, Status.TOO_WIDE, Status.UNFAMILIAR, Status.NO_SIGNAL
 

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.baselines import conformal_rank
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.pool import Pool, hear, settings_for
 from mmgp_cp_ros.evaluation.trials import draw_split, run_method
 from mmgp_cp_ros.features.window import PairHealth
-from mmgp_cp_ros.model.decision import Requirements, Status
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.talker import RecordedSpeech

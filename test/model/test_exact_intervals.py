@@ -5,14 +5,14 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from mmgp_cp_ros.conformal.full import Scores, positions_needed
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.model import adaptive
-from mmgp_cp_ros.model.adaptive import AdaptiveRegressor
-from mmgp_cp_ros.model.conformal import GAMMA, Scores, gamma_scores, positions_needed
-from mmgp_cp_ros.model.gp import GaussianProcess
-from mmgp_cp_ros.model.paper import PaperRegressor
-from mmgp_cp_ros.model.regressor import Hyperparameters
+from mmgp_cp_ros.manifold import adaptive
+from mmgp_cp_ros.manifold.adaptive import AdaptiveRegressor
+from mmgp_cp_ros.manifold.gp import GaussianProcess
+from mmgp_cp_ros.manifold.paper import GAMMA, PaperRegressor, gamma_scores
+from mmgp_cp_ros.manifold.regressor import Hyperparameters
 
 SETTINGS = FeatureSettings(4, ((0, 1), (2, 3)))
 FAR = 1e6

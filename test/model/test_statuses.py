@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
+from mmgp_cp_ros.conformal.drift import DriftMonitor
+from mmgp_cp_ros.conformal.estimate import Requirements, Status, without_position
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.features.window import merge
-from mmgp_cp_ros.model.decision import Requirements, Status, without_position
-from mmgp_cp_ros.model.drift import DriftMonitor
 from mmgp_cp_ros.model.model import Model
 
 PLACE = (2.4, 3.3)

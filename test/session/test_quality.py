@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 from mmgp_cp_ros.config import Config
+from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.evaluation.held_out import held_out
 from mmgp_cp_ros.fitting import calibrate
-from mmgp_cp_ros.model.decision import Requirements
 from mmgp_cp_ros.recordings.dataset import read_dataset
 from mmgp_cp_ros.session.quality import Quality, QualityReports, advice
 

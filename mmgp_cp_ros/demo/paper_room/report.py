@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.demo.paper_room.story import SCENES, Moment, scene_of
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.decision import Estimate, Status
 
 _ROW = "{:>6}  {:<10}  {:<10}  {:<10}  {:<10}  {:<10}  {}"
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.defaults import SAMPLE_RATE
-from mmgp_cp_ros.model.decision import Estimate
 from mmgp_cp_ros.simulation.acoustics import Acoustics
 from mmgp_cp_ros.simulation.mixing import Audio, at_level, utterance
 from mmgp_cp_ros.simulation.presets import paper_room

@@ -11,7 +11,8 @@ from scipy.special import ndtr
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.steady import TINY
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.model.distances import PairDistances, Singles
+from mmgp_cp_ros.manifold.distances import PairDistances
+from mmgp_cp_ros.numeric import Singles
 
 MAX_DELAY = 3.25e-3  # s; microphones 1.1 m apart
 OVERSAMPLING = 4  # lags in a sample

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.full import Scores
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.model.conformal import Scores
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 
 
 class HeldOut(NamedTuple):

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mmgp_cp_ros.model.gp import Bordered, Floats, GaussianProcess
+from mmgp_cp_ros.manifold.gp import Bordered, GaussianProcess
+from mmgp_cp_ros.numeric import Floats
 
 
 class ManifoldProcess:

@@ -9,9 +9,9 @@ from numbers import Real
 import numpy as np
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.full import positions_needed
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.conformal import positions_needed
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats
 
 
 class Status(IntEnum):

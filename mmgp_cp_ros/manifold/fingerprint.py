@@ -11,7 +11,7 @@ import numpy as np
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.steady import TINY
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.model.distances import Singles
+from mmgp_cp_ros.numeric import Singles
 
 # Set for the least width at the confidence, in the tuning rooms of benchmarks/accuracy.
 CORNER = 500.0  # Hz; higher bins change faster than calibration positions sample them, and count for less

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from mmgp_cp_ros.model.decision import Estimate, Status
+from mmgp_cp_ros.conformal.estimate import Estimate, Status
 
 MEMORY = 240  # windows with a talker: a minute of speech at the default hop
 RAISE_AT = 0.3  # share of them that are unfamiliar; an unchanged room gives about 0.02

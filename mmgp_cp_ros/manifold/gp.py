@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import blas, cho_factor, lapack
 
-Floats = NDArray[np.float64]
+from mmgp_cp_ros.numeric import Floats
 
 
 class Residuals(NamedTuple):

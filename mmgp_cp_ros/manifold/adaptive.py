@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.full import Scores
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.model.conformal import Scores
-from mmgp_cp_ros.model.delays import DelayProfiles
-from mmgp_cp_ros.model.distances import Singles
-from mmgp_cp_ros.model.echo_check import EchoCheck
-from mmgp_cp_ros.model.familiarity import (
+from mmgp_cp_ros.manifold.delays import DelayProfiles
+from mmgp_cp_ros.manifold.echo_check import EchoCheck
+from mmgp_cp_ros.manifold.familiarity import (
     Familiarity,
     Scale,
     delay_strangeness,
@@ -28,10 +27,11 @@ from mmgp_cp_ros.model.familiarity import (
     movement,
     neighbour_weights,
 )
-from mmgp_cp_ros.model.fingerprint import Fingerprints
-from mmgp_cp_ros.model.gp import Floats, outer
-from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.model.regressor import HeldOut, Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.manifold.fingerprint import Fingerprints
+from mmgp_cp_ros.manifold.gp import outer
+from mmgp_cp_ros.manifold.process import ManifoldProcess, leave_one_out_residuals
+from mmgp_cp_ros.manifold.regressor import HeldOut, Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.numeric import Floats, Singles
 
 # (sharpness, width): noises. The first suits most sparse calibrations; the second clear delays; the rest dense ones.
 CANDIDATES = {(1, 1.0): (0.2, 0.03), (0, 4.0): (1e-2, 1e-3, 1e-4), (2, 0.5): (0.1, 0.01), (3, 2.0): (0.1, 0.03)}

@@ -1,9 +1,8 @@
 """Squared distances between feature vectors, in units of their median."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
+from mmgp_cp_ros.numeric import Singles
 
 MEDIAN_SAMPLE = 400  # references, evenly spread, from which a median is taken
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmgp_cp_ros.model.gp import Bordered, Floats
+from mmgp_cp_ros.numeric import Floats
 
-GAMMA = 32  # the paper's normalisation: a residual is divided by its variance to the power 1 / GAMMA
 ROUNDING = 1e-9
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
 
@@ -64,10 +63,3 @@ def _reach(offsets: Floats, slopes: Floats, needed: int) -> Floats:
     candidates = np.concatenate([np.sort(ends)[..., -needed:], np.full((2, len(offsets), 1), np.inf)], axis=2)
     counts = (returns[:, :, None] <= candidates[..., None]).sum(axis=3) + np.arange(needed, -1, -1)
     return np.asarray(np.where(counts >= needed, candidates, 0).max(axis=2))
-
-
-def gamma_scores(bordered: Bordered, centre: Floats) -> Scores:
-    """The paper's scores, for targets that are the labels less `centre`: |LOO residual| / LOO variance^(1 / GAMMA)."""
-    residuals, slopes, variances = bordered.leave_one_out()
-    scale = (bordered.variance / variances) ** (1 / GAMMA)
-    return Scores(centre + bordered.mean, residuals.T * scale, slopes * scale)

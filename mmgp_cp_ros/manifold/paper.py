@@ -4,14 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.full import Scores
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.model.conformal import Scores, gamma_scores
-from mmgp_cp_ros.model.distances import PairDistances, Singles
-from mmgp_cp_ros.model.gp import Bordered, Floats
-from mmgp_cp_ros.model.manifold import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.model.regressor import HeldOut, Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.manifold.distances import PairDistances
+from mmgp_cp_ros.manifold.gp import Bordered
+from mmgp_cp_ros.manifold.process import ManifoldProcess, leave_one_out_residuals
+from mmgp_cp_ros.manifold.regressor import HeldOut, Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.numeric import Floats, Singles
 
+GAMMA = 32  # the paper's normalisation: a residual is divided by its variance to the power 1 / GAMMA
 WIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # times a pair's median squared distance
 NOISES = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1)
 
@@ -59,3 +61,10 @@ def _affinities(distances: PairDistances, count: int, width: float) -> Floats:
     affinities: Floats = np.asarray(sum(by_pair), float) / distances.pair_count
     np.fill_diagonal(affinities, 1.0)
     return affinities
+
+
+def gamma_scores(bordered: Bordered, centre: Floats) -> Scores:
+    """The paper's scores, for targets that are the labels less `centre`: |LOO residual| / LOO variance^(1 / GAMMA)."""
+    residuals, slopes, variances = bordered.leave_one_out()
+    scale = (bordered.variance / variances) ** (1 / GAMMA)
+    return Scores(centre + bordered.mean, residuals.T * scale, slopes * scale)

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from mmgp_cp_ros.model.distances import Singles
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.numeric import Floats, Singles
 
 # Set so that under 4 % of ordinary windows are unfamiliar in the tuning rooms of benchmarks/accuracy.
 FALSE_ALARMS = 0.017  # share of ordinary windows that the conformal limit calls unfamiliar

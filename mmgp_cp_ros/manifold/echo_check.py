@@ -7,9 +7,8 @@ window's fingerprint best.
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.model.distances import Singles
-from mmgp_cp_ros.model.familiarity import neighbour_weights
-from mmgp_cp_ros.model.gp import Floats
+from mmgp_cp_ros.manifold.familiarity import neighbour_weights
+from mmgp_cp_ros.numeric import Floats, Singles
 
 # Set for the least error, 4 cm, with four pairs and 60 positions in the tuning rooms.
 ALIKE, DECAY = 0.9, 0.25  # the similarity of two takes at one place; and m, over which it falls by a factor e

@@ -1,0 +1,1 @@
+"""How well each place explains a sound: by the surveyed geometry, or by the manifold process."""

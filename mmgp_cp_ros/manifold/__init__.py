@@ -1,0 +1,1 @@
+"""The paper's multiple-manifold Gaussian process (`paper.py`), and its adaptive variant."""
