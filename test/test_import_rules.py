@@ -33,6 +33,7 @@ MAY_IMPORT = {
     "watch": {"conformal", "model", "tracking", "numpy"},
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "numpy"},
+    "planning": ROS,
     "bringup": ROS | {"ros", "text", "yaml"},
     "demo": CORE | GLUE | ROS | {"bringup", "ros", "simulation", "evaluation", "numpy", "scipy", "matplotlib", "yaml"},
 }

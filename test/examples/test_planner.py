@@ -15,7 +15,7 @@ from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import String
 
 from mmgp_cp_ros.demo.robot import RADIUS
-from mmgp_cp_ros.msg import AxisInterval, SourceEstimate, Utterance
+from mmgp_cp_ros.msg import AxisInterval, Call, SourceEstimate, Utterance
 from mmgp_cp_ros.ros.messages import to_stamp
 
 PLANNER = Path(__file__).parents[2] / "examples" / "planner.py"
@@ -42,14 +42,23 @@ def yaw(pose):
 
 
 class Scene:
-    def __init__(self, rig):
+    def __init__(self, rig, topic="utterances"):
         self.rig = rig
         self.goals, self.help = rig.listen("goal_pose", PoseStamped), rig.listen("help", String)
         self.state = (SourceEstimate.NO_SIGNAL, "")  # None: the localizer has died
         self._source = rig.publisher("source", SourceEstimate, subscribers=0)
         rig.node.create_timer(0.1, self._beat)
-        self.planner = rig.run([sys.executable, PLANNER])
-        self.say = rig.publisher("utterances", Utterance).publish
+        remap = ["--ros-args", "-r", "calls:=commands"] if topic == "commands" else []
+        self.planner = rig.run([sys.executable, PLANNER, *remap])
+        self.calls = rig.publisher(topic, Utterance if topic == "utterances" else Call)
+
+    def say(self, heard):
+        self.calls.publish(heard if self.calls.msg_type is Utterance else Call(utterance=heard))
+
+    def place_robot(self, topic):
+        pose = PoseWithCovarianceStamped()
+        pose.header.frame_id = "map"
+        self.rig.publisher(topic, PoseWithCovarianceStamped).publish(pose)
 
     def _beat(self):
         if state := self.state:
@@ -108,6 +117,7 @@ def test_it_waits_for_a_pose_asks_once_for_each_cause_and_a_second_wide_call_set
     assert not scene.goals.messages()
     scene.start_robot(speed=0.1)
     scene.goals.wait_for()
+    scene.help.arrivals.clear()  # of the missing pose, if the robot was slow to start
 
     doubtful = [{"status": UNFAMILIAR, "reason": "strange"}, {"frame": "room"}]
     for each in [*doubtful, *doubtful, *({"width": 1.3, "status": TOO_WIDE, "reason": f"wide {n}"} for n in (1, 2))]:
@@ -157,13 +167,65 @@ def test_a_fault_a_time_out_and_ctrl_c_each_cancel_its_own_goal_and_nobody_elses
 
 @pytest.mark.slow
 def test_a_pose_that_is_not_latched_serves_and_a_goal_that_cannot_be_cancelled_is_a_cause_for_help(scene):
-    pose = PoseWithCovarianceStamped()
-    pose.header.frame_id = "map"
-    scene.rig.publisher("amcl_pose", PoseWithCovarianceStamped).publish(pose)
+    scene.place_robot("amcl_pose")
     scene.say(call(3, 0))
     assert flat(scene.goals.wait_for().pose) == pytest.approx((1.93, 0), abs=0.01)
     scene.state = (SourceEstimate.FAULT, "input stopped")
     scene.help.wait_for(lambda request: "cannot cancel" in request.data)
+
+
+@pytest.mark.slow
+def test_a_missing_pose_and_a_lost_goal_are_causes_for_help_and_a_later_goal_is_left_alone(scene):
+    scene.say(call(3, 0))
+    scene.help.wait_for(lambda request: "no pose of the robot" in request.data)
+    scene.place_robot("pose")  # as slam_toolbox does
+    lost = scene.goals.wait_for()
+    scene.help.wait_for(lambda request: "Nav2 did not take the goal" in request.data)
+
+    robot = scene.start_robot(speed=0.1)
+    scene.rig.publisher("goal_pose", PoseStamped, subscribers=2).publish(lost)  # an operator's
+    robot.wait_for_log("setting off")
+    scene.state = (SourceEstimate.FAULT, "input stopped")
+    scene.planner.wait_for_log("input stopped")
+    assert scene.planner.interrupt() == 0
+    assert len(scene.requests()) == 3
+    assert "cancel" not in robot.log + scene.planner.log
+
+
+@pytest.mark.slow
+def test_with_commands_other_speech_moves_nothing_and_a_missing_recognizer_is_a_cause_for_help(tmp_path):
+    with Rig(tmp_path) as rig:
+        scene = Scene(rig, "commands")
+        others = rig.publisher("calls", Call, subscribers=0), rig.publisher("utterances", Utterance, subscribers=0)
+        scene.start_robot(speed=0.1)
+        others[0].publish(Call(utterance=call(5, 5)))
+        others[1].publish(call(5, 5))
+        assert (scene.requests(), scene.goals.messages()) == ([], [])
+        scene.say(call(4, -1))
+        assert flat(scene.goals.wait_for().pose) == pytest.approx((2.93, -1), abs=0.01)
+        rig.node.destroy_publisher(scene.calls)
+        scene.help.wait_for(lambda request: "nobody publishes /commands" in request.data)
+
+
+@pytest.mark.slow
+def test_a_call_that_is_also_on_utterances_gives_one_goal_and_an_aborted_goal_is_a_cause_for_help(tmp_path):
+    with Rig(tmp_path) as rig:
+        scene = Scene(rig, "calls")
+        robot = scene.start_robot(speed=0.1)
+        rig.publisher("utterances", Utterance).publish(call(5, 5))
+        scene.say(call(5, 5))
+        assert (scene.requests(), len(scene.goals.messages())) == ([], 1)
+
+        robot.pause()  # so that the pose below stays the newest
+        elsewhere = PoseWithCovarianceStamped()
+        elsewhere.header.frame_id = "attic"
+        rig.publisher("pose", PoseWithCovarianceStamped).publish(elsewhere)
+        time.sleep(0.2)
+        scene.say(call(5, 5, frame="attic"))
+        wait_until(lambda: len(scene.goals.messages()) == 2, "the second goal")
+        robot.resume()
+        robot.wait_for_log("refused")
+        assert scene.requests() == ["Nav2 gave up on the way to the caller"]
 
 
 @pytest.mark.parametrize(
