@@ -35,18 +35,6 @@ class _Tracked:
     interrupted: list[bool]
 
 
-def evaluate_dataset(
-    model: Model,
-    dataset: Dataset,
-    requirements: Requirements,
-    other_confidences: Sequence[float] = (),
-    progress: Progress = quietly,
-) -> tuple[dict[float, Outcomes], list[str]]:
-    """The outcomes of the windows that `locate` gives, by confidence, and warnings."""
-    evaluation = evaluate(model, dataset, requirements, other_confidences, progress)
-    return evaluation.by_confidence, evaluation.warnings
-
-
 def evaluate(
     model: Model,
     dataset: Dataset,

@@ -47,10 +47,6 @@ class Inlet:
         self._choice = (next(iter(receivers)), True, latched)
         self.unreadable_types: list[str] = []  # what is published on the topic, if none of it can be read
 
-    @property
-    def is_open(self) -> bool:
-        return self._subscription is not None
-
     def refresh(self) -> None:
         """Call this a few times a second."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)

@@ -1,12 +1,11 @@
 """Live capture through PortAudio."""
 
 import copy
-import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from mmgp_cp_ros.recordings.devices.inputs import (
 )
 from mmgp_cp_ros.recordings.devices.overruns import OverrunFinder
 from mmgp_cp_ros.recordings.devices.sound_server import SERVER_DEVICES, SourceWatch, recording_from, sources
+from mmgp_cp_ros.recordings.devices.stderr import muted_stderr
 from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate, frame_length
 
 __all__ = ["DeviceInput", "InputDevice", "find_input", "list_inputs"]
@@ -199,7 +199,7 @@ class DeviceInput:
         rates = list(dict.fromkeys([defaults.SAMPLE_RATE, *_OTHER_RATES, *own])) if wanted is None else [wanted]
         for rate in rates:
             try:
-                with _muted_stderr() if wanted is None else nullcontext():
+                with muted_stderr() if wanted is None else nullcontext():
                     self._open(rate).close()
                 return rate
             except load_sounddevice().PortAudioError as error:
@@ -209,19 +209,6 @@ class DeviceInput:
             f"{self.name!r} does not offer {self.channel_count} channels at {at_rate} ({cause}); "
             f"it has {self._device.channel_count} available and prefers {self._device.sample_rate} Hz"
         )
-
-
-@contextmanager
-def _muted_stderr() -> Iterator[None]:
-    """ALSA and PortAudio print several lines for each rate that they refuse, which read like a failure."""
-    kept = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as sink:
-            os.dup2(sink.fileno(), 2)
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
 
 
 def _release(stream: Any) -> None:

@@ -11,7 +11,7 @@ from ctypes import CFUNCTYPE, POINTER, Structure, byref, c_char_p, c_double, c_i
 from dataclasses import dataclass
 from typing import Any
 
-from mmgp_cp_ros.recordings.devices.device import _muted_stderr
+from mmgp_cp_ros.recordings.devices.stderr import muted_stderr
 
 _FLOAT32 = 1
 _INPUT_OVERFLOW = 2
@@ -145,7 +145,7 @@ def _check(code: int) -> int:
 
 
 def _initialize() -> None:
-    with _muted_stderr():  # ALSA lists every device that it fails to find
+    with muted_stderr():  # ALSA lists every device that it fails to find
         _check(_library.Pa_Initialize())
 
 
