@@ -23,7 +23,13 @@ from mmgp_cp_ros.recordings.devices.inputs import (
     open_streams,
 )
 from mmgp_cp_ros.recordings.devices.overruns import OverrunFinder
-from mmgp_cp_ros.recordings.devices.sound_server import SERVER_DEVICES, SourceWatch, recording_from, sources
+from mmgp_cp_ros.recordings.devices.sound_server import (
+    SERVER_DEVICES,
+    SourceWatch,
+    recording_from,
+    sources,
+    why_unwatched,
+)
 from mmgp_cp_ros.recordings.devices.stderr import muted_stderr
 from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate, frame_length
 
@@ -156,7 +162,7 @@ class DeviceInput:
         else:
             warn_of_input(
                 f"{self.name!r} records through a sound server, which silently replaces a lost array by another "
-                "source, and `pactl` cannot tell which one it uses. Install pulseaudio-utils, or name the card instead"
+                f"source. {why_unwatched()}, or name the card instead"
             )
 
     def _source_lost(self) -> InputError:
