@@ -64,7 +64,14 @@ class FeatureStream:
 
     def push(self, samples: ArrayLike) -> list[WindowFeatures]:
         """Take the next (samples, channels), and return the windows that they complete."""
-        block = np.asarray(samples, np.float32)
+        try:
+            block = np.asarray(samples, np.float32)
+        except (TypeError, ValueError):  # whose message may quote all of the audio
+            raise InputError(
+                f"audio must be an array of numbers with the shape (samples, {self.channel_count}), not this "
+                f"{type(samples).__name__}; for 16-bit bytes, give np.frombuffer(data, np.int16)"
+                f".reshape(-1, {self.channel_count}) / 32768"
+            ) from None
         if block.ndim != 2 or block.shape[1] != self.channel_count:
             raise InputError(f"audio must have the shape (samples, {self.channel_count}), not {block.shape}")
         windows = []

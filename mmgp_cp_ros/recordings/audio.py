@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.input_warnings import warn_of_input
+from mmgp_cp_ros.input_warnings import warn_of_file
 from mmgp_cp_ros.recordings.bags import bag
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, Samples, frame_length, samples_to_ns
 from mmgp_cp_ros.recordings.recording import Recording
@@ -74,7 +74,7 @@ def read_frames(
         raise InputError(f"{recording} holds no samples{late}")
     reached = recording.start + (last.end_stamp_ns - first.stamp_ns) / NS_PER_SECOND
     if recording.end is not None and reached < recording.end - _END_SLACK:
-        warn_of_input(f"{recording} ends early, at {reached:.2f} s; check its start and end")
+        warn_of_file(recording, "early end", f" ends early, at {reached:.2f} s; check its start and end")
 
 
 def read_audio(path: str | Path | Recording) -> tuple[Samples, int]:

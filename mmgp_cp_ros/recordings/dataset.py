@@ -13,7 +13,7 @@ from mmgp_cp_ros.recordings.bags.bag import is_bag
 from mmgp_cp_ros.recordings.finder import Finder, identity, names_in
 from mmgp_cp_ros.recordings.recording import AUDIO_SUFFIXES, Recording
 from mmgp_cp_ros.recordings.spans import with_spans
-from mmgp_cp_ros.recordings.split_takes import is_track_name, split_take_warnings
+from mmgp_cp_ros.recordings.split_takes import check_takes_are_whole, is_track_name, split_take_warnings
 from mmgp_cp_ros.recordings.tables.scale import scale_warnings
 from mmgp_cp_ros.recordings.tables.table import Position, Table, empty_table, parse_table, with_rows
 from mmgp_cp_ros.recordings.tables.workbook import WORKBOOK_SUFFIXES, WorkbookError, read_workbook
@@ -58,7 +58,9 @@ def read_dataset(folder: str | Path) -> Dataset:
     table = read_table(folder) or _read_other_table(Path(folder))
     if not table.rows:
         raise InputError(f"{table.path} lists no recordings")
-    return dataset_of(table)
+    dataset = dataset_of(table)
+    check_takes_are_whole(table, [entry.recording for entry in dataset.entries])
+    return dataset
 
 
 def read_table(folder: str | Path) -> Table | None:
@@ -87,6 +89,7 @@ def dataset_of(table: Table) -> Dataset:
     has_z = any(row.position and len(row.position) == 3 for row in table.rows)
     warnings = (
         *span_warnings,
+        *_ignored_columns(table),
         *split_take_warnings(table, recordings),
         *scale_warnings(table),
         *_newer_workbook(table),
@@ -101,7 +104,7 @@ def read_frame_id(folder: Path) -> str:
     name = read_text(path, limits.MAX_YAML_BYTES).text.strip() if os.path.lexists(path) else ""
     if len(name) > 255 or len(name.split()) > 1 or not name.isprintable():
         raise InputError(f"{path} holds {quoted(name)}; it must hold only the name of a ROS frame, such as map")
-    return name
+    return name.lstrip("/")
 
 
 def write_table(folder: str | Path, rows: Iterable[tuple[str, Sequence[float] | None]]) -> None:
@@ -150,6 +153,16 @@ def _unlisted(table: Table, files: set[Path]) -> tuple[str, ...]:
     more = f" and {len(unlisted) - 10} more" if len(unlisted) > 10 else ""
     advice = f". {TRACKS_ADVICE}" if any(map(is_track_name, unlisted)) else ""
     return (f"not listed in {table.path}, and so not used: {', '.join(map(quoted, unlisted[:10]))}{more}{advice}",)
+
+
+def _ignored_columns(table: Table) -> list[str]:
+    if not (count := len(table.ignored)):
+        return []
+    names = ", ".join(map(quoted, table.ignored[:10])) + (f" and {count - 10} more" if count > 10 else "")
+    return [
+        f"{table.path}: the {'columns' if count > 1 else 'column'} {names} {'are' if count > 1 else 'is'} ignored. "
+        "Only file, x, y, z (the height), unit, start and end (the part of the recording to use) are read"
+    ]
 
 
 def _newer_workbook(table: Table) -> list[str]:

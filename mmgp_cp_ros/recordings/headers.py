@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 _MAX_CHUNKS = 1000
 _MAX_PADDING = 1 << 16  # bytes of zeros that fill a disk block
+_INTEGER, _EXTENSIBLE = 1, 0xFFFE  # format tags of WAV
 _TAGS = (b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"cue ", b"bext", b"iXML", b"JUNK", b"RIFF")
 
 
@@ -20,8 +21,14 @@ _TAGS = (b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"cue ", b"bext", b"iXML
 class Extent:
     offset: int  # of the first sample, in bytes
     stated: int  # bytes of audio, by the header
-    present: int  # bytes from the offset to the file's end
+    present: int  # bytes of audio that are there
     big_endian: bool  # the container's own order
+
+
+@dataclass(frozen=True)
+class WavSamples:
+    bits: int  # as the header states them
+    width: int  # bytes that each takes
 
 
 @dataclass(frozen=True)
@@ -45,8 +52,8 @@ _CONTAINERS = {
 }
 
 
-def unfinished_extent(stream: BinaryIO) -> Extent | None:
-    """None if the header is right, or of a kind that is not known here."""
+def audio_extent(stream: BinaryIO) -> Extent | None:
+    """None if the header is of a kind that is not known here. Where it is right, `present` equals `stated`."""
     end = stream.seek(0, os.SEEK_END)
     start = _read(stream, 0, 36).ljust(36, b"\0")
     if start.startswith(b".snd"):
@@ -63,11 +70,24 @@ def unfinished_extent(stream: BinaryIO) -> Extent | None:
     lead = container.lead + (int.from_bytes(_read(stream, offset, 4), "big") if start.startswith(b"FORM") else 0)
     offset, size = offset + lead, max(size - lead, 0)
     after = offset + size
-    if after <= end and any(
+    is_right = after <= end and any(
         _is_trailer(stream, container, at, end) for at in (after, after + -after % container.alignment)
-    ):
+    )
+    present = size if is_right else end - offset
+    return Extent(offset, size, present, container.header.format.startswith(">")) if offset < end else None
+
+
+def wav_samples(stream: BinaryIO) -> WavSamples | None:
+    """None unless the file is a WAV of integers."""
+    if (container := _CONTAINERS.get(_read(stream, 0, 4))) is None:
         return None
-    return Extent(offset, size, end - offset, container.header.format.startswith(">")) if offset < end else None
+    chunks = _chunks(stream, container, container.first_chunk, stream.seek(0, os.SEEK_END))
+    if (offset := next((offset for name, offset, _ in chunks if name == b"fmt "), None)) is None:
+        return None
+    layout = struct.Struct(container.header.format[0] + "HH8xHH8xH")
+    tag, channels, stride, bits, subformat = layout.unpack(_read(stream, offset, layout.size).ljust(layout.size, b"\0"))
+    is_integer = (subformat if tag == _EXTENSIBLE else tag) == _INTEGER
+    return WavSamples(bits, stride // channels) if is_integer and channels and not stride % channels else None
 
 
 def _chunks(stream: BinaryIO, container: _Container, at: int, end: int) -> Iterator[tuple[bytes, int, int]]:

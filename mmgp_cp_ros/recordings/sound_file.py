@@ -10,11 +10,12 @@ import numpy as np
 import soundfile
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.input_warnings import warn_of_input
+from mmgp_cp_ros.input_warnings import warn_of_file
 from mmgp_cp_ros.recordings import pcm
 from mmgp_cp_ros.recordings.conversion import unreadable, wav_command
 from mmgp_cp_ros.recordings.frames import Samples, check_channel_count, check_sample_rate
-from mmgp_cp_ros.recordings.headers import Extent, unfinished_extent
+from mmgp_cp_ros.recordings.headers import Extent, audio_extent, wav_samples
+from mmgp_cp_ros.recordings.padded_samples import WIDTH, padded_format
 
 VALUES_PER_READ = 1 << 17
 
@@ -57,7 +58,7 @@ class SoundFile:
             samples = samples[~np.isnan(samples[:, 0])]
             if self.length is not None or not self._delivered + len(samples):
                 raise _unreadable(self.path, error) from error
-            warn_of_input(f"{self.path} was never finished, and is read as far as it goes")
+            warn_of_file(self.path, "unfinished", " was never finished, and is read as far as it goes")
         self._delivered += len(samples)
         return samples
 
@@ -71,12 +72,13 @@ class SoundFile:
             count -= passed
 
 
-class _UnfinishedFile(SoundFile):
-    """libsndfile gives the format, and the samples are all the bytes after the header."""
+class _RawFile(SoundFile):
+    """libsndfile gives the rate and the channels, and the samples are decoded here."""
 
-    def __init__(self, path: Path, file: soundfile.SoundFile, stream: BinaryIO, extent: Extent) -> None:
+    def __init__(
+        self, path: Path, file: soundfile.SoundFile, stream: BinaryIO, extent: Extent, name: str, width: int
+    ) -> None:
         super().__init__(path, file)
-        name, width = _PCM_FORMATS[file.subtype]
         big_endian = extent.big_endian if file.endian == "FILE" else file.endian == "BIG"
         self._format = name + ("BE" if big_endian else "LE")
         self._stream, self._stride = stream, width * self.channel_count
@@ -102,34 +104,39 @@ def open_sound_file(path: Path) -> Iterator[SoundFile]:
             check_sample_rate(file.samplerate)
             check_channel_count(file.channels)
         if file.format == "OGG" and file.channels > 2:
-            warn_of_input(
-                f"{path} is Ogg with {file.channels} channels, whose order may not be the sound card's: ffmpeg, oggenc "
+            warn_of_file(
+                path,
+                "Ogg",
+                f" is Ogg with {file.channels} channels, whose order may not be the sound card's: ffmpeg, oggenc "
                 "and opusenc reorder them, and sox does not. A wrong order gives wrong positions. Record WAV, or "
-                f"convert it to WAV with the program that wrote it, as in: {wav_command(path)}"
+                f"convert it to WAV with the program that wrote it, as in: {wav_command(path)}",
             )
         yield _whole(path, file, stack.enter_context(open(path, "rb")))
 
 
 def _whole(path: Path, file: soundfile.SoundFile, stream: BinaryIO) -> SoundFile:
     """A reader of all the audio that is there, whatever the header says."""
-    if (extent := unfinished_extent(stream)) is None:
+    if (extent := audio_extent(stream)) is None:
         return SoundFile(path, file)
-    if file.subtype not in _PCM_FORMATS:
+    samples = wav_samples(stream)
+    padded = padded_format(stream, samples, extent) if samples else None
+    if not padded and file.subtype not in _PCM_FORMATS:
         if extent.stated >= extent.present:
             return SoundFile(path, file)
         advice = f"convert it: {wav_command(path, '-ignore_length 1 ' if file.format.startswith('WAV') else '')}"
         if not file.frames:
             raise InputError(f"{path} has an unfinished header, and its samples are compressed; {advice}")
-        warn_of_input(f"{path} has an unfinished header, so its end may be missed; {advice}")
+        warn_of_file(path, "compressed", f" has an unfinished header, so its end may be missed; {advice}")
         return SoundFile(path, file)
-    stride = _PCM_FORMATS[file.subtype][1] * file.channels
+    name, width = (padded, WIDTH) if padded else _PCM_FORMATS[file.subtype]
+    stride = width * file.channels
     stated, present = (size // stride / file.samplerate for size in (extent.stated, extent.present))
     if stated == present:
-        return SoundFile(path, file)
+        return _RawFile(path, file, stream, extent, name, width) if padded else SoundFile(path, file)
     claim = "no length" if extent.stated >= _PLACEHOLDER and stated > present else f"{stated:.2f} s"
     cause = "was cut short, or has" if stated > present else "has"
-    warn_of_input(f"{path} {cause} an unfinished header, which gives {claim}; all its {present:.2f} s are read")
-    return _UnfinishedFile(path, file, stream, extent)
+    warn_of_file(path, cause, f" {cause} an unfinished header, which gives {claim}; all its {present:.2f} s are read")
+    return _RawFile(path, file, stream, extent, name, width)
 
 
 def _check_readable(path: Path) -> None:

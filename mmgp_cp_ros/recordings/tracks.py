@@ -8,7 +8,7 @@ import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.input_warnings import warn_of_input
+from mmgp_cp_ros.input_warnings import warn_of_file
 from mmgp_cp_ros.recordings.bags.bag import is_bag
 from mmgp_cp_ros.recordings.frames import Samples
 from mmgp_cp_ros.recordings.recording import Recording
@@ -65,10 +65,14 @@ def _check_one_take(recording: Recording, files: list[SoundFile]) -> None:
         raise InputError(f"{recording.path} joins {lengths[0][1]}, which holds no samples")
     if lengths and lengths[0][0] != lengths[-1][0]:
         (least, shortest), (most, longest) = lengths[0], lengths[-1]
-        warn_of_input(
-            f"{recording.path}: {shortest} has {least} samples and {longest} has {most}, so only the first "
-            f"{least / first.sample_rate:.2f} s are read; check that they are tracks of one take, and start together"
+        warn_of_file(
+            recording.path,
+            "lengths",
+            f": {shortest} has {least} samples and {longest} has {most}, so only the first "
+            f"{least / first.sample_rate:.2f} s are read; check that they are tracks of one take, and start together",
         )
     mixes = [file.path.name for file in files if _MIX_NAME.search(file.path.stem)]
     if 0 < len(mixes) < len(files):
-        warn_of_input(f"{recording.path} also joins {mixes[0]}, which is named like a mix; if it is one, move it away")
+        warn_of_file(
+            recording.path, "mix", f" also joins {mixes[0]}, which is named like a mix; if it is one, move it away"
+        )

@@ -103,8 +103,14 @@ def rows(folder):
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_reads_the_same_in_every_form(tmp_path, form):
     assert rows(save(tmp_path, FORMS[form])) == EXPECTED
-    assert read_dataset(tmp_path).warnings == ()
+    assert len(read_dataset(tmp_path).warnings) == (form == "other columns")
     assert not read_dataset(tmp_path).has_z
+
+
+def test_each_column_that_holds_something_and_is_not_read_is_named(tmp_path):
+    table = "file,x,y,height,empty,offset,Talker\na.wav,1,2,1.6,,3,\nsub/b.wav,3,4,1.2,NA,3,Ann\nwalk.wav\n"
+    (warning,) = read_dataset(save(tmp_path, table)).warnings
+    assert "the columns 'height', 'offset', 'Talker' are ignored" in warning
 
 
 @pytest.mark.parametrize("form", FORMS)

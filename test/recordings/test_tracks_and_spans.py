@@ -82,13 +82,30 @@ def test_files_that_are_not_one_take_are_named(tmp_path):
         read_audio(tmp_path / "t_*.wav")
 
 
-@pytest.mark.parametrize(("name", "pattern"), [("p1_track{}.wav", "p1_track*.wav"), ("p1-0{}.wav", "p1-*.wav")])
-def test_tracks_that_are_listed_as_takes_are_pointed_out(tmp_path, name, pattern):
-    syllables = np.repeat(np.random.default_rng(1).uniform(0, 1, 30), 800)[:, None]
-    export(tmp_path, name, 6, NOISE * syllables if "-" in name else NOISE)
-    (warning,) = dataset(tmp_path, f"file,x,y\n{name.format(1)},1,2\n{name.format(2)},1,2\n").warnings
+SPOKEN = NOISE * np.repeat(np.random.default_rng(1).uniform(0, 1, 30), 800)[:, None]
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "width"),
+    [("p1_track{}.wav", "p1_track*.wav", 2), ("p1-0{}.wav", "p1-*.wav", 6), ("{}/p1.wav", "*/p1.wav", 1)],
+)
+def test_tracks_that_are_listed_as_takes_are_refused_with_the_name_that_joins_them(tmp_path, name, pattern, width):
+    export(tmp_path, name, width, SPOKEN)
+    with pytest.raises(InputError, match="lines 2, 3 sound like the tracks of one take") as refusal:
+        dataset(tmp_path, f"file,x,y\n{name.format(1)},1,2\n{name.format(2)},1,2\n")
+    assert f"one row with '{pattern}'" in str(refusal.value)
+
+
+def test_takes_that_are_only_named_like_tracks_get_a_warning(tmp_path):
+    export(tmp_path, "Track0{}.wav", 6)
+    (warning,) = dataset(tmp_path, "file,x,y\nTrack01.wav,1,2\nTrack02.wav,1,2\n").warnings
     assert "lines 2, 3 look like the tracks of one take" in warning
-    assert f"one row with '{pattern}'" in warning
+
+
+def test_a_sound_that_is_played_twice_at_one_position_is_two_takes(tmp_path):
+    write_wav(tmp_path / "a.wav", SPOKEN[:, :2], RATE)
+    write_wav(tmp_path / "b.wav", SPOKEN[9:, :2] + 0.05 * NOISE[9:, 2:4], RATE)
+    assert len(dataset(tmp_path, "file,x,y\na.wav,1,2\nb.wav,1,2\n").entries) == 2
 
 
 def test_two_takes_at_one_position_are_not_taken_for_tracks(tmp_path):
@@ -124,6 +141,12 @@ def test_a_span_has_exactly_its_samples(tmp_path, name):
         "file,start_ms,end_ms,x,y\na.wav,12500,8.35E+04,1,2",
         "file,start,duration,x,y\na.wav,12.500,71,1,2",
         "file start end x y\na.wav 12.5 83.5 1 2",
+        "file,onset_s,offset_s,x,y\na.wav,12.5,83.5,1,2",
+        "file,Onset (ms),offsetMs,x,y\na.wav,12500,83500,1,2",
+        "file,tmin,tmax,x,y\na.wav,12.5,83.5,1,2",
+        "file,t_min,t_max,x,y\na.wav,12.5,83.5,1,2",
+        "file,offset,duration,x,y\na.wav,12.5,71,1,2",
+        "file,onset,dur,x,y\na.wav,12.5,71,1,2",
     ],
 )
 def test_a_span_reads_the_same_in_every_form(tmp_path, table):

@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 from mmgp_cp_ros.errors import InputError, InputWarning
+from mmgp_cp_ros.input_warnings import input_warnings_to
 from mmgp_cp_ros.recordings.audio import audio_info, read_audio
 from mmgp_cp_ros.recordings.recording import Recording
 
@@ -114,3 +115,15 @@ def test_another_format_is_refused_with_a_command_that_converts_it(tmp_path, mon
         audio_info("-it's $1.m4a")
     command = shlex.split(str(refusal.value).partition("to WAV: ")[2])
     assert command == ["ffmpeg", "-i", "./-it's $1.m4a", "-c:a", "pcm_f32le", "./-it's $1.wav"]
+
+
+def test_many_files_with_one_problem_get_one_warning_and_are_counted(tmp_path):
+    paths, shown = [tmp_path / f"{number}.ogg" for number in range(9)], []
+    for path in paths:
+        soundfile.write(path, np.zeros((800, 4)), 16000)
+    with input_warnings_to(shown.append):
+        for path in 2 * paths:
+            audio_info(path)
+    warning, others = shown
+    assert "0.ogg is Ogg with 4 channels" in warning
+    assert others.endswith("5.ogg and 3 more")

@@ -37,6 +37,11 @@ class Layout:
     unit_column: int | None
     time_columns: tuple[TimeColumn, ...] = ()
 
+    @property
+    def used_columns(self) -> set[int]:
+        units = () if self.unit_column is None else (self.unit_column,)
+        return {self.file_column, *self.axis_columns, *units, *(column.index for column in self.time_columns)}
+
 
 def find_layout(text: str, path: Path) -> Layout:
     if text.count("\n") > limits.MAX_TABLE_LINES:
@@ -68,8 +73,7 @@ def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list
     lines = [*text.split("\n"), _END]
     header = [_plain(name) for name in layout.header]
     named = max(column for column, name in enumerate(layout.header) if name.strip()) + 1
-    times = [column.index for column in layout.time_columns]
-    used = max(layout.file_column, *layout.axis_columns, *times, layout.unit_column or 0) + 1
+    used = max(layout.used_columns) + 1
     line = layout.header_line + 1  # where the row that is being read starts
 
     def bounded_lines() -> Iterator[str]:

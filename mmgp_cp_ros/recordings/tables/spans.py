@@ -19,13 +19,13 @@ _SECONDS_PER = {
     for name in names.split()
 }
 _ROLES = {
-    **dict.fromkeys(("start", "begin", "from"), "start"),
-    **dict.fromkeys(("end", "stop", "to"), "end"),
-    **dict.fromkeys(("duration", "length"), "duration"),
+    **dict.fromkeys(("start", "begin", "beginning", "from", "onset", "tmin", "t min", "t0"), "start"),
+    **dict.fromkeys(("end", "stop", "finish", "to", "until", "offset", "tmax", "t max"), "end"),
+    **dict.fromkeys(("duration", "dur", "length"), "duration"),
 }
 _HEADER = re.compile(
     rf"(?:t ?|time ?)?(?P<role>{'|'.join(_ROLES)})(?: ?time)?"
-    rf"(?: (?:in )?(?:(?P<unit>{'|'.join(_SECONDS_PER)}|samples?|frames?)|(?:h+ )?m+ s+(?: [sf0]+)?))?"
+    rf"(?: ?(?:in )?(?:(?P<unit>{'|'.join(_SECONDS_PER)}|samples?|frames?)|(?:h+ )?m+ s+(?: [sf0]+)?))?"
 )
 _CLOCK = re.compile(r"(?:(?P<hours>[0-9]+):(?=[0-5]?[0-9]:))?(?P<minutes>[0-9]+):(?P<seconds>[0-5][0-9]([.,][0-9]*)?)")
 _NUMBER = re.compile(r"\+?(?P<digits>([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]{1,2})?) ?(?P<unit>[a-z]*)")
@@ -47,10 +47,19 @@ class Span:
 
 def time_columns(names: Sequence[str]) -> tuple[TimeColumn, ...]:
     """Find them among headers that are reduced to lower-case words. A duration counts only in place of an end."""
-    matches = [(index, _HEADER.fullmatch(name)) for index, name in enumerate(names)]
-    columns = [TimeColumn(_ROLES[match["role"]], index, match["unit"]) for index, match in matches if match]
+    matches = {index: match for index, name in enumerate(names) if (match := _HEADER.fullmatch(name))}
+    others = {_ROLES[match["role"]] for match in matches.values() if match["role"] != "offset"}
+    role_of = {**_ROLES, "offset": _role_of_offset(others)}
+    columns = [TimeColumn(role, i, match["unit"]) for i, match in matches.items() if (role := role_of[match["role"]])]
     roles = {column.role for column in columns}
     return tuple(column for column in columns if column.role != "duration" or roles == {"start", "duration"})
+
+
+def _role_of_offset(others: set[str]) -> str:
+    """An offset is the end after an onset, and the start before a duration. Alone, it may be no time at all."""
+    if "start" in others:
+        return "" if "end" in others else "end"
+    return "start" if others else ""
 
 
 def span_of(cells: Mapping[int, str], columns: Sequence[TimeColumn], decimal_mark: str) -> Span | None:

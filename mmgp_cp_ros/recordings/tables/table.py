@@ -41,13 +41,17 @@ class Table:
     layout: Layout
     decimal_mark: str
     rows: tuple[Row, ...]
+    ignored: tuple[str, ...] = ()  # the headers of the columns that hold something, and are not read
 
 
 def parse_table(source: TextFile, path: Path) -> Table:
     layout = find_layout(source.text, path)
     times = [column.index for column in layout.time_columns]
     used: list[tuple[int, str, list[str], str, dict[int, str]]] = []
+    unread = {column for column, name in enumerate(layout.header) if name.strip()} - layout.used_columns
+    filled: set[int] = set()
     for line, cells in data_rows(source.text, layout, path):
+        filled.update(column for column, cell in enumerate(cells) if column in unread and not is_blank(cell))
         name, coordinates = cells[layout.file_column], [cells[column] for column in layout.axis_columns]
         if name.strip() or not all(map(is_blank, coordinates)):
             unit = "" if layout.unit_column is None else cells[layout.unit_column].strip().lower()
@@ -73,7 +77,9 @@ def parse_table(source: TextFile, path: Path) -> Table:
         has_unit = bool(unit or any(layout.units) or any(map(unit_of, coordinates)))
         rows.append(Row(name, position, line, span_of(time_cells, layout.time_columns, mark), has_unit))
     _check_heights(rows, path)
-    return Table(path, source, layout, mark, tuple(rows))
+    return Table(
+        path, source, layout, mark, tuple(rows), tuple(layout.header[column].strip() for column in sorted(filled))
+    )
 
 
 def empty_table(path: Path, has_z: bool) -> Table:
