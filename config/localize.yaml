@@ -37,7 +37,9 @@
     # To serve only some of the model's pairs, list their indices, such as [0, 1].
     # The audio then holds all the model's channels, or just those pairs' in order.
     pairs: []
-    # For each of the model's channels, the audio's channel that carries it, from 0. Empty keeps the order.
+    # For each channel of the calibration's recordings, the audio's channel that carries it, from 0. List them all, also
+    # those that are in no pair: six for a ReSpeaker. With pairs above, two for each of those pairs will also do.
+    # Empty keeps the order.
     channel_map: []
 
 /**/localizer:

@@ -40,6 +40,7 @@ _DEFAULTS = {
 }
 # ROS applies sections in the order of their first mention, and `/**` may have come before the parameter file's own.
 _LAST_SECTION = "/**/*"
+_OUTER_NAMESPACE = "ros_namespace"  # where launch_ros keeps that of a file that includes ours
 
 
 def parameter_arguments(executable: str, *names: str) -> dict[str, str]:
@@ -88,7 +89,7 @@ def description(arguments: Arguments, actions: Callable[[Arguments], list[Any]])
     ]
 
     def expand(context: Any) -> list[Any]:
-        return actions({name: context.launch_configurations.get(name, "") for name in arguments})
+        return actions({name: context.launch_configurations.get(name, "") for name in (*arguments, _OUTER_NAMESPACE)})
 
     return LaunchDescription([*declared, OpaqueFunction(function=expand)])
 
@@ -131,9 +132,15 @@ def rviz(given: Arguments) -> Any:
         ExecutableInPackage(executable="rviz2", package="rviz2").perform(LaunchContext())
     except (LookupError, SubstitutionFailure):
         raise InputError("RViz 2 is not installed; install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true") from None
-    options = ["-d", str(shared_file("config/localize.rviz"))]
-    options += ["-f", given["frame_id"]] if given["frame_id"] else []
-    return Node(package="rviz2", executable="rviz2", namespace=given["namespace"] or None, arguments=options)
+    frame_id = _value("localizer", "frame_id", _localizer_setting(given, "frame_id") or defaults.FRAME_ID)
+    sim_time = _localizer_setting(given, "use_sim_time")
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"] or None,
+        arguments=["-d", str(shared_file("config/localize.rviz")), "-f", frame_id],
+        parameters=[{"use_sim_time": sim_time.lower() in ("true", "yes", "y", "on")}] if sim_time else [],
+    )
 
 
 def explain_absence(executable: str, given: Arguments, *switches: str) -> None:
@@ -170,6 +177,13 @@ def _parameter_files(given: Arguments) -> list[Path]:
     if not path.is_file():
         raise InputError(f"params_file {path} {'is not a file' if path.exists() else 'does not exist'}; check the path")
     return [path]
+
+
+def _localizer_setting(given: Arguments, name: str) -> str:
+    """The argument, or else what params_file gives the localizer."""
+    outer = "" if given["namespace"].startswith("/") else given.get(_OUTER_NAMESPACE, "")
+    full_name = "".join(f"/{part}" for part in f"{outer}/{given['namespace']}/localizer".split("/") if part)
+    return given.get(name) or "".join(ParameterFile(path).text_for(full_name, name) for path in _parameter_files(given))
 
 
 def _is_in_file(given: Arguments, executable: str, name: str) -> bool:

@@ -35,7 +35,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
     _worker: threading.Thread | None = None  # rclpy also destroys a node whose __init__ has raised
 
     def __init__(self) -> None:
-        super().__init__("audio_capture", CaptureParameters)
+        super().__init__("audio_capture", CaptureParameters, own_topic=defaults.AUDIO_TOPIC)
         self._state = (WARN, "starting")
         self._frames = self._overflows = self._skipped = self._losses_seen = 0
         self._loss_shown_until = float("-inf")

@@ -29,7 +29,7 @@ _MAX_NOTES = 4  # in one reason
 
 class Localizer(ReportingNode[LocalizerParameters]):
     def __init__(self) -> None:
-        super().__init__("localizer", LocalizerParameters)
+        super().__init__("localizer", LocalizerParameters, own_topic="utterances")
         model = load_model(self.parameters.model)
         self._tracks = StampedTracker(model)
         self._receiver = Receiver(model.settings, self.parameters.tolerance)
@@ -114,7 +114,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
     def _frame_mismatch(self) -> str:
         calibrated, own = self._tracks.tracker.model.calibration.frame_id, self.parameters.frame_id
-        if not calibrated or calibrated == own:
+        if not calibrated or calibrated.lstrip("/") == own:
             return ""
         return f"frame_id is {own!r}, but the model was calibrated in {calibrated[:100]!r}, and nothing is transformed"
 

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -16,6 +16,7 @@ from mmgp_cp_ros.receiving.decoding import delays_beside
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.overrides import foreign_keys, missed_sections
 from mmgp_cp_ros.ros.parameters import Chosen, as_text, default_values, descriptions, from_values, with_changes
+from mmgp_cp_ros.ros.rivals import Rivals
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LOG_PERIOD = 5.0  # s between log lines of one level
@@ -29,7 +30,8 @@ class Health:
 
 
 class ReportingNode(Node, Generic[Chosen]):
-    def __init__(self, name: str, kind: type[Chosen]) -> None:
+    def __init__(self, name: str, kind: type[Chosen], own_topic: str = "") -> None:
+        """No other node should publish `own_topic`."""
         super().__init__(name)
         self.parameters = from_values(kind, self._given_values(kind))
         for key in default_values(kind):
@@ -37,6 +39,7 @@ class ReportingNode(Node, Generic[Chosen]):
         self.add_on_set_parameters_callback(self._on_set)
 
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._rivals = Rivals(self, own_topic) if own_topic else None
         self._reported = (b"", float("-inf"))
         self._logged = ""
         self._logged_at: dict[bytes, float] = {}
@@ -105,7 +108,7 @@ class ReportingNode(Node, Generic[Chosen]):
 
     def _on_tick(self) -> None:
         now = time.monotonic()
-        health = self.tick(now)
+        health = self._with_rivals(self.tick(now), now)
         self._log(health, now)
         level, reported_at = self._reported
         if health.level != level or now - reported_at > timing.REPORT_PERIOD - timing.TICK / 2:
@@ -119,6 +122,15 @@ class ReportingNode(Node, Generic[Chosen]):
             report = DiagnosticArray(status=[status])
             report.header.stamp = self.get_clock().now().to_msg()
             self._diagnostics.publish(report)
+
+    def _with_rivals(self, health: Health, now: float) -> Health:
+        if self._rivals is None:
+            return health
+        health = replace(health, values={**health.values, **self._rivals.values})
+        if not (warning := self._rivals.warning(now)):
+            return health
+        message = warning if health.level == OK else f"{health.message}; {warning}"
+        return replace(health, level=max(health.level, WARN), message=message)
 
     def _log(self, health: Health, now: float) -> None:
         if health.message == self._logged or now - self._logged_at.get(health.level, float("-inf")) < _LOG_PERIOD:

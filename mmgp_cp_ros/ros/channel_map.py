@@ -12,8 +12,10 @@ def check_channel_map(channel_map: tuple[int, ...], settings: FeatureSettings, p
     is_subset = 0 < len(pairs) < len(settings.pairs)
     if len(channel_map) not in (0, settings.channel_count, 2 * len(pairs) * is_subset):
         alternative = f", or {2 * len(pairs)} for pairs {list(pairs)} alone" if is_subset else ""
+        unused = " (list those that are in no pair too)" * (len(settings.channels) < settings.channel_count)
         raise InputError(
-            f"channel_map lists {len(channel_map)} channels; the model needs {settings.channel_count}{alternative}"
+            f"channel_map lists {len(channel_map)} channels; "
+            f"the model needs {settings.channel_count}{unused}{alternative}"
         )
 
 

@@ -25,6 +25,7 @@ class About:
     text: str
     range: tuple[float, float] | None = None
     is_path: bool = False
+    is_frame: bool = False
     item: type = int  # of a list
 
 
@@ -79,7 +80,9 @@ class FeatureParameters(Parameters):
     hop: float = _parameter(defaults.HOP, "Seconds between estimates.", range=(limits.MIN_HOP, limits.MAX_HOP))
     pairs: tuple[int, ...] = _parameter((), "Indices of the model's pairs to serve, such as [0, 1]. Empty serves all.")
     channel_map: tuple[int, ...] = _parameter(
-        (), "For each of the model's channels, the audio's channel that carries it, from 0. Empty keeps the order."
+        (),
+        "For each channel of the calibration's recordings, paired or not, the audio's channel that carries it, from 0. "
+        "With the parameter pairs, it may list just those pairs' channels, two for each. Empty keeps the order.",
     )
 
     def __post_init__(self) -> None:
@@ -104,7 +107,9 @@ class LocalizerParameters(Parameters):
         defaults.MAX_WIDTH, "Widest interval, in metres, that is still OK; above 0.", range=(0, math.inf)
     )
     joint: bool = _parameter(False, "Make the whole box hold at the confidence, instead of each axis.")
-    frame_id: str = _parameter(defaults.FRAME_ID, "The frame in which the calibration positions were measured.")
+    frame_id: str = _parameter(
+        defaults.FRAME_ID, "The frame in which the calibration positions were measured.", is_frame=True
+    )
     tolerance: float = _parameter(
         defaults.TOLERANCE,
         "Most seconds between the ends of several hosts' windows that are fused.",
@@ -155,10 +160,12 @@ def with_changes(current: Chosen, values: Mapping[str, Any]) -> Chosen:
 
 
 def value_of(kind: type[Parameters], name: str, value: Any) -> Any:
-    """`value` as the parameter's type, with `~` expanded in a path."""
+    """`value` as the parameter's type, with `~` expanded in a path, and without the slash of a ROS 1 frame."""
     default, about = default_values(kind)[name], descriptions(kind)[name]
     if not isinstance(default, tuple):
         scalar = _as(type(default), name, value)
+        if about.is_frame:
+            return scalar.strip().lstrip("/")  # tf2 refuses /map
         return os.path.expanduser(scalar) if about.is_path else scalar
     if value is None:  # how ROS reads an empty list
         return ()

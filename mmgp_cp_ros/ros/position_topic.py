@@ -19,8 +19,8 @@ from mmgp_cp_ros.session.labels import Fix
 
 _KINDS = (PointStamped, PoseStamped, PoseWithCovarianceStamped, Odometry)
 _DISCOVERY_TIMEOUT = 10.0  # s from the start, in which a first message is waited for
-_STREAM_MESSAGES, _STREAM_SPAN = 10, 2.0  # a stream sends this many in so many s, while it stays in one place
-_STILL = 0.02  # m
+_STREAM_MESSAGES, _STREAM_SPAN = 10, 2.0  # a stream sends this many in so many s, while it neither moves nor turns
+_STILL, _STILL_ANGLE = 0.02, 0.05  # m, rad; AMCL is silent while parked, and publishes every 0.2 rad of a turn
 _WALL_CLOCK = 1e9  # s; a lower stamp is unset or simulated time, and says nothing about age
 _POLL = 0.05  # s
 
@@ -31,6 +31,7 @@ class PositionTopic:
     def __init__(self, topic: str) -> None:
         self.name = whole_topic_name(topic)
         self._recent: deque[tuple[float, Fix]] = deque(maxlen=_STREAM_MESSAGES)  # with their times of arrival
+        self._orientations: deque[tuple[float, ...]] = deque(maxlen=_STREAM_MESSAGES)
         self._heard, self._closing = threading.Event(), threading.Event()
 
     def __enter__(self) -> "PositionTopic":
@@ -82,12 +83,21 @@ class PositionTopic:
         number, streamed = (
             (self._recent[-1][1].number + 1, self._recent[-1][1].streamed) if self._recent else (0, False)
         )
-        if len(self._recent) == _STREAM_MESSAGES and not isinstance(message, PointStamped):
+        if not isinstance(message, PointStamped):
+            turn = _innermost(message.pose).orientation
+            self._orientations.append((turn.x, turn.y, turn.z, turn.w))
+        if len(self._recent) == _STREAM_MESSAGES and not isinstance(message, PointStamped) and not self._has_turned():
             then, first = self._recent[0]
             streamed |= now - then < _STREAM_SPAN and math.dist(first.position, (point.x, point.y)) < _STILL
         streamed |= isinstance(message, Odometry)
         self._recent.append((now, Fix((point.x, point.y), message.header.frame_id.lstrip("/"), age, number, streamed)))
         self._heard.set()
+
+    def _has_turned(self) -> bool:
+        """Unit quaternions that are a small angle apart lie half that from each other, or from the other's negative."""
+        last = self._orientations[-1]
+        negative = [-value for value in last]
+        return any(2 * min(math.dist(one, last), math.dist(one, negative)) > _STILL_ANGLE for one in self._orientations)
 
 
 def _innermost(pose: Any) -> Any:

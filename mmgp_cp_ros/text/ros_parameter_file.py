@@ -32,6 +32,14 @@ class ParameterFile:
             for section, values in self._sections
         )
 
+    def text_for(self, full_name: str, key: str) -> str:
+        """The single value that the node of this name gets for `key`, as it is written; or nothing."""
+        merged: dict[str, Any] = {}  # ROS applies the sections in the order of their first mention
+        for section, values in self._sections:
+            merged[section] = values.get(key, merged.get(section))
+        found = [value for section, value in merged.items() if value is not None and applies_to(section, full_name)]
+        return str(found[-1].value) if found and isinstance(found[-1], yaml.ScalarNode) else ""
+
     def with_floats(self, keys: Collection[str]) -> str | None:
         """The file's text with 1.0 for 1 in the lists at `keys`, or None if that changes nothing."""
         lists = (values[key] for _, values in self._sections for key in keys if key in values)

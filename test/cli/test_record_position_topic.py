@@ -1,5 +1,6 @@
 """`mmgp-cp record --position-topic` on real DDS and PortAudio."""
 
+import math
 import time
 
 import pytest
@@ -85,6 +86,21 @@ def test_a_best_effort_stream_is_heard_and_known_for_a_stream(rig, kind):
         timer.cancel()
         wait_until(lambda: topic.latest().age > 0.3, "it to age")
         assert (topic.latest().position, topic.latest().frame_id) == ((1, 2), "map")
+
+
+@pytest.mark.parametrize("headings", [range(14), [0, 1] * 7], ids=["round", "to and fro"])
+def test_a_turn_on_the_spot_does_not_make_amcl_a_stream(rig, headings):
+    with PositionTopic("where") as topic:
+        poses = rig.publisher("where", PoseWithCovarianceStamped)
+        for number, steps in enumerate(headings):
+            message = at(PoseWithCovarianceStamped, 1, 2)
+            message.pose.pose.orientation.z, message.pose.pose.orientation.w = (
+                math.sin(steps / 10),
+                math.cos(steps / 10),
+            )
+            poses.publish(message)
+            wait_until(lambda: topic.latest().number == number, "the pose")  # noqa: B023
+        assert not topic.latest().streamed
 
 
 def test_a_topic_of_another_type_is_named_with_those_that_would_do(tmp_path, rig):

@@ -173,3 +173,25 @@ def test_show_args_gives_the_nodes_defaults_and_ranges(rig):
     expected = {"confidence": "0.9", "hop": "0.25", "frame_id": "map", "features": "true", "loop": "false"}
     assert expected.items() <= shown.items()
     assert "From 0.01 to 100." in process.log
+
+
+@pytest.mark.parametrize(
+    ("arguments", "frame", "sim_time"),
+    [({}, "lab", "true"), ({"frame_id": "/hall", "use_sim_time": "false"}, "hall", "false")],
+)
+def test_rviz_gets_the_localizers_frame_and_clock(rig, talk, arguments, frame, sim_time):
+    """A script that prints its arguments and parameter file is installed as rviz2."""
+    prefix = rig.folder / "prefix"
+    marker, program = prefix / "share/ament_index/resource_index/packages/rviz2", prefix / "lib/rviz2/rviz2"
+    for path in marker, program:
+        path.parent.mkdir(parents=True)
+        path.write_text('#!/bin/sh\nfor last; do :; done\necho "$@" $(cat "$last") shown > rviz.txt\n')
+    program.chmod(0o755)
+    mine = parameter_file(rig, "localizer", "frame_id: lab\n    use_sim_time: true")
+    env = {"AMENT_PREFIX_PATH": f"{prefix}:{os.environ['AMENT_PREFIX_PATH']}"}
+    process = launch(rig, env=env, model=talk.model, features="false", rviz="true", params_file=mine, **arguments)
+    process.wait_for_log("process has finished cleanly")
+    told = (rig.folder / "rviz.txt").read_text()
+    assert f" -f {frame} " in told
+    assert f"use_sim_time: {sim_time} " in told
+    assert process.interrupt() == 0
