@@ -194,4 +194,5 @@ def test_rviz_gets_the_localizers_frame_and_clock(rig, talk, arguments, frame, s
     told = (rig.folder / "rviz.txt").read_text()
     assert f" -f {frame} " in told
     assert f"use_sim_time: {sim_time} " in told
+    process.wait_for_log("features on /rtf")  # the localizer has started, and can stop cleanly
     assert process.interrupt() == 0
