@@ -53,7 +53,7 @@ else()
   install(DIRECTORY ${weights} DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 endif()
 
-foreach(node audio_capture rtf_features localizer)
+foreach(node audio_capture rtf_features localizer speech_clips)
   install_executable(${node} lib/${PROJECT_NAME} nodes.start "\"${node}\"")
 endforeach()
 

@@ -1,4 +1,4 @@
-# Every parameter of the three nodes, at its default. Copy this file, keep what you change, and pass it with
+# Every parameter of the nodes, at its default. Copy this file, keep what you change, and pass it with
 #
 #   ros2 launch mmgp_cp_ros localize.launch.py params_file:=mine.yaml model:=room.mmgp device:=3
 #
@@ -60,3 +60,11 @@
     # Boxes whose sound is ignored, such as a television's. Can change while running.
     # Six numbers each, in metres in frame_id: x min, x max, y min, y max, z min, z max.
     ignore: []
+
+# Started only by the launch argument clips:=true.
+/**/speech_clips:
+  ros__parameters:
+    # The same file as for rtf_features. Required. Can change while running.
+    model: ""
+    # The same as for rtf_features.
+    channel_map: []

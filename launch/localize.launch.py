@@ -15,12 +15,14 @@ from mmgp_cp_ros.bringup.launching import (
     node,
     parameter_arguments,
     rviz,
+    with_clips,
 )
 
 ARGUMENTS = {
     **COMMON_ARGUMENTS,
     **parameter_arguments("localizer", "confidence", "max_width", "joint", "frame_id", "tolerance", "ignore"),
     "features": "false leaves out rtf_features, when microphone_host.launch.py supplies the features.",
+    "clips": "true also starts speech_clips, which publishes the sound of each utterance on speech.",
     "rviz": "true also starts RViz 2.",
 }
 
@@ -30,9 +32,11 @@ def _actions(given: Arguments) -> list[Node]:
     if flag(given, "features", default=True):
         nodes.append(node("rtf_features", given))
     if given["file"] or given["device"]:
-        nodes.append(node("audio_capture", given))
+        nodes.append(node("audio_capture", with_clips(given)))
     else:
         explain_absence("audio_capture", given, "file", "device")
+    if flag(given, "clips"):
+        nodes.append(node("speech_clips", given))
     if flag(given, "rviz"):
         nodes.append(rviz(given))
     return nodes

@@ -21,7 +21,7 @@ def install_prefix() -> Path:
 
 
 def executable(node: str) -> Path:
-    """The executable of `audio_capture`, `rtf_features` or `localizer`."""
+    """The executable of one of the package's nodes, such as `localizer`."""
     return install_prefix() / "lib" / PACKAGE / node
 
 

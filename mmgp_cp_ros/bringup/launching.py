@@ -34,7 +34,7 @@ Arguments = Mapping[str, str]
 
 _DEFAULTS = {
     **{name: as_text(value) for kind in KINDS.values() for name, value in default_values(kind).items()},
-    **dict.fromkeys(("use_sim_time", "respawn", "rviz"), "false"),
+    **dict.fromkeys(("use_sim_time", "respawn", "rviz", "clips"), "false"),
     "features": "true",
     "audio": defaults.AUDIO_TOPIC,
 }
@@ -127,13 +127,21 @@ def node(executable: str, given: Arguments, remappings: Arguments | None = None)
     )
 
 
+def with_clips(given: Arguments) -> Arguments:
+    """`given` for `audio_capture`. With `speech_clips`, a file waits for two subscribers, or for more if so set."""
+    if not flag(given, "clips"):
+        return given
+    count = _setting(given, "audio_capture", "subscribers")
+    return {**given, "subscribers": str(max(int(count) if count.isdecimal() else 0, 2))}
+
+
 def rviz(given: Arguments) -> Any:
     try:
         ExecutableInPackage(executable="rviz2", package="rviz2").perform(LaunchContext())
     except (LookupError, SubstitutionFailure):
         raise InputError("RViz 2 is not installed; install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true") from None
-    frame_id = _value("localizer", "frame_id", _localizer_setting(given, "frame_id") or defaults.FRAME_ID)
-    sim_time = _localizer_setting(given, "use_sim_time")
+    frame_id = _value("localizer", "frame_id", _setting(given, "localizer", "frame_id") or defaults.FRAME_ID)
+    sim_time = _setting(given, "localizer", "use_sim_time")
     return Node(
         package="rviz2",
         executable="rviz2",
@@ -179,10 +187,10 @@ def _parameter_files(given: Arguments) -> list[Path]:
     return [path]
 
 
-def _localizer_setting(given: Arguments, name: str) -> str:
-    """The argument, or else what params_file gives the localizer."""
+def _setting(given: Arguments, executable: str, name: str) -> str:
+    """The argument, or else what params_file gives that node."""
     outer = "" if given["namespace"].startswith("/") else given.get(_OUTER_NAMESPACE, "")
-    full_name = "".join(f"/{part}" for part in f"{outer}/{given['namespace']}/localizer".split("/") if part)
+    full_name = "".join(f"/{part}" for part in f"{outer}/{given['namespace']}/{executable}".split("/") if part)
     return given.get(name) or "".join(ParameterFile(path).text_for(full_name, name) for path in _parameter_files(given))
 
 

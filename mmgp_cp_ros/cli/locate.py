@@ -3,6 +3,7 @@
 import json
 import math
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mmgp_cp_ros import defaults
@@ -12,6 +13,7 @@ from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.api import Estimate, Located, Talker, Utterance
+    from mmgp_cp_ros.cli.clip_folder import ClipFolder
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,6 +27,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     kinds = parser.add_mutually_exclusive_group()
     kinds.add_argument("--utterances", action="store_true", help="one result for each thing that somebody said")
     kinds.add_argument("--talkers", action="store_true", help="with each window, list everybody who was heard lately")
+    parser.add_argument(
+        "--clips", type=Path, metavar="DIR", help="as --utterances, and write the sound of each as a mono WAV in DIR"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object for each result")
 
 
@@ -36,11 +41,18 @@ def run(args: Namespace) -> int:
 
     options = {**asdict(requirements(args)), "hop": args.hop, "topic": args.topic, "ignore": ignored(args)}
     check_hop(args.hop)
+    if args.clips and args.talkers:
+        raise InputError("--clips gives a result for each utterance, and --talkers one for each window; choose one")
     model = api.load(args.model)
+    folder = _clip_folder(args.clips) if args.clips else None
     status = 0
     for recording in args.recordings:
         try:
-            if args.utterances:
+            if folder:
+                said = api.utterances(model, recording, **options)
+                for utterance, path in folder.fill(model, recording, said, args.topic):
+                    print(_with_clip(_utterance_line(recording, utterance, args.json), path, args.json))
+            elif args.utterances:
                 for utterance in api.utterances(model, recording, **options):
                     print(_utterance_line(recording, utterance, args.json))
             else:
@@ -50,6 +62,18 @@ def run(args: Namespace) -> int:
             complain(args.command, error)
             status = 1
     return status
+
+
+def _clip_folder(path: Path) -> "ClipFolder":
+    from mmgp_cp_ros.cli.clip_folder import ClipFolder  # slow to import
+
+    return ClipFolder(path)
+
+
+def _with_clip(line: str, path: Path | None, as_json: bool) -> str:
+    if as_json:
+        return json.dumps({**json.loads(line), "clip": path and str(path)})
+    return f"{line}  {path or 'no clip: its audio is missing'}"
 
 
 def _utterance_line(name: str, utterance: "Utterance", as_json: bool) -> str:

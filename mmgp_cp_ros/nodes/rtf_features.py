@@ -1,34 +1,23 @@
 """The `rtf_features` node: audio in, the features of each window out, or why there are none."""
 
 import time
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.file import load_settings
-from mmgp_cp_ros.msg import AudioFrame, Delays, RtfFeatures
+from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.receiving.decoding import MUTED
 from mmgp_cp_ros.receiving.history import Unsent
 from mmgp_cp_ros.recordings.frames import Frame
 from mmgp_cp_ros.ros import messages, timing
+from mmgp_cp_ros.ros.audio_inlet import AudioInlet
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.channel_map import check_channel_map, in_model_order
-from mmgp_cp_ros.ros.inlet import Inlet, Receiver
 from mmgp_cp_ros.ros.mute import MuteListener
 from mmgp_cp_ros.ros.parameters import FeatureParameters
-from mmgp_cp_ros.ros.pcm_input import PcmInput
-
-try:
-    from audio_common_msgs.msg import AudioDataStamped, AudioInfo
-except ImportError:  # not installed, or the unrelated package of the same name
-    AudioDataStamped = AudioInfo = None
-
-_QUEUE = 200  # frames; AUDIO_MAX_DELAY bounds the latency, and this the memory
 
 
 class RtfFeaturesNode(ReportingNode[FeatureParameters]):
@@ -40,24 +29,14 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         # First, so that it is found no later than `rtf`.
         self._delays = self.create_publisher(Delays, self.delays_topic(), 100)
         self._publisher = self.create_publisher(RtfFeatures, "rtf", 10)
-        self._topic = self.resolve_topic_name(defaults.AUDIO_TOPIC)
+        self._audio = AudioInlet(self, self._on_audio)
+        self._topic = self._audio.topic
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
-        self._pcm = PcmInput()
         self._mute = MuteListener(self, self._on_mute)
         self._started = self._was_muted = False  # the latter: since the last window or fault
         self._frame_id = self._refusal = ""
         self._audio_due = self._window_due = self._refused_until = self._fault_sent = float("-inf")
-        self._windows = self._stale = self._info_rank = 0
-
-        receivers: dict[type, Receiver] = {AudioFrame: self._receiver(messages.from_audio)}
-        self._infos: list[Inlet] = []
-        if AudioDataStamped is not None:
-            receivers[AudioDataStamped] = self._receiver(self._from_pcm)
-            self._infos = [
-                Inlet(self, topic, {AudioInfo: partial(self._on_info, rank)}, depth=1, latched=True)
-                for rank, topic in enumerate(self._info_topics())
-            ]
-        self._audio = Inlet(self, defaults.AUDIO_TOPIC, receivers, _QUEUE)
+        self._windows = self._stale = 0
 
     def apply(self, parameters: FeatureParameters, reload_model: bool) -> None:
         if reload_model:
@@ -68,15 +47,14 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
     def tick(self, now: float) -> Health:
         values: dict[str, object] = {"windows": self._windows, "stale frames": self._stale}
         values.update({name.replace("_", " "): count for name, count in self._timeline.counts.items()})
-        for info in self._infos:
-            info.refresh()
+        self._audio.refresh_format()
         if not self._started:
             # A file starts to play when this node subscribes, so its first windows need someone to hear them.
             if not self._publisher.get_subscription_count():
                 return Health(WARN, f"waiting for a subscriber to {self._publisher.topic_name}", values)
             self._started = True
             self._audio_due = now + timing.AUDIO_TIMEOUT
-        self._audio.refresh()
+        self._audio.refresh_audio()
 
         level, problem = self._problem(now)
         if problem.startswith(MUTED):
@@ -92,36 +70,21 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._settings, self._unsent = settings, Unsent()
         self._pairs = pairs or tuple(range(len(settings.pairs)))
 
-    def _receiver(self, decode: Callable[[Any], Frame | None]) -> Receiver:
-        def receive(message: Any, transit: float) -> None:
-            now = time.monotonic()
-            if self._mute.is_muted(now):  # sent before the mute, and overtaken by the word of it
-                return
-            if self._delay.is_late(transit, now):
-                self._stale += 1
-                return
-            self._frame_id = message.header.frame_id
-            try:
-                frame = decode(message)
-                if frame is not None:
-                    self._push(in_model_order(frame, self.parameters.channel_map), now)
-            except InputError as error:
-                self._refusal, self._refused_until = f"audio refused: {error}", now + timing.AUDIO_TIMEOUT
-                self._publish_fault(self._refusal, now)
-
-        return receive
-
-    def _from_pcm(self, message: Any) -> Frame | None:
-        return self._pcm.frame(message.audio.data, messages.from_stamp(message.header.stamp))
-
-    def _info_topics(self) -> list[str]:
-        """`audio_info` and, unless that is remapped, its namesake beside the audio, which then outranks it."""
-        own, beside = self.resolve_topic_name("audio_info"), f"{self._topic.rpartition('/')[0]}/audio_info"
-        return ["audio_info"] if self.is_remapped("audio_info") or own == beside else ["audio_info", beside]
-
-    def _on_info(self, rank: int, message: Any, _transit: float) -> None:
-        if rank >= self._info_rank:
-            self._info_rank, self._pcm.info = rank, message
+    def _on_audio(self, message: Any, transit: float) -> None:
+        now = time.monotonic()
+        if self._mute.is_muted(now):  # sent before the mute, and overtaken by the word of it
+            return
+        if self._delay.is_late(transit, now):
+            self._stale += 1
+            return
+        self._frame_id = message.header.frame_id
+        try:
+            frame = self._audio.decode(message)
+            if frame is not None:
+                self._push(in_model_order(frame, self.parameters.channel_map), now)
+        except InputError as error:
+            self._refusal, self._refused_until = f"audio refused: {error}", now + timing.AUDIO_TIMEOUT
+            self._publish_fault(self._refusal, now)
 
     def _on_mute(self, now: float) -> None:
         """Start afresh, so that no window spans the mute."""
@@ -155,11 +118,8 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             return OK, f"{MUTED}the mute service has switched off {self._topic}"
         if now < self._refused_until:
             return ERROR, self._refusal
-        if self._audio.unreadable_types:
-            return ERROR, (
-                f"{self._topic} carries {', '.join(self._audio.unreadable_types)}; this node reads "
-                "mmgp_cp_ros/msg/AudioFrame and, where it is installed, audio_common_msgs/msg/AudioDataStamped"
-            )
+        if self._audio.problem:
+            return ERROR, self._audio.problem
         if now > self._audio_due:
             return ERROR, f"input stopped: no fresh audio on {self._topic}"
         if now > self._window_due:

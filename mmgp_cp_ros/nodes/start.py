@@ -12,7 +12,12 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.ros.lifetime import CRASHED, REFUSED, is_orphan
 from mmgp_cp_ros.ros.log_folder import log_folder_problem
 
-NODES = {"audio_capture": "AudioCapture", "rtf_features": "RtfFeaturesNode", "localizer": "Localizer"}
+NODES = {
+    "audio_capture": "AudioCapture",
+    "rtf_features": "RtfFeaturesNode",
+    "localizer": "Localizer",
+    "speech_clips": "SpeechClips",
+}
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

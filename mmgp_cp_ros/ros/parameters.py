@@ -88,11 +88,7 @@ class FeatureParameters(Parameters):
     def __post_init__(self) -> None:
         _require_model(self.model)
         check_hop(self.hop)
-        channels = self.channel_map
-        if len(set(channels)) < len(channels) or not all(0 <= channel < limits.MAX_CHANNELS for channel in channels):
-            raise InputError(
-                f"channel_map {list(channels)[:20]} must hold different channels from 0 to {limits.MAX_CHANNELS - 1}"
-            )
+        _check_channel_map(self.channel_map)
 
 
 @dataclass(frozen=True)
@@ -128,7 +124,24 @@ class LocalizerParameters(Parameters):
         IgnoredBoxes(self.ignore)  # checks them
 
 
-KINDS = {"audio_capture": CaptureParameters, "rtf_features": FeatureParameters, "localizer": LocalizerParameters}
+@dataclass(frozen=True)
+class ClipParameters(Parameters):
+    LIVE = ("model",)
+
+    model: str = _parameter("", "The file that `mmgp-cp fit` wrote. Required.", is_path=True)
+    channel_map: tuple[int, ...] = _parameter((), "The same as for rtf_features.")
+
+    def __post_init__(self) -> None:
+        _require_model(self.model)
+        _check_channel_map(self.channel_map)
+
+
+KINDS = {
+    "audio_capture": CaptureParameters,
+    "rtf_features": FeatureParameters,
+    "localizer": LocalizerParameters,
+    "speech_clips": ClipParameters,
+}
 
 Chosen = TypeVar("Chosen", bound=Parameters)
 
@@ -211,6 +224,13 @@ def _check_range(parameters: Parameters, name: str, unit: str) -> None:
     low, high = descriptions(type(parameters))[name].range or (-math.inf, math.inf)
     if not low <= value <= high:
         raise InputError(f"{name} must be from {low:g} to {high:g} {unit}, not {value:g}")
+
+
+def _check_channel_map(channels: tuple[int, ...]) -> None:
+    if len(set(channels)) < len(channels) or not all(0 <= channel < limits.MAX_CHANNELS for channel in channels):
+        raise InputError(
+            f"channel_map {list(channels)[:20]} must hold different channels from 0 to {limits.MAX_CHANNELS - 1}"
+        )
 
 
 def _require_model(path: str) -> None:

@@ -1,0 +1,1 @@
+"""The sound of one utterance, from the microphones steered at its talker."""
