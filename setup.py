@@ -33,6 +33,7 @@ CORE = [
 ]
 TEST = ["hypothesis>=6.100", "mcap>=1.1", "mypy>=1.10", "pytest>=7", "ruff>=0.6", "types-PyYAML", "types-tqdm"]
 BENCH = ["gpyconform", "pytest>=7", "torch"]  # the node benchmarks use the tests' harness
+WHISPER = ["torch", "transformers>=5"]  # for examples/recognizer.py
 
 # ROS 2 Kilted. These are community builds that under-declare their needs, hence the pins and the long list.
 ROS_MESSAGES = ["ros-geometry-msgs==5.5.1", "ros-std-msgs==5.5.1"]
@@ -137,7 +138,7 @@ setup(
     install_requires=CORE + ros(ROS_RUN),
     setup_requires=ros(ROS_BUILD),
     # The tests build a message package of their own.
-    extras_require={"test": TEST + ros([*ROS_BUILD, "setuptools"]), "bench": BENCH},
+    extras_require={"test": TEST + ros([*ROS_BUILD, "setuptools"]), "bench": BENCH, "whisper": WHISPER},
     data_files=[],
     distclass=WithBuiltParts,
     cmdclass={"install_data": InstallBuiltParts},

@@ -31,6 +31,7 @@ MAY_IMPORT = {
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},
     "session": CORE | GLUE | {"evaluation", "numpy", "scipy"},
     "clips": CORE | {"numpy", "scipy"},
+    "words": {"recordings", "numpy", "scipy", "torch", "transformers"},
     "watch": {"conformal", "model", "tracking", "numpy"},
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "clips", "numpy"},

@@ -20,9 +20,15 @@ NODES = {
 }
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_CHECK = 0.5  # s, for a node with no timer
 
 
 def main(name: str) -> int:
+    return serve(name, lambda: getattr(import_module(f"mmgp_cp_ros.nodes.{name}"), NODES[name])())
+
+
+def serve(name: str, make_node: Callable[[], Any]) -> int:
+    """Run a node until Ctrl-C, and return the exit code. An InputError from `make_node` is printed as a refusal."""
     # rclpy's own handler would shut the context down under a callback or thread that is publishing.
     signals: list[int] = []
     for number in _STOP_SIGNALS:
@@ -34,10 +40,9 @@ def main(name: str) -> int:
     def should_stop() -> bool:
         return bool(signals) or is_orphan()
 
-    node_class = getattr(import_module(f"mmgp_cp_ros.nodes.{name}"), NODES[name])
     try:
         _init()
-        return 0 if should_stop() else _serve(node_class(), should_stop)
+        return 0 if should_stop() else _serve(make_node(), should_stop)
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return REFUSED
@@ -67,7 +72,7 @@ def _serve(node: Any, should_stop: Callable[[], bool]) -> int:
     try:
         executor.add_node(node)
         while not should_stop():
-            executor.spin_once()  # the node's timer keeps this short
+            executor.spin_once(timeout_sec=_STOP_CHECK)
     except Exception:
         traceback.print_exc()
         return CRASHED
