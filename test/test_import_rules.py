@@ -24,6 +24,7 @@ MAY_IMPORT = {
     "model": {"features", "survey", "manifold", "locate", "conformal", "numpy", "scipy"},
     "tracking": {"features", "survey", "conformal", "model", "numpy", "scipy"},
     "text": {"numpy", "yaml"},
+    "arrays": {"recordings", "text", "numpy"},
     "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
     "receiving": {"features", "recordings", "numpy"},
     "simulation": {"recordings", "text", "numpy", "scipy", "pyroomacoustics"},

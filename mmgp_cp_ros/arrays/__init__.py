@@ -1,0 +1,1 @@
+"""Compact microphone arrays: where their microphones are, and which channels of which card."""

@@ -1,0 +1,90 @@
+"""Tables of poses: `time,x,y,yaw` for a recording, and `file,x,y,yaw` for the stops of a calibration."""
+
+import csv
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.arrays.odometry import Odometry
+from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.atomic import atomic_write
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.text.text_file import quoted, read_text
+
+STOPS_NAME = "stops.csv"
+
+_UNITS = {"time": "s", "x": "m", "y": "m", "yaw": "rad"}
+
+
+def read_odometry(path: str | Path) -> Odometry:
+    """Seconds from the recording's start, metres and radians."""
+    odometry, latest = Odometry(), -math.inf
+    yaws = []
+    for where, cell, pose in _rows(Path(path).expanduser(), "time"):
+        time = _number(cell, "time", where)
+        if time < latest:
+            raise InputError(f"{where}: the time goes back, from {latest:g} to {time:g} s")
+        if latest == -math.inf and time > 1e6:
+            raise InputError(f"{where}: the time is {time:g}; count it in seconds from the recording's start")
+        odometry.add(time, pose)
+        latest = time
+        yaws.append(pose.yaw)
+    if not yaws:
+        raise InputError(f"{path} holds no poses")
+    # In radians, a yaw passes a whole turn only by adding up, from within one, at a robot's pace.
+    if max(map(abs, yaws)) > math.tau and (min(map(abs, yaws)) > math.tau or odometry.frame(latest) > 1):
+        raise InputError(f"{path}: the yaw reaches {max(yaws, key=abs):g}; write it in radians, not in degrees")
+    return odometry
+
+
+def read_stops(folder: Path) -> dict[str, Pose]:
+    """The array's pose for each take that `record --odom` labelled, in a frame whose origin is the caller's spot."""
+    path = folder / STOPS_NAME
+    return {name.strip(): pose for _, name, pose in _rows(path, "file")} if path.exists() else {}
+
+
+def write_stops(folder: Path, stops: Mapping[str, Pose]) -> None:
+    lines = [f"{name},{pose.x:.4f},{pose.y:.4f},{pose.yaw:.4f}\n" for name, pose in stops.items()]
+    with atomic_write(folder / STOPS_NAME) as stream:
+        stream.write("".join(["file,x,y,yaw\n", *lines]).encode())
+
+
+def _rows(path: Path, key: str) -> Iterator[tuple[str, str, Pose]]:
+    """Each row's place in the file, its cell under `key`, and its pose."""
+    lines = list(enumerate(read_text(path, limits.MAX_TABLE_BYTES).text.split("\n"), start=1))
+    lines = [(number, line) for number, line in lines if line.strip(" \t,;") and not line.startswith("#")]
+    heading = lines[0][1] if lines else ""
+    delimiter = next((mark for mark in "\t;," if mark in heading), " ")
+    columns: list[int] = []
+    for number, line in lines or [(1, "")]:
+        where = f"{path}, line {number}"
+        if len(line) > limits.MAX_TABLE_ROW or "\0" in line:
+            raise InputError(f"{where} is not a row of a table")
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+        if not columns:
+            columns, width = [_column(cells, name, key, where) for name in (key, "x", "y", "yaw")], len(cells)
+            continue
+        if len(cells) <= max(columns) or "".join(cells[width:]).strip():
+            raise InputError(f"{where} has {len(cells)} cells, and the header has {width}")
+        first, *rest = (cells[column] for column in columns)
+        numbers = (_number(cell, name, where) for cell, name in zip(rest, ("x", "y", "yaw"), strict=True))
+        yield where, first, Pose(*numbers)
+
+
+def _column(header: list[str], name: str, key: str, where: str) -> int:
+    for column, cell in enumerate(header):
+        words = "".join(letter if letter.isalnum() else " " for letter in cell.lower()).split()
+        if words in ([name], [name, _UNITS.get(name)]):
+            return column
+    raise InputError(f"{where}: the header needs the columns {key}, x, y and yaw, in s, m and rad; it has no {name}")
+
+
+def _number(cell: str, name: str, where: str) -> float:
+    try:
+        value = float(cell.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= (math.inf if name == "time" else limits.MAX_COORDINATE) or math.isinf(value):
+        raise InputError(f"{where}: {name} is {quoted(cell)}, which is not a number of {_UNITS[name]}")
+    return value

@@ -1,0 +1,98 @@
+import math
+
+import numpy as np
+import pytest
+
+from mmgp_cp_ros.arrays.odometry import Odometry
+from mmgp_cp_ros.arrays.pose_tables import read_odometry, read_stops, write_stops
+from mmgp_cp_ros.arrays.poses import Pose, wrapped
+from mmgp_cp_ros.errors import InputError
+
+
+def following(route, times, memory=math.inf):
+    odometry = Odometry(memory)
+    for time in times:
+        odometry.add(time, route(time))
+    return odometry
+
+
+def turning(time):
+    return Pose(0.5 * time, 0.0, wrapped(3.0 + time))
+
+
+def test_a_mount_is_carried_round_with_the_robot():
+    array = Pose(1.0, 2.0, math.pi / 2).carrying(Pose(0.1, 0.0, math.pi / 2))
+    assert (array.x, array.y, abs(array.yaw)) == pytest.approx((1.0, 2.1, math.pi))
+    assert array.azimuth_of(np.array([1.0, 1.1])) == pytest.approx(math.pi / 2)
+
+
+@pytest.mark.parametrize("time", [0.14, 0.55, 1.2])
+def test_poses_are_interpolated_across_the_half_turn_and_a_little_beyond_the_last(time):
+    odometry = following(turning, np.arange(11) / 10)
+    assert vars(odometry.pose(time)) == pytest.approx(vars(turning(time)))
+    assert odometry.doubt(0, time) == ""
+
+
+def test_stale_missing_and_paused_odometry_is_doubted_but_a_parked_robot_may_be_silent():
+    odometry = following(turning, [1.0, 1.1, 1.2, 3.0, 3.1])
+    assert "missing" in odometry.doubt(0, 1.1)
+    assert "paused for 1.8 s" in odometry.doubt(1.1, 2.0)
+    assert "stale" in odometry.doubt(3.0, 3.6)
+    assert odometry.doubt(3.0, 3.2) == ""
+    assert following(lambda _: Pose(1, 1, 1), [0.0, 9.0]).doubt(2, 4) == ""
+
+
+@pytest.mark.parametrize("after", [Pose(0.5), Pose(yaw=0.6)])
+def test_a_jump_parts_the_poses_before_it_from_those_after(after):
+    odometry = following(lambda time: after if time > 1.05 else Pose(), np.arange(21) / 10)
+    assert odometry.doubt(0.5, 1.5) == "the odometry jumped"
+    assert odometry.doubt(0, 1.0) == odometry.doubt(1.2, 2) == ""
+    assert odometry.frame(0.5) != odometry.frame(1.5)
+
+
+def test_old_poses_are_let_go_and_time_that_runs_back_starts_again():
+    odometry = following(turning, np.arange(1000) / 10, memory=10)
+    assert odometry.doubt(90, 99) == "" and "missing" in odometry.doubt(70, 99)
+    frame = odometry.frame(99)
+    odometry.add(5.0, Pose())
+    odometry.add(5.1, Pose(math.nan))
+    assert odometry.frame(5) > frame and odometry.pose(5.1) == Pose()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,x,y,yaw\n0,0,0,0\n0.5,0.5,0,0.5\n",
+        "\ufeffYaw (rad);Time (s);x;y;note\r\n0;0;0;0;a\r\n0,5;0,5;0,5;0;b\r\n;;;;\r\n",
+        "# from odom\ntime x y yaw\n0 0 0 0\n5e-1  0.5 0 0.5",
+    ],
+)
+def test_a_table_of_poses_is_read_as_people_save_it(tmp_path, text):
+    (tmp_path / "poses.csv").write_bytes(text.encode())
+    assert read_odometry(tmp_path / "poses.csv").pose(0.25) == Pose(0.25, 0.0, pytest.approx(0.25))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "header needs the columns"),
+        ("time,x,y,yaw\n", "no poses"),
+        ("time,x,y,yaw (deg)\n0,0,0,0", "it has no yaw"),
+        ("time,x,y,yaw\n0,0,0,90\n1,0,0,90", "in radians"),
+        ("time,x,y,yaw\n" + "".join(f"{step / 10},0,0,{5 * step}\n" for step in range(9)), "in radians"),
+        ("time,x,y,yaw\n1,0,0,0\n0,0,0,0", "line 3: the time goes back"),
+        ("time,x,y,yaw\n1.7e9,0,0,0", "from the recording's start"),
+        ("time,x,y,yaw\n0,nan,0,0", "line 2: x is"),
+        ("time,x,y,yaw\n0,0,5,0,0", "line 2 has 5 cells"),
+    ],
+)
+def test_a_wrong_table_is_refused_with_its_cause(tmp_path, text, cause):
+    (tmp_path / "poses.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_odometry(tmp_path / "poses.csv")
+
+
+def test_stops_are_read_back(tmp_path):
+    assert read_stops(tmp_path) == {}
+    write_stops(tmp_path, stops := {"p001.wav": Pose(-1.0, 0.25, 3.0)})
+    assert read_stops(tmp_path) == stops
