@@ -13,6 +13,8 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -30,12 +32,22 @@ from mmgp_cp_ros.bringup.loopback import loopback_environment
 
 PATIENCE = 30.0  # s; only a failing test waits this long
 
+_running = weakref.WeakSet()
 
-def wait_until(condition, what, timeout=PATIENCE):
-    """Return the first true value of `condition()`. `what` is text, or a function that gives it."""
-    deadline = time.monotonic() + timeout
+
+def wait_until(condition, what, timeout=None):
+    """Return the first true value of `condition()`. `what` is text, or a function that gives it.
+
+    Without a `timeout`, the time in which a process waits for a core does not count: on a loaded computer, a dozen
+    interpreters can take a minute to start.
+    """
+    began, before = time.monotonic(), {process: process.starved for process in _running}
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout} s for {what() if callable(what) else what}"
+        waited = time.monotonic() - began
+        if timeout is None and waited > PATIENCE:
+            waited -= max((process.starved - seconds for process, seconds in before.items()), default=0)
+        limit = PATIENCE if timeout is None else timeout
+        assert waited < limit, f"waited {limit} s for {what() if callable(what) else what}"
         time.sleep(0.02)
     return value
 
@@ -45,6 +57,16 @@ class Process:
         self._log_path = log_path
         with open(log_path, "w") as log:
             self.popen = subprocess.Popen(command, env=environment, cwd=log_path.parent, stdout=log, stderr=log)
+        self._starved = 0.0
+        _running.add(self)
+
+    @property
+    def starved(self):
+        """Seconds for which its main thread has been ready to run, and has had no core."""
+        with suppress(OSError, IndexError):
+            if self.is_running:
+                self._starved = int(Path(f"/proc/{self.popen.pid}/schedstat").read_text().split()[1]) / 1e9
+        return self._starved
 
     @property
     def log(self):
@@ -88,7 +110,7 @@ class Inbox:
     def messages(self, since=0.0):
         return [message for at, message in self.arrivals if at >= since]
 
-    def arrival(self, condition=lambda _: True, since=0.0, timeout=PATIENCE):
+    def arrival(self, condition=lambda _: True, since=0.0, timeout=None):
         """Wait for the first message since `since` that meets `condition`, and return (time, message)."""
         return wait_until(
             lambda: next((entry for entry in self.arrivals if entry[0] >= since and condition(entry[1])), None),
@@ -96,7 +118,7 @@ class Inbox:
             timeout,
         )
 
-    def wait_for(self, condition=lambda _: True, since=0.0, timeout=PATIENCE):
+    def wait_for(self, condition=lambda _: True, since=0.0, timeout=None):
         return self.arrival(condition, since, timeout)[1]
 
 
@@ -125,8 +147,9 @@ class Rig:
 
     def __exit__(self, *_):
         for process in self.processes:
+            state = f"exit code {process.popen.poll()}, {process.starved:.1f} s without a core"
             process.kill()
-            print(f"--- {process.popen.args}\n{process.log}")  # pytest shows this when the test has failed
+            print(f"--- {process.popen.args}: {state}\n{process.log}")  # pytest shows this when the test has failed
         self._spinning = False
         self._thread.join()
         self._executor.shutdown()
