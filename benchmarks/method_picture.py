@@ -10,11 +10,12 @@ from matplotlib.patches import Rectangle
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
-from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.features.slices import pooled
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
 from mmgp_cp_ros.simulation.presets import living_room
 from mmgp_cp_ros.simulation.scene import Scene
 from mmgp_cp_ros.simulation.talker import synthetic_speech
+from mmgp_cp_ros.survey.curves import Curves
 
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
 
@@ -27,16 +28,17 @@ def main(out: str) -> None:
     scene, locator = Scene(room), model.locator
     audio = scene.take(scene.person(rng, (*model.region.mean(axis=1) + 0.5, 1.55)), synthetic_speech, rng)
     window = api.FeatureStream(model.settings, SAMPLE_RATE, audio.shape[1]).push(audio)[4]
-    fix = locator.fix(speech_in(window.slices), tuple(locator.survey.links.tolist()))
+    fix, finder = locator.fix(pooled(window.slices), locator.links), locator.on(locator.links, 1.0).search
+    heard = finder.upright(Curves.of(pooled(window.slices), locator.survey.links, SAMPLE_RATE))
     geometry, estimate = locator.survey.geometry, model.locate(window)
 
     figure = Figure(figsize=(12, 4.2), constrained_layout=True)
     curves, survey, search, interval = figure.subplots(1, 4)
     across_pairs = np.diff(locator.ends // 2)[:, 0] > 0
-    rows = np.argsort(-fix.curves.values.max(axis=1) * across_pairs)[[0, 4, 8]]
-    metres = (np.arange(fix.curves.values.shape[1]) - fix.curves.middle) * fix.curves.step
+    rows = np.argsort(-heard.values.max(axis=1) * across_pairs)[[0, 4, 8]]
+    metres = (np.arange(heard.values.shape[1]) - heard.middle) * heard.step
     for height, row in enumerate(rows):
-        curves.plot(metres, fix.curves.values[row] + 16 * height, color=BLUE, linewidth=0.6)
+        curves.plot(metres, heard.values[row] + 16 * height, color=BLUE, linewidth=0.6)
         curves.plot(geometry.differences(fix.place, locator.ends)[row], 16 * height - 4, "^", color=ORANGE)
         curves.text(-5.8, 16 * height + 8, "microphones {} and {}".format(*locator.ends[row]), fontsize=8)
     curves.set(title="1. Delays: ▲ is the direct path", xlabel="difference of paths [m]", xlim=(-6, 6), yticks=[])
@@ -47,12 +49,14 @@ def main(out: str) -> None:
     survey.legend(loc="lower center", fontsize=8, ncol=3, bbox_to_anchor=(0.5, -0.2))
 
     x, y = np.meshgrid(*(np.arange(0, side, 0.02) for side in room.size[:2]))
-    scores = [[fix.score_at(np.array([*point, fix.place[2]])) for point in row] for row in np.stack([x, y], axis=2)]
-    search.pcolormesh(x, y, scores, cmap="magma_r", vmin=0, vmax=0.6 * fix.score, shading="auto", rasterized=True)
+    scores = [
+        [finder.score_at(heard, np.append(point, fix.place[2])) for point in row] for row in np.stack([x, y], axis=2)
+    ]
+    search.pcolormesh(x, y, scores, cmap="magma_r", vmin=0, vmax=0.6 * np.max(scores), shading="auto", rasterized=True)
     for axes, title in (survey, "2. Survey: microphones from 20 takes"), (search, "3. Search: where the delays agree"):
         axes.set(title=title, xlim=(0, room.size[0]), ylim=(0, room.size[1]), aspect="equal")
 
-    misses = locator.labels - [one.place[:2] for one in locator.left_out(tuple(fix.links.tolist()))]
+    misses = locator.labels - [one.place[:2] for one in locator.left_out(fix.links)]
     interval.plot(*(100 * misses).T, "+", color="grey")
     corner, size = 100 * (estimate.lower - estimate.position), 100 * (estimate.upper - estimate.lower)
     interval.add_patch(Rectangle(corner, *size, color=GREEN, alpha=0.25))

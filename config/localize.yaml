@@ -52,6 +52,8 @@
     max_width: 1.0
     # Make the whole box hold at the confidence, instead of each axis. Can change while running.
     joint: false
+    # Locate only voices. With false, any sound that rises above the background is located.
+    voices_only: true
     # The frame in which the calibration positions were measured. The node warns if the model names another.
     frame_id: map
     # With several feature nodes: the most seconds between the ends of windows that are fused.

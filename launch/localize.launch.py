@@ -20,7 +20,9 @@ from mmgp_cp_ros.bringup.launching import (
 
 ARGUMENTS = {
     **COMMON_ARGUMENTS,
-    **parameter_arguments("localizer", "confidence", "max_width", "joint", "frame_id", "tolerance", "ignore"),
+    **parameter_arguments(
+        "localizer", "confidence", "max_width", "joint", "frame_id", "tolerance", "ignore", "voices_only"
+    ),
     "features": "false leaves out rtf_features, when microphone_host.launch.py supplies the features.",
     "clips": "true also starts speech_clips, which publishes the sound of each utterance on speech.",
     "rviz": "true also starts RViz 2.",

@@ -8,7 +8,7 @@ for window in api.locate(api.load("room.mmgp"), "talk.wav", confidence=0.9):
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mmgp_cp_ros import defaults
@@ -22,8 +22,8 @@ from mmgp_cp_ros.model.file import save_model as save
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.dataset import read_dataset
 from mmgp_cp_ros.refitting import Refitted, refit
-from mmgp_cp_ros.tracking.results import Talker, Update, Utterance
-from mmgp_cp_ros.tracking.tracker import Tracker
+from mmgp_cp_ros.results import Talker, Update, Utterance
+from mmgp_cp_ros.tracker import Tracker
 from mmgp_cp_ros.windows import read_windows
 
 __all__ = [
@@ -84,13 +84,14 @@ def locate(
     hop: float = defaults.HOP,
     topic: str | None = None,
     ignore: Sequence[float] = (),
+    voices_only: bool = True,
 ) -> Iterator[Located]:
     """Stream an audio file or a bag, and yield an estimate for each window.
 
     `topic` picks one of a bag's. `ignore` holds six numbers for each box whose sound is ignored: x min, x max, y min,
-    y max, z min, z max.
+    y max, z min, z max. Without `voices_only`, any sound is located.
     """
-    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore)
+    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore, voices_only)
     yield from _located(tracker, recording, hop, topic)
 
 
@@ -104,19 +105,28 @@ def utterances(
     hop: float = defaults.HOP,
     topic: str | None = None,
     ignore: Sequence[float] = (),
+    voices_only: bool = True,
 ) -> Iterator[Utterance]:
     """Like `locate`, but yield one result for each thing that somebody said."""
-    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore)
+    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore, voices_only)
     for located in _located(tracker, recording, hop, topic):
         yield from located.utterances
-    yield from tracker.finish()
 
 
 def _located(tracker: Tracker, recording: str | Path, hop: float, topic: str | None) -> Iterator[Located]:
-    settings, end = tracker.model.settings, None
-    for end, stamp_ns, features in read_windows(recording, settings, hop, topic):
-        update = tracker.update(features, end)
-        start = round(end - settings.window, 6) + 0.0
-        yield Located(start, end, stamp_ns, update.estimate, update.talkers, update.utterances)
-    if end is None:
-        raise InputError(f"{recording} is shorter than the model's window of {settings.window:g} s")
+    """Each window is held until the next is known to exist, since the last one also has the unfinished utterance."""
+    settings, held = tracker.model.settings, None
+    try:
+        for end, stamp_ns, features in read_windows(recording, settings, hop, topic, padded=True):
+            if held is not None:
+                yield held
+            held, update = None, tracker.update(features, end)
+            start = round(end - settings.window, 6) + 0.0
+            held = Located(start, end, stamp_ns, update.estimate, update.talkers, update.utterances)
+    except InputError:
+        if held is not None:
+            yield held
+        raise
+    if held is None:
+        raise InputError(f"{recording} holds too little sound to locate: less than a quarter of a second, or no window")
+    yield replace(held, utterances=held.utterances + tracker.finish())

@@ -1,7 +1,7 @@
 """A dataset to a calibration: which windows of which recordings become samples."""
 
 import hashlib
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,12 +11,13 @@ import numpy as np
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.config import Config
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.settings import FeatureSettings
-from mmgp_cp_ros.features.slices import Correlations, Slice
+from mmgp_cp_ros.features.slices import Correlations, Slice, pooled
 from mmgp_cp_ros.features.window import WindowFeatures, stack
 from mmgp_cp_ros.locate.screening import screen
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, SAME_POSITION, Calibration, group_positions
-from mmgp_cp_ros.model.soundings import Soundings, speech_in, surveyed_count
+from mmgp_cp_ros.model.soundings import CALL_LENGTHS, Soundings, surveyed_count
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.parallel import Map, parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
@@ -28,6 +29,7 @@ from mmgp_cp_ros.survey.region import typical_labels
 from mmgp_cp_ros.windows import read_windows
 
 TAKE_SLICES = 60  # of one recording that the survey hears: 15 s
+VOICED_SHARE = 0.25  # of the slices with sound, below which a take holds a test noise
 BEYOND_LABELS = 3.0  # m by which two microphones may be further apart than any two labels
 
 
@@ -38,6 +40,8 @@ class _Harvest:
     windows: list[WindowFeatures] = field(default_factory=list)
     problem: str = ""  # why it gave no window
     speech: Correlations | None = None  # all of a labelled recording's
+    call: tuple[Slice, ...] = ()  # the part of that which is scored
+    is_voice: bool = False
 
 
 def calibrate(
@@ -46,7 +50,7 @@ def calibrate(
     """The calibration, and warnings about recordings that it could not use.
 
     Windows of one position resemble each other far more than a new position resembles any, so scoring several
-    would make the intervals too narrow. Each position gives one window, drawn without regard to its quality.
+    would make the intervals too narrow. Each position gives one window and one call, whatever their quality.
     """
     settings = _settings_for(dataset, config)
     labelled = [entry for entry in dataset.entries if entry.position is not None]
@@ -62,7 +66,8 @@ def calibrate(
     surveyed = {entry.line for entry, place in zip(by_lot, places, strict=True) if place in drawn}
 
     chosen: list[tuple[Entry, WindowFeatures]] = []
-    delays: dict[int, tuple[Correlations, Correlations]] = {}  # of the window and of the take, by line
+    delays: dict[int, tuple[tuple[Slice, ...], Correlations]] = {}  # of the call and of the take, by line
+    voices = 0
     unlabelled: list[WindowFeatures] = []
     warnings = []
     harvests: Iterator[_Harvest] = map_over(partial(_harvest, settings=settings, surveyed=surveyed), dataset.entries)
@@ -74,7 +79,8 @@ def calibrate(
         else:
             chosen.append((entry, harvest.windows[0]))
             if harvest.speech is not None:
-                delays[entry.line] = speech_in(harvest.windows[0].slices), harvest.speech
+                delays[entry.line] = harvest.call, harvest.speech
+            voices += harvest.is_voice
 
     positions = np.array([entry.position for entry, _ in chosen], float)
     firsts = sorted(set(group_positions(positions)))
@@ -91,12 +97,13 @@ def calibrate(
     lines = [entry.line for entry in by_lot if entry.line in delays and entry.line in row_of][:most]
     soundings = Soundings(
         rows=tuple(row_of[line] for line in lines),
-        windows=tuple(delays[line][0] for line in lines),
+        calls=tuple(delays[line][0] for line in lines),
         takes=tuple(delays[line][1] for line in lines),
-        talk=tuple(speech_in(window.slices) for window in _thinned(unlabelled, limits.MAX_SURVEYED_TALK) if lines),
+        talk=tuple(pooled(window.slices) for window in _thinned(unlabelled, limits.MAX_SURVEYED_TALK) if lines),
     )
+    sound = "voice" if 2 * voices >= len(chosen) else "other"
     calibration = Calibration(
-        settings, references, positions, names, height, soundings if lines else None, dataset.frame_id
+        settings, references, positions, names, height, soundings if lines else None, dataset.frame_id, sound
     )
     return calibration, warnings
 
@@ -130,13 +137,20 @@ def _check_position_count(count: int, subject: str) -> None:
 def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Harvest:
     """Of a labelled recording, delays are computed only if its line is `surveyed`."""
     problems: Counter[str] = Counter()
-    speech: deque[Slice] = deque(maxlen=TAKE_SLICES)
+    voiced: list[Slice] = []  # the first of the recording, each with the slice before it
+    sounding: list[Slice] = []  # the same for any sound
     if entry.position is not None and entry.line not in surveyed:
         settings = replace(settings, method=settings.rtf_method)
 
     def usable() -> Iterator[WindowFeatures]:
-        for _, _, window in read_windows(entry.recording, settings, defaults.HOP):
-            speech.extend(window.slices[-1:] if window.start else window.slices)
+        earlier: list[Slice] = []
+        for end, _, window in read_windows(entry.recording, settings, defaults.HOP):
+            for piece in window.slices[-1:] if window.start else window.slices:
+                piece = piece.shifted(end)
+                for kept, holds in (voiced, piece.voiced), (sounding, piece.levels.max() > ACTIVE):
+                    if holds and len(kept) < TAKE_SLICES:
+                        kept += [one for one in (*earlier, piece) if one not in kept[-1:]]
+                earlier = [piece]
             screening = screen(window, settings)
             if screening.talking and len(screening.dropped) == (len(screening.doubted) if surveyed else 0):
                 yield window
@@ -152,18 +166,27 @@ def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Ha
                 windows = _thinned([*windows, _compact(window)], 2 * limits.MAX_UNLABELLED)
                 free_from = window.end
     elif drawn := min(usable(), key=lambda window: _lot(entry, window.start), default=None):
-        # The geometry answers only voices, so a calibration with a test noise is left to the manifold process.
-        is_surveyed = settings.links and any(one.syllable for one in speech)
-        return _Harvest([_compact(drawn)], speech=speech_in(speech) if is_surveyed else None)
+        is_voice = len(voiced) >= VOICED_SHARE * len(sounding) and bool(voiced)
+        speech = voiced if is_voice else [replace(one, voiced=True) for one in sounding]
+        if not (settings.links and speech):
+            return _Harvest([_compact(drawn)], is_voice=is_voice)
+        return _Harvest([_compact(drawn)], speech=pooled(speech), call=_call(entry, speech), is_voice=is_voice)
     if windows:
         return _Harvest(windows)
     short = f"it is shorter than the window of {settings.window:g} s; record longer, or lower --window"
     return _Harvest(problem=problems.most_common(1)[0][0] if problems else short)
 
 
+def _call(entry: Entry, speech: list[Slice]) -> tuple[Slice, ...]:
+    """The beginning of a take's speech, with its pauses closed up. Its length is drawn by lot."""
+    length = np.interp(_lot(entry, -2.0)[0], (0, 255), CALL_LENGTHS)
+    step = speech[0].end - speech[0].start
+    return tuple(one.shifted(at * step - one.start) for at, one in enumerate(speech[: 1 + round(length / step)]))
+
+
 def _compact(window: WindowFeatures) -> WindowFeatures:
     """With its slices added up, as one."""
-    return replace(window, slices=(replace(window.slices[-1], correlations=speech_in(window.slices)),))
+    return replace(window, slices=(replace(window.slices[-1], correlations=pooled(window.slices)),))
 
 
 def _lot(entry: Entry, start: float) -> bytes:

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.features.slices import Slice, pooled
+from mmgp_cp_ros.locate.evidence import NoLocator
 from mmgp_cp_ros.model.model import Model
-from mmgp_cp_ros.model.soundings import speech_in
+from mmgp_cp_ros.model.watching import RigWatch
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.survey.mending import MIN_SOUNDS, Change, changes, mend
-from mmgp_cp_ros.tracking.rig_monitor import ENOUGH_PLACES, RigMonitor
-from mmgp_cp_ros.tracking.speech import Speech, SpeechDetector
+from mmgp_cp_ros.survey.monitor import ENOUGH_PLACES
+from mmgp_cp_ros.tracking.belief import Belief
+from mmgp_cp_ros.tracking.talkers import TalkerTracker
 from mmgp_cp_ros.windows import read_windows
 
 PIECE = 8  # slices; longer speech is cut up, since its talker may walk
@@ -43,41 +45,42 @@ def refit(
             f"the recordings hold {len(talk)} pieces of speech, and refit needs {MIN_SOUNDS}; record a minute or two"
         )
 
-    monitor = RigMonitor(locator, model.settings, places=len(talk))
-    for sound in talk * HEARINGS:
-        if links := locator.usable(sound.links, monitor.state.excluded):
-            fix = locator.fix(sound, links, monitor.state.slowness)
-            monitor.add(sound, fix)
+    watch = RigWatch(locator, model.settings, places=len(talk))
+    monitor = watch.monitor
+    assert monitor is not None
+    for _ in range(HEARINGS):
+        health = watch.health
+        for piece in talk:
+            if links := locator.usable(piece[0].correlations.links, health.excluded):
+                watch.add([Belief(locator.fix(pooled(piece), links, health.air), slices=piece)])
         while monitor.work():
             pass
-    if monitor.several or (monitor.is_lost and not monitor.faults):
-        raise InputError(f"too little stayed put to hold the frame: {monitor.warning}; undo that, or calibrate again")
+    health = watch.health
+    if health.lost:
+        raise InputError(f"too little stayed put to hold the frame: {health.warning}; undo that, or calibrate again")
     if not monitor.has_verdict:
         raise InputError(
             f"the talk has a clear place at fewer than {ENOUGH_PLACES} spots; record it from all over the room. "
             "If it is, too little stayed put to hold the frame: record a new calibration"
         )
-    if not monitor.faults:
+    if not health.faults:
         return Refitted(model, [])
     survey, rate = locator.survey, model.settings.sample_rate
-    mended = mend(survey, locator.region, locator.ends, talk, sorted(monitor.faults), monitor.state.slowness, rate)
+    mended = mend(
+        survey, locator.region, locator.ends, list(map(pooled, talk)), sorted(health.faults), health.air, rate
+    )
     result = Model(model.calibration, model.hyperparameters, replace(survey, mended=mended))
     return Refitted(result, changes(survey.current, mended, rate))
 
 
-def _talk_in(recording: str | Path, model: Model, topic: str | None) -> list[Correlations]:
-    detector, until = SpeechDetector(), -float("inf")
-    talk: list[Correlations] = []
-
-    def keep(speech: Speech | None) -> None:
-        slices = [heard.slice for heard in speech.heard] if speech else []
-        pieces = (slices[start : start + PIECE] for start in range(0, len(slices), PIECE))
-        talk.extend(speech_in(piece) for piece in pieces if len(piece) >= SHORTEST)
-
+def _talk_in(recording: str | Path, model: Model, topic: str | None) -> list[tuple[Slice, ...]]:
+    tracker, until, turns = TalkerTracker(voices_only=model.calibration.sound != "other"), -float("inf"), []
     for end, _, window in read_windows(recording, model.settings, defaults.HOP, topic):
         for piece in (one.shifted(end) for one in window.slices):
             if piece.centre > until or end < until:
                 until = piece.end
-                keep(detector.add(piece))
-    keep(detector.close())
-    return talk
+                turns += tracker.take(piece, NoLocator().scan)
+    pieces = (
+        turn.slices[at : at + PIECE] for turn in turns + tracker.close() for at in range(0, len(turn.slices), PIECE)
+    )
+    return [piece for piece in pieces if len(piece) >= SHORTEST]

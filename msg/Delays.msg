@@ -40,7 +40,7 @@ float64[] ends
 # Per slice: the moment that its correlations are about [s from the stamp, between its start and end].
 float64[] centres
 
-# Per slice: whether a syllable ended in it, which a clap, a knock, a fan or a motor does not give.
+# Per slice: whether it holds a voice. In a bag from an earlier release: whether a syllable ended in it.
 bool[] syllables
 
 # Slices x 10 equal parts: power over that of the steady background [no unit, 0 or more]. About 1 in silence.

@@ -12,17 +12,21 @@ BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "li
 BASE |= {"input_warnings", "numeric", "wording"}
 GLUE = {"api", "config", "fitting", "refitting", "windows"}
 CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text", "manifold", "locate", "conformal"}
+CORE |= {"pipeline", "results", "tracker"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
     "numeric": {"numpy"},
-    "conformal": {"numpy"},
-    "manifold": {"features", "conformal", "numpy", "scipy"},
-    "locate": {"features", "numpy"},
+    "conformal": {"locate", "manifold", "tracking", "numpy"},
+    "manifold": {"features", "numpy", "scipy"},
+    "locate": {"features", "survey", "manifold", "numpy"},
     "features": {"numpy", "scipy"},
     "survey": {"features", "numpy", "scipy"},
-    "model": {"features", "survey", "manifold", "locate", "conformal", "numpy", "scipy"},
-    "tracking": {"features", "survey", "conformal", "model", "numpy", "scipy"},
+    "model": {"features", "survey", "manifold", "locate", "tracking", "conformal", "pipeline", "numpy", "scipy"},
+    "tracking": {"features", "locate", "numpy"},
+    "results": {"conformal"},
+    "pipeline": {"locate", "tracking", "conformal", "results", "numpy"},
+    "tracker": {"features", "locate", "tracking", "conformal", "results", "pipeline", "model", "numpy"},
     "text": {"numpy", "yaml"},
     "arrays": {"recordings", "text", "numpy"},
     "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
@@ -33,7 +37,7 @@ MAY_IMPORT = {
     "session": CORE | GLUE | {"evaluation", "numpy", "scipy"},
     "clips": CORE | {"numpy", "scipy"},
     "words": {"recordings", "numpy", "scipy", "torch", "transformers"},
-    "watch": {"conformal", "model", "tracking", "numpy"},
+    "watch": {"conformal", "results", "numpy"},
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "clips", "numpy"},
     "planning": ROS,
@@ -52,7 +56,7 @@ def imported_by(source, part):
             continue
         for name in names:
             first = name.removeprefix("mmgp_cp_ros.").split(".")[0]
-            if first not in {part, "__version__", *BASE, *sys.stdlib_module_names}:
+            if first not in {part, "__path__", "__version__", *BASE, *sys.stdlib_module_names}:
                 yield "msg" if first.endswith(("_msgs", "_srvs")) else first
 
 

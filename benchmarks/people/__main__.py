@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.people import calibrations, changes, sounds, talk
+from benchmarks.people import calibrations, changes, sounds, talk, voices
+from benchmarks.people.recorded import Recorded
 from benchmarks.people.stage import Stage
 from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
 from mmgp_cp_ros.evaluation.summary import as_columns
@@ -32,16 +33,20 @@ STUDIES = {
     "hour": (talk.hour, (4, 0)),
     "sounds": (sounds.sounds, (6, 0)),
     "machines": (sounds.machines, (6, 0)),
+    "voices": (voices.voices, (3, 0)),
+    "vocal": (voices.vocal, (3, 0)),
+    "beside": (voices.beside, (4, 0)),
     "paths": (changes.signal_paths, (6, 0)),
     "moved": (changes.moved, (6, 0)),
     "adaptive": (changes.adaptive_cases, (3, 0)),
 }
+QUICK = ("still", "noise", "calls", "walking", "several", "sounds", "machines", "voices", "beside", "paths", "moved")
 MEDIANS = ("width", "error", "adaptive width", "named after", "delay", "width ratio")  # other figures are means
 
 
-def _run(job: tuple[str, str, int], data: Path, cache: Path) -> list[tuple[str, dict]]:
+def _run(job: tuple[str, str, int], data: Path, cache: Path, tuning: bool) -> list[tuple[str, dict]]:
     study, kind, seed = job
-    stage = Stage(ROOMS[kind](seed), seed, RecordedSpeech(data / "speech"), Cache(cache))
+    stage = Stage(ROOMS[kind](seed), seed, RecordedSpeech(data / "speech"), Cache(cache), Recorded(data, tuning))
     return [(f"{kind}: {row}", figures) for row, figures in STUDIES[study][0](stage)]
 
 
@@ -64,10 +69,13 @@ def _table(results: list[tuple[str, dict]]) -> str:
 
 def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks.people", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="folder with speech/")
+    parser.add_argument("--data", type=Path, required=True, help="folder with speech/, calls/ and sounds/")
     parser.add_argument("--cache", type=Path, default=default_cache_folder())
     parser.add_argument("--rooms", type=int, help="of each kind, in place of each study's own number")
-    parser.add_argument("--tuning", action="store_true", help="use the rooms that the constants were chosen on")
+    parser.add_argument("--quick", action="store_true", help="a regression run: the main studies, in one room each")
+    parser.add_argument(
+        "--tuning", action="store_true", help="use the rooms and recordings that the constants were chosen on"
+    )
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"{', '.join(STUDIES)} (default: all)")
     args = parser.parse_args()
     if unknown := [name for name in args.studies if name not in STUDIES]:
@@ -75,11 +83,12 @@ def main() -> None:
     first = TUNING_SEED if args.tuning else REPORT_SEED
     jobs = [
         (name, kind, first + number)
-        for name in args.studies or STUDIES
+        for name in args.studies or (QUICK if args.quick else STUDIES)
         for kind, count in zip(ROOMS, STUDIES[name][1], strict=True)
-        for number in range(count and (args.rooms or count))
+        for number in range(count and (args.rooms or (1 if args.quick else count)))
     ]
-    results = zip(jobs, forked_map(partial(_run, data=args.data, cache=args.cache), jobs), strict=True)
+    run = partial(_run, data=args.data, cache=args.cache, tuning=args.tuning)
+    results = zip(jobs, forked_map(run, jobs), strict=True)
     for name, own in groupby(results, key=lambda result: result[0][0]):
         print(f"{name}\n{_table([one for _, result in own for one in result])}\n", flush=True)
 

@@ -5,35 +5,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.people.stage import SNR, WANTED, Change, Stage, as_adaptive, score, windows_of
+from benchmarks.people.stage import SNR, Change, Stage, as_adaptive, play, score, windows_of
 from mmgp_cp_ros import api
+from mmgp_cp_ros.conformal.jackknife import quantile
 from mmgp_cp_ros.defaults import SAMPLE_RATE, WINDOW
 from mmgp_cp_ros.evaluation.srp import SrpPhat
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.calibration import Calibration
-from mmgp_cp_ros.model.geometric import quantile
 from mmgp_cp_ros.model.labels import suspect_labels
 from mmgp_cp_ros.simulation.presets import living_room
 from mmgp_cp_ros.simulation.room import microphone_pair
 
 Rows = Iterator[tuple[str, dict]]
-DRAWS = 6  # calibrations in each room
+DRAWS = 3  # calibrations in each room
 
 
 def _tests(
     stage: Stage, like: Calibration, snr: float = SNR, change: Change = np.asarray, count: int = 50
-) -> list[WindowFeatures]:
-    """One window of each of the cast. It begins with half a second of silence, so that the noise is known."""
+) -> list[list[WindowFeatures]]:
+    """The windows of each of the cast: half a second of silence, and then as much speech as fills the last."""
     return [
-        windows_of(change(stage.take(person, snr, WINDOW))[: 5 * SAMPLE_RATE // 2], like)[-1]
+        windows_of(change(stage.take(person, snr, WINDOW))[: 5 * SAMPLE_RATE // 2], like)
         for person in stage.cast[:count]
     ]
 
 
-def _scores(stage: Stage, model: api.Model, tests: Sequence[WindowFeatures]) -> list[dict]:
+def _scores(stage: Stage, model: api.Model, tests: Sequence[list[WindowFeatures]]) -> list[dict]:
     mouths = [person.mouth for person in stage.cast]
     return [
-        score(model.locate(test, WANTED), stage.measured(mouth), mouth)
+        score(play(model, test)[-1][1].estimate, stage.measured(mouth), mouth)
         for test, mouth in zip(tests, mouths, strict=False)
     ]
 
@@ -61,26 +61,8 @@ def still(stage: Stage) -> Rows:
                     "over twice SRP": float(_width(scores) > 2 * srp_width),
                     "SRP error": float(np.median(np.hypot(*misses.T))),
                     "labels doubted": len(suspect_labels(model)) / count,
-                    "width with RTF correction": _corrected(model),
                 },
             )
-
-
-def _corrected(model: api.Model) -> float:
-    """The ablation: held-out errors after the manifold process has corrected the geometry, over those before."""
-    if model.locator is None:
-        return 1.0
-    locator = model.locator
-    errors = locator.labels - np.array(
-        [fix.place[:2] for fix in locator.left_out(tuple(locator.survey.links.tolist()))]
-    )
-    errors = errors.clip(-0.2, 0.2)
-    references = model.calibration.references.take(locator.rows)
-    method = type(model.regressor)
-    corrected = method(
-        references, errors, method.tune(references, errors, model.settings), model.settings
-    ).leave_one_out()[0]
-    return float(quantile(np.abs(corrected), 0.1).mean() / quantile(np.abs(errors), 0.1).mean())
 
 
 def noise(stage: Stage) -> Rows:
@@ -119,7 +101,7 @@ def flaws(stage: Stage) -> Rows:
     clean = 0.0
     for name, (own_takes, own_labels, change) in cases.items():
         model = api.Model(stage.calibration(own_takes, own_labels))
-        scores = _scores(stage, model, [windows_of(change(audio), model)[-1] for audio in heard])
+        scores = _scores(stage, model, [windows_of(change(audio), model) for audio in heard])
         clean = clean or _width(scores)
         suspects = suspect_labels(model)
         yield from ((name, one) for one in scores)

@@ -81,6 +81,7 @@ def signal_paths(stage: Stage) -> Rows:
         "a pair's cables swapped": (order(1, 0), {0, 1}),
         "two pairs exchanged": (order(0, 1, 4, 5, 2, 3), {2, 3, 4, 5}),
         "all pairs moved up one": (order(*np.roll(np.arange(count), 2)), every),
+        "all pairs moved up two": (order(*np.roll(np.arange(count), 4)), every),
         "through 8 kHz": (through_8_khz, set()),
         "a noise gate": (gated, set()),
         "noise suppression": (suppressed, set()),
@@ -137,7 +138,7 @@ def adaptive_cases(stage: Stage) -> Rows:
     """Four pairs in the paper's room, 60 exact positions, and `adaptive`."""
     microphones = paper_room().microphones
     room = replace(paper_room(snr=20.0), microphones=microphones[:6] + microphones[8:])
-    stage = Stage(room, stage.seed, stage.talker, stage.cache)
+    stage = Stage(room, stage.seed, stage.talker, stage.cache, stage.recorded)
     people = [*stage.pool, *stage.cast[40:]]
     model = api.Model(
         as_adaptive(stage.calibration([stage.take(one, 20) for one in people], [one.label for one in people]))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.people.recorded import Recorded
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.evaluation.cache import Cache
@@ -20,7 +21,6 @@ from mmgp_cp_ros.simulation.mixing import Audio, reverberate
 from mmgp_cp_ros.simulation.room import Room
 from mmgp_cp_ros.simulation.scene import Person, Scene, at_speech_level
 from mmgp_cp_ros.simulation.talker import Talker, call
-from mmgp_cp_ros.tracking.results import Update
 
 WANTED = api.Requirements(confidence=0.9, max_width=0.5)
 GROSS = 0.3  # m
@@ -38,7 +38,8 @@ class Call:
 
 
 class Stage:
-    def __init__(self, room: Room, seed: int, talker: Talker, cache: Cache) -> None:
+    def __init__(self, room: Room, seed: int, talker: Talker, cache: Cache, recorded: Recorded) -> None:
+        self.recorded = recorded
         self.room, self.seed, self.talker, self.cache = room, seed, talker, cache
         self.scene = Scene(room)
         self.rng = np.random.default_rng([seed, 1])
@@ -48,7 +49,7 @@ class Stage:
 
     def changed(self, **changes: object) -> "Stage":
         """The same people in a room that differs so."""
-        return Stage(replace(self.room, **changes), self.seed, self.talker, self.cache)
+        return Stage(replace(self.room, **changes), self.seed, self.talker, self.cache, self.recorded)
 
     def responses(self, person: Person) -> Audio:
         def compute() -> dict:
@@ -125,7 +126,7 @@ def windows_of(audio: Audio, model: api.Model | Calibration) -> list[WindowFeatu
 
 def play(
     model: api.Model, windows: Sequence[WindowFeatures], tracker: api.Tracker | None = None
-) -> list[tuple[float, Update]]:
+) -> list[tuple[float, api.Update]]:
     tracker = tracker or api.Tracker(model, WANTED)
     return [(window.end, tracker.update(window)) for window in windows]
 

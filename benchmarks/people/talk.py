@@ -12,9 +12,8 @@ from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.simulation.scene import Path, Person
 from mmgp_cp_ros.simulation.talker import call
-from mmgp_cp_ros.tracking.results import Update
 
-Played = Sequence[tuple[float, Update]]
+Played = Sequence[tuple[float, api.Update]]
 
 
 def by_call(stage: Stage, played: Played, calls: Sequence[Call]) -> Iterator[dict]:
@@ -24,6 +23,7 @@ def by_call(stage: Stage, played: Played, calls: Sequence[Call]) -> Iterator[dic
         own = [(time, said) for time, said in utterances if said.start < one.end and said.end > one.start]
         source = [(time, update.estimate) for time, update in played if one.start < time < one.end + 1]
         figures = {
+            "heard": float(bool(own)),
             "one utterance": float(len(own) == 1),
             "help on source": float(any(e.needs_help for _, e in source)),
             "OK": 0.0,

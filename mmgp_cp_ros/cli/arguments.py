@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 import os
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace, _ActionsContainer
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -57,6 +57,12 @@ def add_ignore(parser: ArgumentParser) -> None:
         action="extend",
         metavar=("XMIN", "XMAX", "YMIN", "YMAX", "ZMIN", "ZMAX"),
         help="a box, in metres, whose sound is not a person's; repeat it for several",
+    )
+
+
+def add_voices_only(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--voices-only", action=BooleanOptionalAction, default=True, help="with --no-voices-only, any sound is located"
     )
 
 

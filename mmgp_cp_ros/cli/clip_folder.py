@@ -10,7 +10,7 @@ from mmgp_cp_ros.clips.recorded import with_clips
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.tracking.results import Utterance
+from mmgp_cp_ros.results import Utterance
 
 
 class ClipFolder:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mmgp_cp_ros.cli.arguments import add_ignore, add_requirements, ignored, requirements
+from mmgp_cp_ros.cli.arguments import add_ignore, add_requirements, add_voices_only, ignored, requirements
 from mmgp_cp_ros.console import progress, warn
 
 REPORT_CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--report", metavar="DIR", help="also write DIR/report.html")
     add_requirements(parser)
     add_ignore(parser)
+    add_voices_only(parser)
 
 
 def run(args: Namespace) -> int:
@@ -28,7 +29,8 @@ def run(args: Namespace) -> int:
 
     wanted, ignore = requirements(args), ignored(args)
     model, dataset = load_model(args.model), read_dataset(args.dataset)
-    evaluation = evaluate(model, dataset, wanted, REPORT_CONFIDENCES if args.report else (), progress, ignore)
+    others = REPORT_CONFIDENCES if args.report else ()
+    evaluation = evaluate(model, dataset, wanted, others, progress, ignore, args.voices_only)
     by_confidence, problems = evaluation.by_confidence, evaluation.warnings
     summary = summarise(by_confidence[wanted.confidence], model.axes, wanted, evaluation.spoken)
     too_few = shortage(scored_count(model), len(model.axes), wanted)

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mmgp_cp_ros import defaults
-from mmgp_cp_ros.cli.arguments import add_ignore, add_recordings, add_requirements, ignored, requirements
+from mmgp_cp_ros.cli.arguments import (
+    add_ignore,
+    add_recordings,
+    add_requirements,
+    add_voices_only,
+    ignored,
+    requirements,
+)
 from mmgp_cp_ros.console import complain
 from mmgp_cp_ros.errors import InputError
 
@@ -24,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--hop", type=float, default=defaults.HOP, metavar="SECONDS", help="between windows (%(default)s)"
     )
     add_ignore(parser)
+    add_voices_only(parser)
     kinds = parser.add_mutually_exclusive_group()
     kinds.add_argument("--utterances", action="store_true", help="one result for each thing that somebody said")
     kinds.add_argument("--talkers", action="store_true", help="with each window, list everybody who was heard lately")
@@ -40,6 +48,7 @@ def run(args: Namespace) -> int:
     from mmgp_cp_ros.features.stream import check_hop
 
     options = {**asdict(requirements(args)), "hop": args.hop, "topic": args.topic, "ignore": ignored(args)}
+    options["voices_only"] = args.voices_only
     check_hop(args.hop)
     if args.clips and args.talkers:
         raise InputError("--clips gives a result for each utterance, and --talkers one for each window; choose one")

@@ -9,7 +9,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.audio import read_frames
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
-from mmgp_cp_ros.tracking.results import Utterance
+from mmgp_cp_ros.results import Utterance
 
 _READ = 0.5  # s of a file at a time
 

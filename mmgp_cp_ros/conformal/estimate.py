@@ -1,6 +1,5 @@
 """What the user asks for, and the answer with its status."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -60,6 +59,7 @@ class Estimate:
     upper: Floats
     dropped: Mapping[int, str] = field(default_factory=dict)  # pairs left out, and why
     moving: bool = False  # it is unfamiliar because of where the sound was or went, not because the rig changed
+    calibrated: bool = False  # the widths come from the user's takes, and not from a model of walking or of a change
 
     @property
     def needs_help(self) -> bool:
@@ -86,14 +86,3 @@ def shortage(position_count: int, axis_count: int, requirements: Requirements) -
         f"{'joint ' if requirements.joint else ''}confidence {requirements.confidence:g} needs at least {needed} "
         f"labelled positions; the model has {position_count}"
     )
-
-
-def too_wide(widths: Floats, axes: tuple[str, ...], max_width: float) -> str:
-    """Which interval is too wide, or nothing if none is."""
-    widest = int(widths.argmax())  # a NaN counts as the widest
-    width = float(widths[widest])
-    if not math.isfinite(width):
-        return f"the {axes[widest]} interval is unbounded"
-    if width > max_width:
-        return f"the {axes[widest]} interval is {width:.3g} m wide; max_width is {max_width:g} m"
-    return ""

@@ -1,11 +1,11 @@
 """Exact full conformal intervals for scores that are linear in the candidate label."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from mmgp_cp_ros.manifold.scores import Scores
 from mmgp_cp_ros.numeric import Floats
 
 ROUNDING = 1e-9
@@ -22,22 +22,14 @@ def positions_needed(miss_rate: float) -> int:
     return math.ceil((1 - ROUNDING) / miss_rate) - 1
 
 
-@dataclass(frozen=True)
-class Scores:
-    """Nonconformity as a function of the candidate label, estimate + e, in units of the test sample's difficulty.
+def full_conformal(scores: Scores, miss_rate: float) -> Interval:
+    """Per axis, the hull of the labels whose p-value exceeds `miss_rate`. The set may be a union, or unbounded."""
+    needed = min(int(miss_rate * (len(scores.slopes) + 1) + ROUNDING), len(scores.slopes))
+    below, above = _reach(scores.offsets, scores.slopes, needed)
+    return Interval(scores.estimate - below, scores.estimate + above)
 
-    The test sample scores |e|, and labelled sample i scores |offsets[axis, i] + slopes[i] * e|.
-    """
 
-    estimate: Floats  # (axes,)
-    offsets: Floats  # (axes, n)
-    slopes: Floats  # (n,)
-
-    def interval(self, miss_rate: float) -> Interval:
-        """Per axis, the hull of the labels whose p-value exceeds `miss_rate`. The set may be a union, or unbounded."""
-        needed = min(int(miss_rate * (len(self.slopes) + 1) + ROUNDING), len(self.slopes))
-        below, above = _reach(self.offsets, self.slopes, needed)
-        return Interval(self.estimate - below, self.estimate + above)
+Scores.interval = full_conformal  # type: ignore[attr-defined]  # released, on what `Model.regressor.query` returns
 
 
 def _reach(offsets: Floats, slopes: Floats, needed: int) -> Floats:

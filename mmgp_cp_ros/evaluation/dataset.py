@@ -14,8 +14,8 @@ from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.dataset import Dataset, Entry
-from mmgp_cp_ros.tracking.results import Utterance
-from mmgp_cp_ros.tracking.tracker import Tracker
+from mmgp_cp_ros.results import Utterance
+from mmgp_cp_ros.tracker import Tracker
 from mmgp_cp_ros.windows import read_windows
 
 
@@ -42,6 +42,7 @@ def evaluate(
     other_confidences: Sequence[float] = (),
     progress: Progress = quietly,
     ignore: Sequence[float] = (),
+    voices_only: bool = True,
 ) -> Evaluation:
     """Each labelled recording is tracked on its own, as `locate` does it."""
     entries = [entry for entry in dataset.entries if entry.position is not None]
@@ -54,7 +55,9 @@ def evaluate(
     confidences = dict.fromkeys([requirements.confidence, *other_confidences])
     asked = [replace(requirements, confidence=value) for value in confidences]
 
-    tracked = parallel_map(lambda entry: _track(entry, [Tracker(model, each, ignore) for each in asked]), entries)
+    tracked = parallel_map(
+        lambda entry: _track(entry, [Tracker(model, each, ignore, voices_only) for each in asked]), entries
+    )
     by_entry = list(progress(tracked, "evaluating", len(entries)))
     counts = [len(one.windows) for one in by_entry]
     if not any(counts):

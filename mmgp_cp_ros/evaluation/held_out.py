@@ -1,18 +1,17 @@
 """Test a calibration on its own positions, each while it is left out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.estimate import Requirements, Status
-from mmgp_cp_ros.conformal.full import Interval
+from mmgp_cp_ros.conformal.decision import decided
+from mmgp_cp_ros.conformal.estimate import Requirements
+from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
-from mmgp_cp_ros.model.geometric import Locator
-from mmgp_cp_ros.model.model import Finding, Model
-from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.model.surveyed import SurveyedRoom
 from mmgp_cp_ros.progress import Progress, quietly
-from mmgp_cp_ros.survey.curves import Curves
 
 FOLDS = 10
 ONE_BY_ONE = 40  # up to this many positions, each is a fold of its own
@@ -53,28 +52,11 @@ def _by_manifold(calibration: Calibration, requirements: Requirements, progress:
     return Outcomes.of(estimates, calibration.positions[np.concatenate(folds)])
 
 
-@dataclass(frozen=True, eq=False)
-class _Known:
-    """Bounds that were worked out for the one miss rate that will be asked for."""
-
-    estimate: Floats
-    ends: Floats  # (2, axes)
-
-    def interval(self, miss_rate: float) -> Interval:
-        return Interval(self.ends[0], self.ends[1])
-
-
-def _by_geometry(model: Model, locator: Locator, requirements: Requirements) -> Outcomes:
+def _by_geometry(model: Model, room: SurveyedRoom, requirements: Requirements) -> Outcomes:
     """The survey already holds a geometry without each position. Takes that it rejected are not tested."""
-    soundings, axes = model.calibration.soundings, len(model.axes)
-    assert soundings is not None
-    windows, links = dict(zip(soundings.rows, soundings.windows, strict=True)), tuple(locator.survey.links.tolist())
-    intervals = locator.held_out_intervals(links, requirements.miss_rate(axes))
-    estimates = []
-    for row, fix, ends in zip(locator.rows, locator.left_out(links), intervals, strict=True):
-        curves = fix.search.upright(Curves.of(windows[row], fix.links, model.settings.sample_rate))
-        oddity = locator.oddity(replace(fix, curves=curves))  # `left_out` does not keep the curves
-        status, reason = (Status.OK, "") if oddity is None else (Status.UNFAMILIAR, oddity.what)
-        finding = Finding(_Known(fix.place[:axes], ends), status, reason, scored=len(locator.rows) - 1)
-        estimates.append(model.decide(finding, requirements))
-    return Outcomes.of(estimates, locator.labels)
+    axes, intervals = model.axes, room.jackknife.held_out(room.links, requirements.miss_rate(len(model.axes)))
+    estimates = [
+        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows) - 1, axes, requirements)
+        for one, ends in zip(room.left_out(room.links), intervals, strict=True)
+    ]
+    return Outcomes.of(estimates, room.labels)

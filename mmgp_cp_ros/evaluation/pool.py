@@ -13,12 +13,12 @@ from mmgp_cp_ros.defaults import METHODS, SAMPLE_RATE
 from mmgp_cp_ros.evaluation.cache import Arrays, Cache
 from mmgp_cp_ros.evaluation.srp import SrpPhat
 from mmgp_cp_ros.features.settings import FeatureSettings, adjacent_pairs
-from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
+from mmgp_cp_ros.features.slices import Correlations, pooled, whole_call
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.features.window import ROW_ARRAYS, WindowFeatures, stack
 from mmgp_cp_ros.locate.screening import screen
 from mmgp_cp_ros.model.calibration import Calibration, group_positions
-from mmgp_cp_ros.model.soundings import Soundings, speech_in, surveyed_count
+from mmgp_cp_ros.model.soundings import Soundings, surveyed_count
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
@@ -35,7 +35,6 @@ _RESPONSE_SOURCES = ("simulation/acoustics.py",)
 _POOL_SOURCES = (
     "simulation/[amt]*.py",
     "features/*.py",
-    "model/soundings.py",
     "evaluation/srp.py",
     "evaluation/pool.py",
 )
@@ -56,7 +55,9 @@ class Pool:
         references = stack([self.windows[index][method] for index in (*labelled, *unlabelled)])
         settings = replace(self.settings, method=method)
         soundings = self._soundings(settings, labelled, unlabelled) if settings.links else None
-        return Calibration(settings, references, self.positions[labelled], tuple(map(str, labelled)), 0.0, soundings)
+        return Calibration(
+            settings, references, self.positions[labelled], tuple(map(str, labelled)), 0.0, soundings, sound="voice"
+        )
 
     def joined(self, other: "Pool") -> "Pool":
         positions = np.concatenate([self.positions, other.positions])
@@ -72,10 +73,11 @@ class Pool:
         """A window is its own take. The positions are drawn by lot, since a grid comes in order."""
         rows = np.random.default_rng(0).permutation(len(labelled))[: surveyed_count(settings)]
         windows, talk = (
-            tuple(speech_in(self.windows[index]["survey"].slices) for index in indices)
+            tuple(pooled(self.windows[index]["survey"].slices) for index in indices)
             for indices in (labelled[rows], unlabelled[: limits.MAX_SURVEYED_TALK])
         )
-        return Soundings(tuple(rows.tolist()), windows, windows, talk)
+        calls = tuple((whole_call(window, settings.window),) for window in windows)
+        return Soundings(tuple(rows.tolist()), calls, windows, talk)
 
 
 def settings_for(channel_count: int, window: float) -> FeatureSettings:
@@ -140,9 +142,9 @@ def simulate_pool(
 def _stored(heard: Heard) -> dict[str, Any]:
     """The slices' delays are added up, which is all that a model needs of them, at an eighth of the size."""
     slices = heard["survey"].slices
-    delays = speech_in(slices)
+    delays = pooled(slices)
     rtfs = {f"{method}.{name}": getattr(heard[method], name) for method in _RTF_METHODS for name in ROW_ARRAYS}
-    return {**rtfs, "delays": delays.values, "scales": delays.scales, "syllable": any(one.syllable for one in slices)}
+    return {**rtfs, "delays": delays.values, "scales": delays.scales, "voiced": any(one.voiced for one in slices)}
 
 
 def _restored(arrays: Arrays, index: int, settings: FeatureSettings) -> Heard:
@@ -151,7 +153,7 @@ def _restored(arrays: Arrays, index: int, settings: FeatureSettings) -> Heard:
         rows = {name: arrays[f"{method}.{name}"][index] for name in ROW_ARRAYS}
         heard[method] = WindowFeatures(start=0.0, end=length, pairs=tuple(range(len(settings.pairs))), **rows)
     delays = Correlations(tuple(range(len(settings.links))), arrays["delays"][index], arrays["scales"][index])
-    whole = Slice(-length, 0.0, -length / 2, np.ones(LEVELS, np.float32), bool(arrays["syllable"][index]), delays)
+    whole = replace(whole_call(delays, length), voiced=bool(arrays["voiced"][index]))
     return {"survey": replace(heard["adaptive"], slices=(whole,)), **heard}
 
 

@@ -9,19 +9,15 @@ from mmgp_cp_ros.numeric import Singles
 MEMORY = 24  # blocks of an eighth of a second; speech pauses at every frequency within 3 s
 QUIET = 3.5  # times the least block; nearly all blocks of steady noise are below this
 MARGIN = 1.12  # makes up for those that are not
-SETTLE = 5  # blocks at one level, after which a new sound is background. Hardly any vowel lasts 0.6 s.
-SETTLE_RANGE = 1.3  # between their loudest and their quietest
-SWELL_STEP = 1.2  # or they rise by less than this each, 6 dB a second, as a fan does that spins up
 RANGE = 1e-6  # a bin's background counts as no less than this share of the channel's strongest
 
 ACTIVE = 1.5  # level that steady noise does not reach
 
 
 class Background:
-    """The mean power of the quietest recent blocks. It falls at once, and rises when a new sound has settled."""
+    """The mean power of the quietest recent blocks. It falls at once, and a new sound joins it within 3 s."""
 
-    def __init__(self, speech_bins: int) -> None:
-        self._speech_bins = speech_bins
+    def __init__(self) -> None:
         self._blocks: deque[Singles] = deque(maxlen=MEMORY)
         self.power: Singles | None = None  # (channels, bins); infinite where nothing has been heard
 
@@ -32,13 +28,6 @@ class Background:
         self._blocks.append(block)
 
     def update(self) -> Singles:
-        recent = list(self._blocks)[-SETTLE:]
-        if self.power is not None and len(recent) == SETTLE:
-            levels = level_over(np.array(recent), self.power, self._speech_bins)
-            steps = levels[1:] / np.maximum(levels[:-1], 1e-6)
-            swells = ((steps > 1 / SWELL_STEP**0.25) & (steps < SWELL_STEP)).all()
-            if levels.min() > ACTIVE and (swells or levels.max() < SETTLE_RANGE * levels.min()):
-                self._blocks = deque(recent, maxlen=MEMORY)
         blocks = np.array(self._blocks)
         limit = QUIET * blocks.min(axis=0)
         is_quiet = (blocks <= limit).astype(np.float32)

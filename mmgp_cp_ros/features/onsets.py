@@ -24,6 +24,10 @@ class OnsetEstimator:
         self._batches: deque[tuple[int, NDArray[np.complex64], NDArray[np.complex64]]] = deque()
         self._frame_count = 0
 
+    @property
+    def oldest_sample(self) -> int:
+        return self.stft.oldest_sample
+
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`, and forget those before the sample `next_start`."""
         spectra = self.stft.advance(audio)

@@ -35,6 +35,10 @@ class RtfEstimator:
         self._whole = Tape((pair_count,), np.bool_)
         self._adaptive = settings.rtf_method == "adaptive"
 
+    @property
+    def oldest_sample(self) -> int:
+        return self.stft.oldest_sample
+
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`, and forget those before the sample `next_start`."""
         spectra = self.stft.advance(audio)

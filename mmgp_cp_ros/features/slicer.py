@@ -5,8 +5,8 @@ how far it rises above both its recent past (the echoes) and the steady backgrou
 signals peaks at the delay between them.
 """
 
-from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,8 @@ from mmgp_cp_ros.features.onsets import running_maximum
 from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stft import Stft
-from mmgp_cp_ros.features.syllables import ends_speech
 from mmgp_cp_ros.features.tape import Tape
-from mmgp_cp_ros.features.timbre import Timbre
+from mmgp_cp_ros.features.voice import VoiceDetector
 from mmgp_cp_ros.numeric import Singles
 
 STEPS_IN_FRAME = 4  # 25 ms frames
@@ -29,12 +28,16 @@ MEMORY = 6  # frames, 38 ms
 OVER_ECHO = 1.2
 OVER_BACKGROUND = 3.5  # steady noise passes this in 3 % of its bins
 PRESENCE, NEIGHBOURS = 1.5, 4  # a bin counts where all channels, and so many bins on each side, have this much more
-FLAT, FLAT_RANGE = 4, 1.6  # levels, 0.1 s, that stay within this ratio in steady noise and seldom in speech
-FLAT_SHARE = 0.4  # of the bins, at once; a held vowel has fewer
-MOTOR = 7  # levels; a slice that ends with so many flat ones holds a motor that has started, and gives no delays
 MAX_RISE = 1000.0  # more is the end of digital silence, not a better onset
 WARM_UP = 8  # slices that share the first background, since a stream may begin in mid-speech
-SYLLABLE_SLICES = 3  # in which a syllable is sought
+
+
+class _Raw(NamedTuple):
+    """One slice's sound."""
+
+    samples: Singles  # (samples, channels), from a little before it
+    spectra: NDArray[np.complex64]  # (frames, channels, bins); 0 where samples are missing
+    powers: Singles
 
 
 class Slicer:
@@ -46,7 +49,8 @@ class Slicer:
         per_bin = settings.sample_rate / self._size
         self._bins = slice(int(np.ceil(BAND[0] / per_bin)), int(min(BAND[1], 0.47 * settings.sample_rate) / per_bin))
         self._speech_bins = (self._bins.stop - self._bins.start) // 4  # up to 2 kHz
-        self._timbre = Timbre(np.arange(self._bins.start, self._bins.stop, dtype=np.float32) * per_bin)
+        frequencies = np.arange(self._bins.start, self._bins.stop, dtype=np.float32) * per_bin
+        self._voice = VoiceDetector(settings.sample_rate, settings.slice_samples, frequencies, FRAMES_IN_SLICE)
         self.stft = Stft(self._size, self._step, self._bins)
         self._taper = np.hanning(self._size + 1)[:-1].astype(np.float32)
 
@@ -59,13 +63,17 @@ class Slicer:
         shape = len(present), self._bins.stop - self._bins.start
         self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
         self._recent = np.full((MEMORY, *shape), np.inf, np.float32)
-        self._lowest = np.zeros(shape[1], np.float32)  # each bin's level in the last slice
-        self._background = Background(self._speech_bins)
-        self._waiting: list[tuple[NDArray[np.complex64], Singles]] = []
+        self._background = Background()
+        self._waiting: list[_Raw] = []
         self._warm_up = min(WARM_UP, settings.window_samples // settings.slice_samples)
-        self._heard: deque[tuple[Singles, Singles]] = deque(maxlen=SYLLABLE_SLICES)  # powers, and their levels then
         self._slices: list[Slice] = []  # timed from the stream's start
         self._count = self._given = 0
+
+    @property
+    def oldest_sample(self) -> int:
+        """The first that a later slice needs."""
+        start = (self._count + len(self._waiting)) * self._settings.slice_samples
+        return min(start - self._voice.lead, self.stft.oldest_sample)
 
     def advance(self, audio: Tape, next_start: int) -> None:
         """Take in the new frames of `audio`."""
@@ -77,12 +85,12 @@ class Slicer:
             spectra[missing] = powers[missing] = 0
             for block in np.split(powers, 2):
                 self._background.add(block)
-            self._waiting.append((spectra, powers))
+            self._waiting.append(_Raw(self._samples(audio), spectra, powers))
             if self._count + len(self._waiting) >= self._warm_up:
                 # The earlier background judges the levels, or a fan's last moments would stand out when it stops.
                 earlier, background = self._background.power, self._background.update()
                 for waiting in self._waiting:
-                    self._finish(*waiting, background, background if earlier is None else earlier)
+                    self._finish(waiting, background, background if earlier is None else earlier)
                 self._waiting = []
 
     def estimate(self, start: int, stop: int) -> tuple[Slice, ...]:
@@ -93,61 +101,48 @@ class Slicer:
         self._given = self._count
         return tuple(one.shifted(-stop / rate) for one in self._slices)
 
-    def _finish(self, spectra: NDArray[np.complex64], powers: Singles, background: Singles, earlier: Singles) -> None:
+    def _samples(self, audio: Tape) -> Singles:
+        """Of the next slice."""
+        start, lead = (self._count + len(self._waiting)) * self._settings.slice_samples, self._voice.lead
+        samples = audio.view(max(start - lead, 0), start + self._settings.slice_samples)[:, self._columns]
+        return samples.copy("F") if start else np.pad(samples, ((lead, 0), (0, 0)))
+
+    def _finish(self, raw: _Raw, background: Singles, earlier: Singles) -> None:
+        samples, spectra, powers = raw
         coarse = powers.reshape(LEVELS, -1, *powers.shape[1:]).mean(axis=1)
         levels = level_over(coarse, earlier, self._speech_bins)
-        self._heard.append((coarse, levels))
-        heard, then = map(np.concatenate, zip(*self._heard, strict=True))
-        recent = np.minimum(then, level_over(heard, earlier, self._speech_bins))
-        syllable = ends_speech(heard, earlier, recent, LEVELS, self._timbre)
-
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
-        if not self._links or levels.max() <= ACTIVE:
-            self._recent, self._lowest = powers[-MEMORY:], np.zeros_like(self._lowest)
+        voice, voiced = 0.0, False
+        if levels.max() <= ACTIVE:
+            self._voice.rest()
         else:
-            rises = self._rises(powers, background)
-            ending = levels[-MOTOR:]
-            if not ACTIVE < ending.min() > ending.max() / FLAT_RANGE:
+            inverse = 1 / (background + np.float32(1e-30))
+            by_channel = np.einsum("fcb,cb->c", coarse, inverse)
+            snr = np.einsum("fcb,cb->fb", powers, inverse) / np.float32(max(int(np.count_nonzero(by_channel)), 1))
+            voice, voiced = self._voice.listen(samples, snr, by_channel)
+            if self._links:
+                rises = self._rises(powers, background, snr)
                 exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
-            strengths = np.square(rises.sum(axis=(1, 2)), dtype=float) + 1e-9
-            share = float((np.arange(FRAMES_IN_SLICE) - 1) @ strengths / strengths.sum()) / FRAMES_IN_SLICE
+                strengths = np.square(rises.sum(axis=(1, 2)), dtype=float) + 1e-9
+                share = float((np.arange(FRAMES_IN_SLICE) - 1) @ strengths / strengths.sum()) / FRAMES_IN_SLICE
+        self._recent = powers[-MEMORY:]
         start = self._count * duration
         times = start, start + duration, start + max(share, 0) * duration
-        self._slices.append(Slice(*times, levels, syllable, Correlations.of(self._links, exact)))
+        self._slices.append(Slice(*times, levels, voiced, Correlations.of(self._links, exact), voice))
         self._count += 1
 
-    def _rises(self, powers: Singles, background: Singles) -> Singles:
+    def _rises(self, powers: Singles, background: Singles, snr: Singles) -> Singles:
         """The logarithm of each bin's power over the larger of its echo and its background, or 0 if it is below."""
         history = np.concatenate([self._recent, powers])
-        self._recent = history[-MEMORY:]
         rises = running_maximum(history[:-1], MEMORY) * np.float32(OVER_ECHO)
         np.divide(powers, np.maximum(rises, np.float32(OVER_BACKGROUND) * background + 1e-30, out=rises), out=rises)
         np.log(rises.clip(1, MAX_RISE, out=rises), out=rises)
         # Where nobody speaks, a fan's chance rises would be the only ones, and would add up to a peak at the fan.
-        heard = max(int(np.isfinite(background[:, 0]).sum()), 1)
-        levels = np.einsum("fcb,cb->fb", powers, 1 / (background + np.float32(1e-30))).clip(max=MAX_RISE)
-        sums = np.pad(levels, ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS)), "edge").cumsum(axis=1)
-        levels = (sums[:, 2 * NEIGHBOURS + 1 :] - sums[:, : -2 * NEIGHBOURS - 1]) / (heard * (2 * NEIGHBOURS + 1))
-        steady = self._newly_steady(levels.reshape(LEVELS, -1, levels.shape[1]).mean(axis=1))
-        rises *= np.square((levels / (PRESENCE * steady.repeat(len(levels) // LEVELS, axis=0)) - 1).clip(0, 1))[:, None]
+        sums = np.pad(snr.clip(max=MAX_RISE), ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS)), "edge").cumsum(axis=1)
+        around = (sums[:, 2 * NEIGHBOURS + 1 :] - sums[:, : -2 * NEIGHBOURS - 1]) / (2 * NEIGHBOURS + 1)
+        rises *= np.square((around / PRESENCE - 1).clip(0, 1))[:, None]
         return np.asarray(rises)
-
-    def _newly_steady(self, levels: Singles) -> Singles:
-        """(LEVELS, bins), 1 or more: the level of a motor that has just started, which the background lacks as yet.
-
-        That is where the levels are flat, or the least that they have lately been.
-        """
-        lowest = levels.min(axis=0)
-        steady = np.tile(np.maximum(np.minimum(lowest, self._lowest) * np.float32(FLAT_RANGE**0.5), 1), (LEVELS, 1))
-        self._lowest = lowest
-        highs, lows = running_maximum(levels, FLAT), -running_maximum(-levels, FLAT)
-        for first, (high, low) in enumerate(zip(highs, lows, strict=True)):
-            # What is flat to the end may have started, and built up its echo, at any earlier moment.
-            part = steady[first if first + FLAT < LEVELS else 0 : first + FLAT]
-            np.maximum(part, np.where(high < FLAT_RANGE * low, high, 1), out=part)
-        is_broad = ((highs < FLAT_RANGE * lows) & (lows > PRESENCE)).mean(axis=1).max() > FLAT_SHARE
-        return steady if is_broad else np.ones_like(steady)
 
     def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:
         """(links, lags) from (frames, channels, bins)."""

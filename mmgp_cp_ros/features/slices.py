@@ -1,7 +1,8 @@
-"""A slice: a quarter of a second of sound, as its loudness and the delays between microphones. It holds no speech."""
+"""A slice: a quarter of a second, as its loudness, its delays and whether it is a voice. It holds no speech."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,12 +56,31 @@ class Slice:
     end: float
     centre: float  # of its onsets: the moment that its delays are about
     levels: NDArray[np.float32]  # (LEVELS,) power over that of the steady background; about 1 in silence
-    syllable: bool  # one ended in it, which a clap, a knock, a fan or a motor does not give
+    voiced: bool  # the voice detector's decision
     correlations: Correlations
+    voice: float = math.nan  # the probability behind that decision; messages carry only the decision
+
+    @property
+    def syllable(self) -> bool:
+        """The released name of `voiced`."""
+        return self.voiced
 
     def shifted(self, seconds: float) -> "Slice":
         times = self.start + seconds, self.end + seconds, self.centre + seconds
-        return Slice(*times, self.levels, self.syllable, self.correlations)
+        return Slice(*times, self.levels, self.voiced, self.correlations, self.voice)
+
+    def silenced(self) -> "Slice":
+        return replace(self, levels=np.ones_like(self.levels), voiced=False, voice=0.0)
+
+
+def whole_call(correlations: Correlations, seconds: float) -> Slice:
+    """Speech of which only the pooled delays are known, as one long slice that ends at 0."""
+    return Slice(-seconds, 0.0, -seconds / 2, np.linspace(3, 10, LEVELS, dtype=np.float32), True, correlations)
+
+
+def pooled(slices: Sequence[Slice]) -> Correlations:
+    """The slices' delays together. Those that hold only steady sound add nothing."""
+    return added([one.correlations for one in slices])
 
 
 def joined(parts: Sequence[Slice]) -> Slice:
@@ -68,4 +88,4 @@ def joined(parts: Sequence[Slice]) -> Slice:
     first = parts[0]
     levels = np.array([part.levels for part in parts], np.float32).mean(axis=0)
     correlations = added([part.correlations for part in parts])
-    return Slice(first.start, first.end, first.centre, levels, any(part.syllable for part in parts), correlations)
+    return Slice(first.start, first.end, first.centre, levels, any(part.voiced for part in parts), correlations)

@@ -119,7 +119,7 @@ class FeatureStream:
         estimators = [one for one in (self._rtf, self._onsets, self._slicer) if one is not None]
         for estimator in estimators:
             estimator.advance(self._audio, self._window_start)
-        self._audio.forget_before(min(estimator.stft.oldest_sample for estimator in estimators))
+        self._audio.forget_before(min(estimator.oldest_sample for estimator in estimators))
 
     def _finish_window(self) -> WindowFeatures:
         start, stop = self._window_start, self._window_end

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.full import Scores
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.manifold.delays import DelayProfiles
@@ -30,7 +29,8 @@ from mmgp_cp_ros.manifold.familiarity import (
 from mmgp_cp_ros.manifold.fingerprint import Fingerprints
 from mmgp_cp_ros.manifold.gp import outer
 from mmgp_cp_ros.manifold.process import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.manifold.regressor import HeldOut, Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.manifold.regressor import HeldOut, Hyperparameters, Regressor, Unfamiliarity
+from mmgp_cp_ros.manifold.scores import Scores
 from mmgp_cp_ros.numeric import Floats, Singles
 
 # (sharpness, width): noises. The first suits most sparse calibrations; the second clear delays; the rest dense ones.
@@ -94,7 +94,7 @@ class AdaptiveRegressor(Regressor):
             for candidate, residual in zip(candidates, residuals, strict=True):
                 yield candidate, labels[:, :-1] - _divide(targets - residual, targets[:, -1])[0]
 
-    def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
+    def query(self, sample: Spectra) -> tuple[Scores, Unfamiliarity | None]:
         match = self._fingerprints.to(sample)
         distances = self._profiles.distances_to(sample)
         row = _affinity(match.similarity, distances.sum(axis=0) / len(distances), self._hyperparameters)
@@ -111,7 +111,7 @@ class AdaptiveRegressor(Regressor):
         if self._echoes is not None and self._echoes.contradicts(
             scores.estimate, match.similarity[: len(self._labels)]
         ):
-            return scores, Oddity(
+            return scores, Unfamiliarity(
                 "the delays and the echoes point to different places: a fan, or a channel that is late"
             )
         return scores, None
@@ -193,11 +193,13 @@ def _noise(spectra: Spectra) -> Floats:
     return np.asarray(np.log(spectra.coherence.sum(axis=-1, dtype=float) / bins + 1e-9).sum(axis=-1) / -pairs)
 
 
-def _oddity(excess: Floats) -> Oddity:
+def _oddity(excess: Floats) -> Unfamiliarity:
     """The most telling cause. `excess` holds each pair's fingerprint and delay, movement, noise and isolation."""
     by_pair, (moved, noisy, _) = excess[:-3].reshape(2, -1).max(axis=0), excess[-3:]
     if noisy > 0:
-        return Oddity("the sound is noisier than the calibration")
+        return Unfamiliarity("the sound is noisier than the calibration")
     if moved > max(by_pair.max(), 0):
-        return Oddity("the sound came from more than one place: the talker moved, or there are several", moving=True)
-    return Oddity("the sound is unlike the calibration", int(by_pair.argmax()) if by_pair.max() > 0 else None)
+        return Unfamiliarity(
+            "the sound came from more than one place: the talker moved, or there are several", moving=True
+        )
+    return Unfamiliarity("the sound is unlike the calibration", int(by_pair.argmax()) if by_pair.max() > 0 else None)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.full import Scores
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.manifold.distances import PairDistances
 from mmgp_cp_ros.manifold.gp import Bordered
 from mmgp_cp_ros.manifold.process import ManifoldProcess, leave_one_out_residuals
-from mmgp_cp_ros.manifold.regressor import HeldOut, Hyperparameters, Oddity, Regressor
+from mmgp_cp_ros.manifold.regressor import HeldOut, Hyperparameters, Regressor, Unfamiliarity
+from mmgp_cp_ros.manifold.scores import Scores
 from mmgp_cp_ros.numeric import Floats, Singles
 
 GAMMA = 32  # the paper's normalisation: a residual is divided by its variance to the power 1 / GAMMA
@@ -44,7 +44,7 @@ class PaperRegressor(Regressor):
         similarities = np.exp(self._distances.to(_vectors(sample)) * np.float32(-1 / self._width))
         return self.manifold.border(similarities.mean(axis=0, dtype=float))
 
-    def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
+    def query(self, sample: Spectra) -> tuple[Scores, Unfamiliarity | None]:
         return gamma_scores(self.border(sample), self.centre), None
 
     def leave_one_out(self) -> HeldOut:

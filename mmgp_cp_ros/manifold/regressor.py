@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.full import Scores
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
+from mmgp_cp_ros.manifold.scores import Scores
 from mmgp_cp_ros.numeric import Floats
 
 
@@ -32,7 +32,7 @@ class Hyperparameters:
 
 
 @dataclass(frozen=True)
-class Oddity:
+class Unfamiliarity:
     """Why a window is unfamiliar."""
 
     what: str
@@ -61,7 +61,7 @@ class Regressor(ABC):
         """Each candidate, with its (n, axes) leave-one-out errors in metres."""
 
     @abstractmethod
-    def query(self, sample: Spectra) -> tuple[Scores, Oddity | None]:
+    def query(self, sample: Spectra) -> tuple[Scores, Unfamiliarity | None]:
         """The conformal scores with `sample` as the test sample, and what is unfamiliar about it, if anything."""
 
     @abstractmethod

@@ -28,6 +28,7 @@ class Calibration:
     height: float = 0.0  # m; z, where it is not estimated
     soundings: Soundings | None = None  # for the method `survey`
     frame_id: str = ""  # the frame of the positions, where the dataset names it
+    sound: str = ""  # of the takes: "voice", or "other" for a test noise. Older model files do not say.
 
     def __post_init__(self) -> None:
         count, total = len(self.positions), len(self.references.rtf)
@@ -48,6 +49,8 @@ class Calibration:
                 raise InputError(f"the calibration's {name} values are not finite, or do not fit its settings")
         if self.references.power.min() <= 0 or self.references.coherence.min() < 0:
             raise InputError("the calibration holds a negative power or coherence")
+        if self.sound not in ("", "voice", "other"):
+            raise InputError(f"the calibration's sound must be voice or other, not {self.sound[:40]!r}")
         if self.soundings is not None:
             self.soundings.check(self.settings, count)
 

@@ -5,6 +5,7 @@
     4 bytes   length of the header, little-endian
     header    JSON: settings, hyperparameters, positions, names, height, unlabelled
               since version 2 also frame_id, and for the method `survey`: soundings, survey
+              since version 3 also sound, and the slices of the soundings' calls
     arrays    rtf, coherence, power, change, onset: (references, pairs, bins), little-endian, 32 bits a real number
               for `survey`: the soundings' delays, as survey_format.py writes them
     32 bytes  SHA-256 of all that comes before
@@ -35,7 +36,7 @@ from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.survey.survey import Survey
 
 MAGIC = b"MMGP-CP\n"
-VERSION = 2
+VERSION = 3
 
 _PREFIX = struct.Struct("<8sII")
 _DIGEST_SIZE = 32
@@ -54,6 +55,7 @@ def save_model(model: Model, path: str | Path) -> None:
             "height": calibration.height,
             "unlabelled": calibration.unlabelled_count,
             "frame_id": calibration.frame_id,
+            "sound": calibration.sound,
             **survey_format.header(calibration.soundings, model.survey),
         }
     ).encode()
@@ -146,7 +148,9 @@ def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | 
     soundings = survey_format.read_soundings(header, content[offset:], settings)
     names = tuple(map(str, header["names"]))
     frame_id = str(header.get("frame_id", ""))
+    # Version 2 surveyed only voices.
+    sound = header.get("sound", "voice" if soundings else "other" if settings.links else "")
     calibration = Calibration(
-        settings, Spectra(**arrays), positions, names, float(header["height"]), soundings, frame_id
+        settings, Spectra(**arrays), positions, names, float(header["height"]), soundings, frame_id, str(sound)
     )
     return calibration, Hyperparameters(**header["hyperparameters"]), survey_format.read_survey(header, calibration)

@@ -1,20 +1,21 @@
 """The survey's part of a model file: two keys of the header, and the delays at the end of the arrays.
 
-The delays are those of the windows, the takes and the talk, in that order. Each is its scales, (links,) little-endian
-float32, and then its values, (links, lags) int8.
+The delays are those of the calls' slices, the takes and the talk, in that order. Each is its scales, (links,)
+little-endian float32, and then its values, (links, lags) int8. In version 2, each call is one window's pooled delays.
 """
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from mmgp_cp_ros import limits
+from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
-from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice, whole_call
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
-from mmgp_cp_ros.model.soundings import Soundings
+from mmgp_cp_ros.model.soundings import CALL_LENGTHS, Soundings
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import MAX_TOLERANCE
 from mmgp_cp_ros.survey.geometry import Geometry
@@ -26,7 +27,11 @@ _FARTHEST = 1000.0  # m from the labels, for anything that a survey holds
 def header(soundings: Soundings | None, survey: Survey | None) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if soundings is not None:
-        keys["soundings"] = {"rows": soundings.rows, "talk": len(soundings.talk)}
+        calls = [
+            [[one.start, one.end, one.centre, bool(one.voiced), *one.levels.tolist()] for one in call]
+            for call in soundings.calls
+        ]
+        keys["soundings"] = {"rows": soundings.rows, "talk": len(soundings.talk), "calls": calls}
     if survey is not None:
         keys["survey"] = {
             "geometry": _plain(survey.geometry),
@@ -43,7 +48,9 @@ def header(soundings: Soundings | None, survey: Survey | None) -> dict[str, Any]
 
 
 def arrays(soundings: Soundings | None) -> list[bytes]:
-    sounds = () if soundings is None else (*soundings.windows, *soundings.takes, *soundings.talk)
+    if soundings is None:
+        return []
+    sounds = *(one.correlations for call in soundings.calls for one in call), *soundings.takes, *soundings.talk
     return [sound.scales.astype("<f4").tobytes() + sound.values.tobytes() for sound in sounds]
 
 
@@ -52,14 +59,33 @@ def read_soundings(keys: dict[str, Any], rest: memoryview, settings: FeatureSett
     given = keys.get("soundings", {"rows": (), "talk": 0})
     count, links = len(given["rows"]), len(settings.links)
     layout = np.dtype([("scales", "<f4", (links,)), ("values", "i1", (links, settings.lag_count))])
-    if given["talk"] < 0 or len(rest) != (2 * count + given["talk"]) * layout.itemsize or (count and not links):
+    sliced = sum(map(len, given["calls"])) if "calls" in given else count
+    if given["talk"] < 0 or len(rest) != (sliced + count + given["talk"]) * layout.itemsize or (count and not links):
         raise InputError("its arrays do not have the sizes that its header gives")
     if not count:
         return None
     every = tuple(range(links))
     stored = np.frombuffer(rest, layout)
     sounds = tuple(Correlations(every, one["values"].copy(), one["scales"].astype(np.float32)) for one in stored)
-    return Soundings(tuple(map(int, given["rows"])), sounds[:count], sounds[count : 2 * count], sounds[2 * count :])
+    delays = iter(sounds)
+    if "calls" in given:
+        calls = tuple(_call(rows, delays) for rows in given["calls"])
+    else:
+        calls = tuple((whole_call(next(delays), settings.window),) for _ in range(count))
+    return Soundings(tuple(map(int, given["rows"])), calls, sounds[sliced : sliced + count], sounds[sliced + count :])
+
+
+def _call(given: Any, delays: Iterator[Correlations]) -> tuple[Slice, ...]:
+    """A row for each slice: its start, end and centre in seconds, whether it is voiced, and its levels."""
+    rows = _numbers(given, (len(given), 4 + LEVELS), float(np.finfo(np.float32).max))
+    starts, ends, centres = _numbers(rows[:, :3], (len(rows), 3), limits.MAX_HOP).T
+    is_ordered = (starts < ends).all() and (np.diff(ends) > 0).all() and (np.diff(centres) >= 0).all()
+    if not is_ordered or len(rows) > 2 * CALL_LENGTHS[1] / defaults.SLICE or rows[:, 4:].min() < 0:
+        raise InputError("its calls' slices are too many, out of order, or have a negative level")
+    return tuple(
+        Slice(start, end, centre, np.array(levels, np.float32), bool(voiced), next(delays))
+        for start, end, centre, voiced, *levels in rows.tolist()
+    )
 
 
 def read_survey(keys: dict[str, Any], calibration: Calibration) -> Survey | None:

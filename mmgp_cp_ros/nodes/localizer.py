@@ -8,10 +8,10 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mmgp_cp_ros import defaults, limits
-from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status, without_position
+from mmgp_cp_ros.conformal.decision import stopped
+from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.file import load_model
-from mmgp_cp_ros.model.model import join_reasons
 from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.receiving.decoding import MUTED, pairs_of
 from mmgp_cp_ros.receiving.fusion import Fused
@@ -22,7 +22,9 @@ from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.ros.outlet import Outlet
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
+from mmgp_cp_ros.tracker import INTERRUPTED
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+from mmgp_cp_ros.wording import join_reasons
 
 _MAX_NOTES = 4  # in one reason
 
@@ -38,7 +40,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._latest: Estimate | None = None
         self._hop = defaults.HOP
         self._fault_due = time.monotonic() + self._hop + timing.FEATURE_TIMEOUT
-        self._fault_sent = float("-inf")
+        self._fault_sent = self._located_at = float("-inf")
         self._estimates = self._stale = 0
 
         self._outlet = Outlet(self, self._tracks, self.parameters.frame_id)
@@ -53,12 +55,13 @@ class Localizer(ReportingNode[LocalizerParameters]):
     def apply(self, parameters: LocalizerParameters, reload_model: bool) -> None:
         if reload_model:
             model = load_model(parameters.model)
-            self._outlet.publish_utterances(self._tracks.finish())
+            self._finish(time.monotonic())
             self._tracks.change_model(model)
             if model.settings != self._receiver.settings:
                 self._receiver = Receiver(model.settings, parameters.tolerance)
         self._tracks.tracker.requirements = Requirements(parameters.confidence, parameters.max_width, parameters.joint)
         self._tracks.tracker.ignored = IgnoredBoxes(parameters.ignore)
+        self._tracks.tracker.voices_only = parameters.voices_only
 
     def tick(self, now: float) -> Health:
         self._locate(self._receiver.release(now), now)
@@ -88,28 +91,36 @@ class Localizer(ReportingNode[LocalizerParameters]):
     def _locate(self, rounds: Iterable[Fused], now: float) -> None:
         for fused in rounds:
             if self._tracks.breaks_with(fused.features, fused.stamp_ns):
-                self._outlet.publish_utterances(self._tracks.finish())
+                self._finish(now)
             update = self._tracks.update(fused.features, fused.stamp_ns)
             reason = join_reasons(update.estimate.reason, *fused.notes[:_MAX_NOTES])
             self._latest = replace(update.estimate, reason=reason)
             self._outlet.publish(self._latest, update.talkers, fused.stamp_ns)
             self._outlet.publish_utterances(update.utterances)
             self._tracks.tracker.catch_up()
-            self._fault_due = now + self._hop + timing.FEATURE_TIMEOUT
+            self._located_at, self._fault_due = now, now + self._hop + timing.FEATURE_TIMEOUT
             self._estimates += 1
+
+    def _finish(self, now: float) -> bool:
+        """Publish the utterance that was going on when the input ended. Returns whether that was OK."""
+        is_old = now - self._located_at > self._hop + timing.FEATURE_TIMEOUT + 2 * timing.TICK
+        utterances = self._tracks.finish(INTERRUPTED if is_old else "")
+        self._outlet.publish_utterances(utterances)
+        return any(not one.estimate.needs_help for one in utterances)
 
     def _publish_fault(self, now: float) -> None:
         self._fault_due = now
-        self._outlet.publish_utterances(self._tracks.finish())
+        if self._finish(now):
+            return  # the fault follows at the next tick, so that no subscriber gets an OK utterance after it
         fusion, tracker = self._receiver.fusion, self._tracks.tracker
         reason = "; ".join(fusion.faults(now)[:_MAX_NOTES])
         reason = reason or f"input stopped: no fresh features on {self._topic}; is rtf_features running?"
-        status = Status.NO_SIGNAL if fusion.is_muted(now) else Status.FAULT
-        is_repeat = self._latest is not None and self._latest.status == status
+        estimate = stopped(reason, fusion.is_muted(now), tracker.model.axes, tracker.requirements.confidence)
+        is_repeat = self._latest is not None and self._latest.status == estimate.status
         if is_repeat and now - self._fault_sent < timing.FAULT_PERIOD:
             return
         self._fault_sent = now
-        self._latest = without_position(status, reason, tracker.model.axes, tracker.requirements.confidence)
+        self._latest = estimate
         self._outlet.publish(self._latest, (), self.get_clock().now().nanoseconds)
 
     def _frame_mismatch(self) -> str:

@@ -11,17 +11,28 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3
 from numpy.typing import ArrayLike
 
+from mmgp_cp_ros import results
 from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
-from mmgp_cp_ros.msg import AudioFrame, AxisInterval, Delays, RtfFeatures, SourceEstimate, Talker, Talkers, Utterance
+from mmgp_cp_ros.msg import (
+    AudioFrame,
+    AxisInterval,
+    Bearing,
+    Call,
+    Delays,
+    RtfFeatures,
+    SourceEstimate,
+    Talker,
+    Talkers,
+    Utterance,
+)
 from mmgp_cp_ros.receiving.decoding import from_rtf as from_rtf
 from mmgp_cp_ros.receiving.decoding import from_stamp as from_stamp
 from mmgp_cp_ros.receiving.decoding import links_fingerprint
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, unpack
-from mmgp_cp_ros.tracking import results
 
 StampOf = Callable[[float], int]  # from a time of the tracker to a stamp in ns
 
@@ -95,7 +106,7 @@ def _delays_part(features: WindowFeatures, slices: Sequence[Slice], settings: Fe
     message.starts = array("d", [one.start for one in slices])
     message.ends = array("d", [one.end for one in slices])
     message.centres = array("d", [one.centre for one in slices])
-    message.syllables = [bool(one.syllable) for one in slices]
+    message.syllables = [bool(one.voiced) for one in slices]
     message.levels = _floats([one.levels for one in slices])
     message.scales = _floats([one.correlations.scales for one in slices])
     message.correlations = array("b", b"".join(one.correlations.values.tobytes() for one in slices))
@@ -122,6 +133,21 @@ def to_utterance(utterance: results.Utterance, height: float, stamp_of: StampOf,
     start_ns, end_ns = stamp_of(utterance.start), stamp_of(utterance.end)
     estimate = to_source(utterance.estimate, height, end_ns, frame_id)
     return Utterance(estimate=estimate, start=to_stamp(start_ns), end=to_stamp(end_ns), talker=int(utterance.talker))
+
+
+def to_call(utterance: Any, calibrated: bool) -> Any:
+    """Around an Utterance message, for a rig that has no bearing."""
+    source = utterance.estimate
+    bearing = Bearing(
+        header=source.header,
+        azimuth=math.nan,
+        interval=AxisInterval(lower=-math.inf, upper=math.inf),
+        elevation=math.nan,
+        confidence=source.confidence,
+        status=Bearing.NO_SIGNAL,
+        reason="only one array has a bearing",
+    )
+    return Call(utterance=utterance, bearing=bearing, calibrated=calibrated)
 
 
 def to_talkers(talkers: Sequence[results.Talker], height: float, stamp_of: StampOf, header: Any) -> Any:

@@ -6,11 +6,11 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
+from mmgp_cp_ros import results
 from mmgp_cp_ros.conformal.estimate import Estimate, Status
-from mmgp_cp_ros.msg import SourceEstimate, Talkers, Utterance
+from mmgp_cp_ros.msg import Call, SourceEstimate, Talkers, Utterance
 from mmgp_cp_ros.ros import markers, messages
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
-from mmgp_cp_ros.tracking import results
 
 _EARLIEST_NS, _LATEST_NS = -(2**31) * 10**9, 2**31 * 10**9 - 1  # that ROS time can hold
 
@@ -21,6 +21,7 @@ class Outlet:
         self._source = node.create_publisher(SourceEstimate, "source", 10)
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "source_pose", 10)
         self._utterances = node.create_publisher(Utterance, "utterances", 10)
+        self._calls = node.create_publisher(Call, "calls", 10)
         self._talkers = node.create_publisher(Talkers, "talkers", 10)
         self._markers = node.create_publisher(MarkerArray, "markers", 1)
         self._canvas = markers.Canvas()
@@ -39,7 +40,9 @@ class Outlet:
     def publish_utterances(self, utterances: Sequence[results.Utterance]) -> None:
         height = self._tracks.tracker.model.height
         for utterance in utterances:
-            self._utterances.publish(messages.to_utterance(utterance, height, self._stamp_ns, self._frame_id))
+            message = messages.to_utterance(utterance, height, self._stamp_ns, self._frame_id)
+            self._utterances.publish(message)
+            self._calls.publish(messages.to_call(message, bool(utterance.estimate.calibrated)))
 
     def _stamp_ns(self, time: float) -> int:
         return _in_range(self._tracks.stamp_ns(time))

@@ -93,7 +93,7 @@ class FeatureParameters(Parameters):
 
 @dataclass(frozen=True)
 class LocalizerParameters(Parameters):
-    LIVE = ("model", "confidence", "max_width", "joint", "ignore")
+    LIVE = ("model", "confidence", "max_width", "joint", "ignore", "voices_only")
 
     model: str = _parameter("", "The file that `mmgp-cp fit` wrote. Required.", is_path=True)
     confidence: float = _parameter(
@@ -114,6 +114,7 @@ class LocalizerParameters(Parameters):
     ignore: tuple[float, ...] = _parameter(
         (), f"Boxes whose sound is ignored. Six numbers each, in metres in frame_id: {', '.join(ORDER)}.", item=float
     )
+    voices_only: bool = _parameter(True, "Locate only what the voice detector takes for a voice; if false, any sound.")
 
     def __post_init__(self) -> None:
         _require_model(self.model)

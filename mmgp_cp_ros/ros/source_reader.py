@@ -8,7 +8,7 @@ from mmgp_cp_ros import limits
 from mmgp_cp_ros.conformal.estimate import Estimate, Status, without_position
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.receiving.decoding import from_stamp
-from mmgp_cp_ros.tracking.results import Talker
+from mmgp_cp_ros.results import Talker
 
 
 def from_source(message: Any) -> Estimate:

@@ -7,8 +7,8 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
-from mmgp_cp_ros.tracking.results import Update, Utterance
-from mmgp_cp_ros.tracking.tracker import Tracker
+from mmgp_cp_ros.results import Update, Utterance
+from mmgp_cp_ros.tracker import Tracker
 
 _LONGEST_STEP_NS = 2 * limits.MAX_HOP * NS_PER_SECOND
 
@@ -44,8 +44,8 @@ class StampedTracker:
         talkers = tuple(replace(talker, id=self._public_id(talker.id)) for talker in update.talkers)
         return Update(update.estimate, talkers, self._untold(update.utterances))
 
-    def finish(self) -> tuple[Utterance, ...]:
-        utterances = self._untold(self.tracker.finish())
+    def finish(self, fault: str = "") -> tuple[Utterance, ...]:
+        utterances = self._untold(self.tracker.finish(fault))
         self._told_until = self._said_until
         return utterances
 

@@ -18,10 +18,10 @@ from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.msg import SourceEstimate, Talkers
 from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.results import Talker
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.source_reader import from_source, from_talkers, region_of
-from mmgp_cp_ros.tracking.results import Talker
 
 _TYPE = "mmgp_cp_ros/msg/SourceEstimate"
 _WARNING_LIFE = 3 * timing.REPORT_PERIOD  # s

@@ -10,6 +10,7 @@ from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.dataset import write_table
+from mmgp_cp_ros.simulation.disturbance import Disturbance
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.room import Room
 from mmgp_cp_ros.simulation.scene import Scene
@@ -17,7 +18,12 @@ from mmgp_cp_ros.simulation.talker import Talker, synthetic_speech
 
 
 def simulate_dataset(
-    room: Room, out: str | Path, seed: int = 0, talker: Talker = synthetic_speech, progress: Progress = quietly
+    room: Room,
+    out: str | Path,
+    seed: int = 0,
+    talker: Talker = synthetic_speech,
+    progress: Progress = quietly,
+    disturbance: Disturbance | None = None,
 ) -> None:
     """The same room, seed and talker give the same files. `out` must be new or empty."""
     folder = Path(out)
@@ -41,6 +47,8 @@ def simulate_dataset(
         else:
             clean = utterance(talker, scene.acoustics.responses(positions[index]), room.duration, own_rng)
             audio = add_noise(clean, own_rng.uniform(*room.snr), own_rng)
+        if disturbance is not None:
+            audio = disturbance.added_to(audio, scene, own_rng)
         write_wav(folder / rows[index][0], audio, SAMPLE_RATE)
 
     for _ in progress(parallel_map(write, range(len(rows))), "simulating", len(rows)):

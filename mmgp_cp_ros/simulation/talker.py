@@ -20,7 +20,19 @@ _SPEECH_SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff"}
 
 def _vowel(pitch: float, rng: np.random.Generator) -> NDArray[np.float64]:
     length = int(rng.uniform(0.08, 0.25) * SAMPLE_RATE)
-    cycles = np.cumsum(pitch * np.linspace(rng.uniform(0.85, 1.2), rng.uniform(0.85, 1.2), length)) / SAMPLE_RATE
+    return _voiced(pitch * np.linspace(rng.uniform(0.85, 1.2), rng.uniform(0.85, 1.2), length), rng)
+
+
+def held_vowel(rng: np.random.Generator, seconds: float = 1.0) -> NDArray[np.float32]:
+    """A long "heeey": its pitch rises, falls and trembles, and its formants stay."""
+    shares = np.linspace(0, 1, round(seconds * SAMPLE_RATE))
+    melody = np.interp(shares, (0, 0.3, 1), (1, rng.uniform(1, 1.15), rng.uniform(0.8, 1)))
+    vibrato = 1 + 0.015 * np.sin(2 * np.pi * rng.uniform(5, 6.5) * seconds * shares)
+    return (0.1 * _voiced(rng.uniform(120, 300) * melody * vibrato, rng)).astype(np.float32)
+
+
+def _voiced(pitches: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.float64]:
+    length, cycles = len(pitches), np.cumsum(pitches) / SAMPLE_RATE
     pulses = np.diff(np.floor(cycles), prepend=0) + 0.02 * rng.standard_normal(length)
     sound = np.zeros(length)
     for rank, span in enumerate(_FORMANT_SPANS):
@@ -50,18 +62,19 @@ def synthetic_speech(seconds: float, rng: np.random.Generator) -> NDArray[np.flo
 
 
 class RecordedSpeech:
-    """A talker that says a random excerpt of a random file under `folder`."""
+    """A talker that says a random excerpt of a random file under `folder`. That may also be one file."""
 
-    def __init__(self, folder: str | Path) -> None:
-        if not Path(folder).is_dir():
-            raise InputError(f"speech folder {folder} does not exist")
+    def __init__(self, folder: str | Path, what: str = "speech") -> None:
+        self._what = what
+        if not Path(folder).exists():
+            raise InputError(f"{what} folder {folder} does not exist")
         self.files = sorted(
             path
-            for path in Path(folder).rglob("*")
+            for path in (Path(folder).rglob("*") if Path(folder).is_dir() else [Path(folder)])
             if path.suffix.lower() in _SPEECH_SUFFIXES and not path.name.startswith(".")
         )
         if not self.files:
-            raise InputError(f"speech folder {folder} holds no audio files")
+            raise InputError(f"{what} folder {folder} holds no audio files")
 
     def __call__(self, seconds: float, rng: np.random.Generator) -> NDArray[np.float32]:
         length = round(seconds * SAMPLE_RATE)
@@ -75,7 +88,7 @@ class RecordedSpeech:
         path = self.files[rng.integers(len(self.files))]
         samples, rate = read_audio(path)
         if not np.isfinite(samples).all() or not samples[:, 0].any():
-            raise InputError(f"speech file {path} is silent, or holds samples that are not finite")
+            raise InputError(f"{self._what} file {path} is silent, or holds samples that are not finite")
         return np.asarray(resample_poly(samples[:, 0], SAMPLE_RATE, rate), np.float32)
 
 

@@ -7,6 +7,7 @@ from mmgp_cp_ros.numeric import Floats
 MARGIN = 0.5  # m beyond the labels that still count as the region
 HEIGHT_MARGIN = 0.4  # m beyond the mouths: a chair takes one 0.3 beyond, and a loudspeaker on the floor 0.5 to 1
 SEARCHED = 1.3  # m beyond both. A source out there must be found, or its echoes inside would be taken for it.
+FARTHEST = 5.0  # m further still, at most, where microphones stand out there
 TIGHTER = 0.75  # a turned rectangle is used where it has less than this share of the upright one's area
 # What a place loses, in units of its score, at the margin and beyond. Set by the share of wrong places in tuning rooms.
 OUTSIDE_COST, FARTHEST_COST, HEIGHT_COST = 1.2, 3.0, 2.5
@@ -40,6 +41,15 @@ class Region:
     def volume(self) -> Floats:
         """(3, 2) what is searched."""
         return np.asarray(self.bounds + np.array([-SEARCHED, SEARCHED]))
+
+    def volume_with(self, microphones: Floats) -> Floats:
+        """The same, out to the (n, 3) microphones. They stand at the walls, and the labels may span half a room."""
+        volume = self.volume
+        corners = np.hstack(
+            [volume[:2], microphones[:, :2].T.clip(volume[:2, :1] - FARTHEST, volume[:2, 1:] + FARTHEST)]
+        )
+        volume[:2] = np.column_stack([corners.min(axis=1), corners.max(axis=1)])
+        return volume
 
     @property
     def extent(self) -> Floats:

@@ -62,7 +62,7 @@ class Search:
     def __init__(self, geometry: Geometry, ends: Ends, region: Region, tolerance: float, curves: Curves) -> None:
         """`curves` gives only the shape of those to come."""
         self.geometry, self._ends, self.region, self._tolerance = geometry, ends, region, tolerance
-        volume = region.volume
+        volume = region.volume_with(geometry.microphones[np.unique(ends)])
         self._links = incidence(ends, len(geometry.microphones))
         self._is_long = geometry.lengths(ends) > CLUSTER
         self._signs = geometry.link_signs(ends).astype(np.float32)[:, None]

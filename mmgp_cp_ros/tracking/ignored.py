@@ -6,8 +6,7 @@ import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.geometric import GeometricScores
-from mmgp_cp_ros.model.model import Finding, Model
+from mmgp_cp_ros.numeric import Floats
 
 ORDER = ("x min", "x max", "y min", "y max", "z min", "z max")
 HEIGHT_DOUBT = 0.25  # m; surveyed heights are good to about this
@@ -29,17 +28,12 @@ class IgnoredBoxes:
                 f"({high:g}); the order is {', '.join(ORDER)}"
             )
 
-    def hold(self, finding: Finding | None, model: Model) -> bool:
-        """A model that does not know heights goes by x and y. One that cannot tell up from down tries both."""
-        if not len(self._boxes) or finding is None or finding.scores is None:
+    def hold(self, place: Floats, heights: Floats) -> bool:
+        """Whether a box holds the place's x and y, at any of the `heights`; with none, at any height."""
+        if not len(self._boxes):
             return False
-        place = finding.scores.estimate
         low, high = self._boxes[..., 0], self._boxes[..., 1]
         inside = ((low[:, :2] <= place[:2]) & (place[:2] <= high[:, :2])).all(axis=1)
-        heights = place[2:]
-        if not len(heights) and isinstance(finding.scores, GeometricScores):
-            height = finding.scores.fix.place[2]
-            heights = np.array([height, finding.scores.locator.mouth_height * 2 - height])
         if len(heights):
             inside &= ((low[:, 2:] - HEIGHT_DOUBT <= heights) & (heights <= high[:, 2:] + HEIGHT_DOUBT)).any(axis=1)
         return bool(inside.any())

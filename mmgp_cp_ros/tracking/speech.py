@@ -1,118 +1,72 @@
-"""When somebody is speaking, from the slices' loudness."""
+"""When somebody is speaking, from the slices' loudness and the voice detector's decisions."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmgp_cp_ros.features.background import ACTIVE
-from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
-from mmgp_cp_ros.model.fix import Fix
-
-PAUSE = 0.36  # s of silence that end an utterance. With the echo and a slice's wait, it is out in 0.7 s.
-WITHOUT_SYLLABLE = 1.5  # s of sound, after which it is no longer speech
-LEAD_IN = 0.8  # s of sound before the first syllable's end that belong to the speech
-LONGEST = 30.0  # s; longer speech is cut
-TAIL = 0.012  # of the loudest recent level: 19 dB below, there is only the room's echo
-FADING = 0.7  # of that loudest level is left after a slice, so a quiet talker is heard after a loud one
-# A motor that starts during speech is not background for another second, and would hide the pause that follows.
-FLAT, FLAT_RANGE = 14, 1.8  # levels, a pause's worth, that stay within this ratio
-BELOW_SPEECH = 0.5  # of the loudest in the last second; a held vowel is not so far below it
+from mmgp_cp_ros.features.slices import LEVELS, Slice
+from mmgp_cp_ros.tracking.settings import TrackerSettings
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Heard:
     """A slice with sound in it. Its times, and these, are on the tracker's clock."""
 
     slice: Slice
     first: float  # s; its first and last moment of sound
     last: float
-    talker: int = 0  # whose it is, once that is known
-    is_clear: bool = False  # it is theirs beyond doubt
-    fix: Fix | None = None  # kept while it is recent
-
-    def disregard(self) -> None:
-        """Its delays are a motor's."""
-        delays = self.slice.correlations
-        self.slice = replace(self.slice, correlations=Correlations(delays.links, 0 * delays.values, 0 * delays.scales))
-        self.talker, self.is_clear, self.fix = 0, False, None
+    source: int = 0  # the id of the track that won it, if any did
 
 
-@dataclass(eq=False)
-class Speech:
-    """A stretch of sound without a pause. It may hold several talkers."""
+@dataclass(frozen=True)
+class Settled:
+    """What one more slice decides, about itself and about those that were waiting."""
 
-    began: float  # the sound
-    start: float  # the speech, which may be later
-    end: float  # the last moment of sound so far
-    heard: list[Heard] = field(default_factory=list)  # what has not yet been given out as an utterance
-    syllable_at: float | None = None  # None until it is known to be speech
+    speech: tuple[Heard, ...] = ()
+    unvoiced: tuple[Heard, ...] = ()  # that no voice followed. The end of a word, just before a pause, is in both.
+    has_ended: bool = False  # the speech, with these
 
 
-class SpeechDetector:
-    def __init__(self) -> None:
-        self._open: Speech | None = None
-        self._loudest = 0.0
-        self._levels = np.ones(4 * LEVELS)  # the latest
-        self._motor = 1.0  # the level of one that the background lacks as yet
+class Segmenter:
+    """The detector needs a moment to be sure, so sound without a voice waits to see whether one follows."""
 
-    @property
-    def speech(self) -> Speech | None:
-        """What is being said now."""
-        return self._open if self._open is not None and self._open.syllable_at is not None else None
+    def __init__(self, settings: TrackerSettings) -> None:
+        self._settings = settings
+        self._waiting: list[Heard] = []
+        self._loudest, self._quietest = 0.0, np.inf  # lately; and since the sound began
+        self._has_onset = False
+        self._began: float | None = None  # the speech that is going on
+        self._voiced_until = self._sound_until = -np.inf
 
-    @property
-    def sound(self) -> Speech | None:
-        """What is being heard now, whether or not it is known to be speech."""
-        return self._open
-
-    def add(self, piece: Slice) -> Speech | None:
-        """Take the next slice, and return the speech that it shows to have ended."""
-        self._levels = np.append(self._levels[LEVELS:], piece.levels)
-        self._motor = self._motor if piece.levels.min() * FLAT_RANGE > self._motor else 1.0
-        if (
-            self.speech is not None
-            and (drone := self._drone(piece.end, (piece.end - piece.start) / LEVELS)) is not None
-        ):
-            self._motor = float(self._levels[-FLAT:].mean())
-            return self._cut(self.speech, drone)
-        excess = piece.levels / self._motor - 1
+    def sound_in(self, piece: Slice) -> Heard | None:
+        """Call it for every slice, before `settle`."""
+        excess = piece.levels - 1
         peaks = np.maximum.accumulate(np.maximum(excess, self._loudest))
-        self._loudest = FADING * float(peaks[-1])
-        sounding = np.flatnonzero(excess > np.maximum(ACTIVE - 1, TAIL * peaks))
-        step, speech = (piece.end - piece.start) / LEVELS, self._open
-        if len(sounding):
-            heard = Heard(piece, piece.start + step * int(sounding[0]), piece.start + step * int(sounding[-1] + 1))
-            if speech is None:
-                speech = self._open = Speech(heard.first, heard.first, heard.last)
-            speech.heard.append(heard)
-            speech.end = heard.last
-        if speech is None:
+        troughs = np.minimum.accumulate(np.minimum(piece.levels, self._quietest))
+        self._has_onset |= bool((piece.levels > self._settings.onset * np.maximum(troughs, 1)).any())
+        self._loudest, self._quietest = self._settings.fading * float(peaks[-1]), float(troughs[-1])
+        least = ACTIVE if self._began is None else self._settings.faint
+        sounding = np.flatnonzero(excess > np.maximum(least - 1, self._settings.echo * peaks))
+        if not len(sounding):
             return None
-        if speech.syllable_at is None:
-            speech.heard = [one for one in speech.heard if one.last > piece.end - LEAD_IN] or speech.heard[-1:]
-            speech.start = speech.heard[0].first
-        if piece.syllable:
-            speech.syllable_at = piece.end
-        if speech.syllable_at is not None and piece.end - speech.syllable_at > WITHOUT_SYLLABLE:
-            speech.heard = [one for one in speech.heard if one.first < speech.syllable_at + PAUSE]
-            return self.close()
-        return self.close() if piece.end - speech.end >= PAUSE or piece.end - speech.start >= LONGEST else None
+        step = (piece.end - piece.start) / LEVELS
+        return Heard(piece, piece.start + step * int(sounding[0]), piece.start + step * int(sounding[-1] + 1))
 
-    def close(self) -> Speech | None:
-        speech, self._open = self.speech, None
-        return speech
-
-    def _drone(self, now: float, step: float) -> float | None:
-        """Since when only a motor has been heard, if that is so."""
-        backwards = self._levels[::-1]
-        highs, lows = np.maximum.accumulate(backwards), np.minimum.accumulate(backwards)
-        count = int((highs < FLAT_RANGE * lows).sum())
-        is_drone = count >= FLAT and lows[FLAT - 1] > ACTIVE and highs[FLAT - 1] < BELOW_SPEECH * highs[-1]
-        return now - count * step if is_drone else None
-
-    def _cut(self, speech: Speech, end: float) -> Speech | None:
-        speech.heard = [one for one in speech.heard if one.first < end]
-        speech.end = min(speech.end, end)
-        for one in speech.heard:
-            one.last = min(one.last, end)
-        return self.close()
+    def settle(self, now: float, heard: Heard | None, is_voiced: bool) -> Settled:
+        """`now` is the end of the slice."""
+        settings, speech = self._settings, []
+        if heard is not None:
+            self._waiting.append(heard)
+            self._sound_until = heard.last
+        if is_voiced and self._has_onset and (self._waiting or self._began is not None):
+            speech, self._waiting, self._voiced_until = self._waiting, [], now
+            self._began = speech[0].first if self._began is None else self._began
+        is_pause = now - self._sound_until >= settings.pause and not is_voiced
+        is_over = is_pause or now - self._voiced_until > settings.unvoiced
+        has_ended = self._began is not None and (is_over or now - self._began >= settings.longest)
+        unvoiced = [one for one in self._waiting if is_pause or has_ended or now - one.slice.start > settings.unvoiced]
+        self._waiting = self._waiting[len(unvoiced) :]
+        if has_ended:
+            speech, self._began = speech + unvoiced * is_pause, None
+        return Settled(tuple(speech), tuple(unvoiced), has_ended)

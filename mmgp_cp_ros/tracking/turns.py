@@ -1,56 +1,28 @@
 """Share out a stretch of speech among those who spoke in it."""
 
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Collection, Sequence
 
-import numpy as np
-
-from mmgp_cp_ros.tracking.speech import PAUSE, Heard, Speech
-
-TURN = 1.0  # s for which only others were heard, after which a talker has finished
-# A motor that starts wins one slice clearly, and may win another by chance.
-OWN_TURN, CLEAR = 3, 1.5  # slices that a second talker must win to have an utterance; and what a clear one counts as
-LEAD = 2  # slices before the first that they win, which somebody who follows another may claim
+from mmgp_cp_ros.tracking.settings import TrackerSettings
+from mmgp_cp_ros.tracking.speech import Heard
 
 
-def finished_turns(speech: Speech, talkers: Collection[int], ended: bool) -> Iterator[tuple[int, list[Heard]]]:
-    """The id, or 0, and the slices of each of `talkers` who has finished. The slices are taken out of `speech`."""
-    won = [heard.talker for heard in speech.heard if heard.talker in talkers]
-    claims = {number: claim(number, speech.heard) for number in reversed(won)}
-    numbers = [number for number in claims if claims[number] >= OWN_TURN]
-    numbers = numbers or [max(claims, key=claims.__getitem__, default=0)]
-    lasts = {number: max((one.last for one in speech.heard if one.talker == number), default=0) for number in numbers}
-    for number in sorted(numbers, key=lasts.__getitem__):
-        is_last = lasts[number] == max(lasts.values())
-        if not speech.heard or (not ended and (is_last or speech.end - lasts[number] < TURN)):
-            return
-        turn = [one for one in speech.heard if is_last or one.last <= lasts[number]]
-        # Slices that nobody won go with a talker who is alone. Among rivals, only those before anybody's first do.
-        firsts = {one.talker: one.first for one in reversed(turn) if one.talker in numbers}
-        unclaimed_until = min(firsts.values()) if len(firsts) > 1 else np.inf
-        own = [
-            one for one in turn if one.talker == number or (one.talker not in numbers and one.first < unclaimed_until)
-        ]
-        speech.heard = [one for one in speech.heard if one not in own]
-        yield number, _unbroken(number, own, after_others=own[0].first > speech.start)
+def share_out(speech: Sequence[Heard], unwanted: Collection[int], settings: TrackerSettings) -> dict[int, list[Heard]]:
+    """Each talker's slices by their id, the latest talker last. The id is 0 where no wanted source stands out.
 
-
-def claim(number: int, heard: list[Heard]) -> float:
-    """How many of the slices show that this talker spoke."""
-    return sum(CLEAR if one.is_clear else 1 for one in heard if one.talker == number)
-
-
-def _unbroken(number: int, own: list[Heard], after_others: bool) -> list[Heard]:
-    """Without the unclaimed slices that are more likely another's: beyond a break, or long before the first won."""
-    won = [index for index, one in enumerate(own) if one.talker == number]
-    if not won:
-        return own
-    breaks = [index for index in range(1, len(own)) if own[index].slice.start - own[index - 1].slice.end > 2 * PAUSE]
-    start = max((index for index in breaks if index <= won[0]), default=0)
-    start = max(start, won[0] - LEAD) if after_others else start
-    return own[start : min((index for index in breaks if index > won[-1]), default=len(own))]
-
-
-def own_slices(number: int, heard: list[Heard], talkers: Collection[int]) -> list[Heard]:
-    """Those that a talker won, and those that nobody did since any other of `talkers` was heard."""
-    since = max((one.last for one in heard if one.talker != number and one.talker in talkers), default=-np.inf)
-    return [one for one in heard if (number and one.talker == number) or one.last > since] or heard[-1:]
+    A slice that no talker won goes with the nearest in time that a talker or an unwanted source did.
+    """
+    claims = Counter(one.source for one in speech if one.source and one.source not in unwanted)
+    talkers = {number for number, claim in claims.items() if claim >= settings.own_turn}
+    most = [number for number, claim in claims.items() if claim == max(claims.values())]
+    talkers = talkers or set(most if len(most) == 1 else ())
+    if not talkers:
+        return {0: list(speech)} if speech else {}
+    won = [one for one in speech if one.source in talkers or one.source in unwanted]
+    latest_first = dict.fromkeys(one.source for one in reversed(won) if one.source in talkers)
+    turns: dict[int, list[Heard]] = {number: [] for number in reversed(latest_first)}
+    for one in speech:
+        owner = min(won, key=lambda own: (round(abs(own.slice.end - one.slice.end), 3), own.source in unwanted))
+        if owner.source in talkers:
+            turns[owner.source].append(one)
+    return turns

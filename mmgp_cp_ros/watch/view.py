@@ -9,7 +9,7 @@ import numpy as np
 
 from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.numeric import Floats
-from mmgp_cp_ros.tracking.results import Talker
+from mmgp_cp_ros.results import Talker
 
 _COLOURS = {"OK": "32", "TOO_WIDE": "33", "UNFAMILIAR": "35", "FAULT": "31", "STALE": "31"}  # SGR codes
 _LONGEST_TEXT = 1000  # characters of one message field

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mmgp_cp_ros.conformal.estimate import Estimate, Status
-from mmgp_cp_ros.tracking.results import Talker
+from mmgp_cp_ros.results import Talker
 from mmgp_cp_ros.watch.display import terminal_size
 from mmgp_cp_ros.watch.view import View, line, screen
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mmgp_cp_ros.model.geometric import TOO_EARLY
+from mmgp_cp_ros.locate.geometry import TOO_EARLY
 from mmgp_cp_ros.survey.arrivals import arrivals
 from mmgp_cp_ros.survey.curves import Curves
 from mmgp_cp_ros.survey.geometry import incidence

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from mmgp_cp_ros import api
-from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.features.slices import Correlations, whole_call
 from mmgp_cp_ros.model.labels import suspect_labels
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
 from mmgp_cp_ros.survey.region import MARGIN, Region
@@ -30,7 +30,11 @@ def rewired(calibration, lateness, signs=None):
     by_take = [lateness(take) for take in range(len(soundings.rows))]
     return replace(
         calibration,
-        soundings=replace(soundings, windows=tuple(changed(soundings.windows)), takes=tuple(changed(soundings.takes))),
+        soundings=replace(
+            soundings,
+            calls=tuple((whole_call(one, 2.0),) for one in changed(soundings.windows)),
+            takes=tuple(changed(soundings.takes)),
+        ),
     )
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from people import RATE, WANTED, calls, inside, is_ok, miss, play, windows
 
-from mmgp_cp_ros import api, limits
+from mmgp_cp_ros import api
 from mmgp_cp_ros.simulation.scene import Path
 from mmgp_cp_ros.simulation.talker import call, synthetic_speech
-from mmgp_cp_ros.tracking.roster import Roster
 
 pytestmark = pytest.mark.slow
 
@@ -227,12 +226,6 @@ def test_somebody_who_talks_where_a_motor_started_is_answered(living_room):
     clean = np.concatenate([motor_sound(living_room, rng, runs) * 0.2, calls(living_room.scene, [person], rng, 1.5)])
     _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
     assert [is_ok(one) and miss(one.estimate, person.mouth) < 0.1 for one in said] == [True]
-
-
-def test_the_number_of_tracks_is_bounded():
-    roster = Roster()
-    ids = [roster.at(np.array([place, 0.0, 1.5]), place).id for place in range(100)]
-    assert ids == list(range(1, 101)) and len(roster.tracks) == limits.MAX_TALKERS
 
 
 def test_a_window_after_a_long_hop_is_about_its_own_talker(living_room, pair):

@@ -1,0 +1,79 @@
+"""The probability that a slice holds a voice, from Silero VAD on two of the clearest channels.
+
+The network knows nothing of this rig's gain, so both are brought to a standard level. One also passes a Wiener filter,
+whose gains all the channels estimate together. That one hears more in noise, the other hears more held vowels, and
+they mistake different sounds for a voice, so their probabilities are multiplied. The numbers here were chosen on the
+recordings of `python -m benchmarks.people --tuning voices`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from mmgp_cp_ros.features.silero import BINS, FRAMES, Silero
+from mmgp_cp_ros.numeric import Singles
+
+CHUNKS = 8  # of the network in a slice, so each is 2 % shorter than in its training
+BIN_WIDTH = 62.5  # Hz
+RANKS = (0.9, 0.6)  # of the filtered and the plain channel, by their level; one that crackles is above both
+OVERSUBTRACTION, LEAST_GAIN = 1.4, 0.01
+LEVEL = 200.0  # power of a frame's spectrum, to which the loudest recent ones are brought
+FADING = 0.97  # of that loudest power is left after a slice
+SMOOTHING = 6  # chunks, 0.19 s
+BEGINS, GOES_ON = 0.44, 0.3  # probabilities at which a voice does so
+
+
+class VoiceDetector:
+    def __init__(self, sample_rate: int, slice_samples: int, frequencies: Singles, snr_frames: int) -> None:
+        """`frequencies` and `snr_frames` give the grid of the signal-to-noise ratios to come."""
+        size, count = round(sample_rate / BIN_WIDTH), CHUNKS * FRAMES
+        ends = np.rint(np.arange(1, count + 1) * slice_samples / count).astype(np.intp)
+        self.lead = size - int(ends[0])  # samples before a slice that its first frame needs
+        self._frames = ends[:, None] - ends[0] + np.arange(size)
+        self._taper = np.hanning(size + 1)[:-1].astype(np.float32)
+        self._rows = np.rint(ends * snr_frames / slice_samples).astype(np.intp) - 1
+        self._columns = np.abs(np.arange(min(BINS, size // 2 + 1))[:, None] * BIN_WIDTH - frequencies).argmin(axis=1)
+        self._network = Silero(len(RANKS))
+        self._loudest = np.zeros(len(RANKS), np.float32)
+        self._earlier = np.zeros(SMOOTHING - 1, np.float32)
+        self._is_voiced = False
+
+    def rest(self) -> None:
+        """For a slice with nothing above the background. The next sound is judged afresh."""
+        self._network.reset()
+        self._loudest[:] = self._earlier[:] = 0
+        self._is_voiced = False
+
+    def listen(self, samples: Singles, snr: Singles, levels: Singles) -> tuple[float, bool]:
+        """The probability of voice, and the decision.
+
+        `samples` is (lead + slice, channels). `snr` is the (frames, bins) power over the background, averaged over the
+        channels, and `levels` the (channels,) same averaged over the slice; 0 for one that is missing.
+        """
+        spectra = fft.rfft(samples.T[_chosen(levels)][:, self._frames] * self._taper)[..., : len(self._columns)]
+        magnitudes = np.zeros((len(RANKS), CHUNKS * FRAMES, BINS), np.float32)
+        magnitudes[..., : len(self._columns)] = np.nan_to_num(np.abs(spectra), posinf=0)
+        magnitudes[0, :, : len(self._columns)] *= self._gains(snr)
+        powers = np.square(magnitudes).reshape(len(RANKS), CHUNKS, -1).sum(axis=2) / FRAMES
+        self._loudest = np.maximum(FADING * self._loudest, np.nan_to_num(powers.max(axis=1), posinf=0))
+        magnitudes *= np.sqrt(LEVEL / (self._loudest + np.float32(1e-30)))[:, None, None]
+
+        both = self._network(magnitudes.reshape(len(RANKS), CHUNKS, FRAMES, BINS).swapaxes(0, 1))
+        chunks = np.nan_to_num(np.sqrt(both.prod(axis=1)))
+        recent = np.concatenate([self._earlier, chunks])
+        self._earlier = recent[1 - SMOOTHING :]
+        probability = float(np.convolve(recent, np.ones(SMOOTHING) / SMOOTHING, "valid").max())
+        self._is_voiced = probability > BEGINS or (self._is_voiced and float(chunks.mean()) > GOES_ON)
+        return probability, self._is_voiced
+
+    def _gains(self, snr: Singles) -> Singles:
+        """(frames, bins) on the network's grid, from the ratios' mean over two frames and three bins."""
+        pairs = snr[self._rows] + snr[np.maximum(self._rows - 1, 0)]
+        near = np.clip(self._columns + np.arange(-1, 2)[:, None], 0, snr.shape[1] - 1)
+        smooth = pairs[:, near].mean(axis=1) / 2
+        return np.asarray(np.maximum(1 - OVERSUBTRACTION / (smooth + np.float32(1e-6)), LEAST_GAIN), np.float32)
+
+
+def _chosen(levels: Singles) -> NDArray[np.intp]:
+    heard = np.argsort(levels)[-max(int(np.count_nonzero(levels)), 1) :]
+    return np.asarray(heard[[int(rank * (len(heard) - 1) + 0.4) for rank in RANKS]])

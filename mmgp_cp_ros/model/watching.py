@@ -1,0 +1,48 @@
+"""Which utterances the rig's monitor is shown, and when it works."""
+
+from collections.abc import Iterable
+
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.slices import pooled
+from mmgp_cp_ros.locate.geometry import GeometricEvidence
+from mmgp_cp_ros.model.surveyed import SurveyedRoom
+from mmgp_cp_ros.survey.monitor import PLACES, Monitor
+from mmgp_cp_ros.survey.region import MARGIN
+from mmgp_cp_ros.survey.rig import Health
+from mmgp_cp_ros.tracking.belief import Belief
+
+
+class RigWatch:
+    """A model without a survey has nothing to watch."""
+
+    def __init__(self, room: SurveyedRoom | None, settings: FeatureSettings, places: int = PLACES) -> None:
+        self._room, self._is_due = room, False
+        self.monitor: Monitor | None = None
+        if room is not None:
+            self.monitor = Monitor(room.rig, room.survey, room.ends, room.mouth_height, settings.sample_rate, places)
+
+    @property
+    def health(self) -> Health:
+        return self.monitor.health if self.monitor else Health()
+
+    def add(self, utterances: Iterable[Belief]) -> None:
+        """Once a window. Outside the region the survey is less exact, so talk there says nothing about the rig."""
+        self._is_due = True
+        for belief in utterances:
+            evidence = belief.evidence
+            if self._room is None or self.monitor is None or not isinstance(evidence, GeometricEvidence):
+                continue
+            is_inside = self._room.region.beyond(evidence.place) <= MARGIN
+            if is_inside and belief.is_voice and (belief.walking is None or belief.walking.weight < 0.5):
+                if evidence.oddity is not None and not evidence.oddity.moving:
+                    self.monitor.count(fits=False)
+                elif evidence.oddity is None and evidence.is_sure:
+                    self.monitor.count(fits=True)
+                if evidence.is_sure:
+                    self.monitor.add(pooled(belief.slices), evidence.place)
+
+    def work(self) -> None:
+        """One short step for each window, so that the results do not depend on when it is called."""
+        if self.monitor and self._is_due:
+            self.monitor.work()
+        self._is_due = False

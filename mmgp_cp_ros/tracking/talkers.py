@@ -1,0 +1,178 @@
+"""The tracker: slices and their evidence in; turns and beliefs out. It knows a locator only by its interface."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mmgp_cp_ros.features.slices import Slice
+from mmgp_cp_ros.locate.evidence import SAME_TALKER, Evidence
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.tracking.belief import Belief, Turn
+from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+from mmgp_cp_ros.tracking.motion import walked
+from mmgp_cp_ros.tracking.settings import TrackerSettings
+from mmgp_cp_ros.tracking.speech import Heard, Segmenter
+from mmgp_cp_ros.tracking.tracks import Track, Tracks
+from mmgp_cp_ros.tracking.turns import share_out
+
+Scan = Callable[..., Evidence | None]  # Locator.scan
+
+
+class TalkerTracker:
+    def __init__(self, settings: TrackerSettings | None = None, voices_only: bool = True) -> None:
+        self.settings, self.voices_only, self.ignored = settings or TrackerSettings(), voices_only, IgnoredBoxes()
+        self.tracks = Tracks(self.settings)
+        self._segmenter = Segmenter(self.settings)
+        self._speech: list[Heard] = []  # that is going on, less the turns that have ended
+        self._ended: list[Heard] = []  # the speech before that
+
+    def take(self, piece: Slice, scan: Scan) -> list[Turn]:
+        """Take in the next slice, and return the turns that it shows to have ended."""
+        is_voiced, heard = piece.voiced or not self.voices_only, self._segmenter.sound_in(piece)
+        if heard is not None:
+            heard = self._attributed(heard, scan, is_voiced)
+        settled = self._segmenter.settle(piece.end, heard, piece.voiced or (is_voiced and heard is not None))
+        for one in settled.unvoiced:
+            self.tracks.weigh_voice(one.source, self.settings.unvoiced_ratio)
+        self._speech += settled.speech
+        self.tracks.forget(piece.end)
+        return self.close() if settled.has_ended else self._finished_turns() if settled.speech else []
+
+    def close(self) -> list[Turn]:
+        """End the speech that is going on."""
+        turns = [self._turn(number, own) for number, own in self._shared(self._speech).items()]
+        self._ended, self._speech = self._speech, []
+        return turns
+
+    def forget(self) -> None:
+        """Everything, since the input has ended or jumped. Ids are not given again."""
+        self._segmenter, self._speech, self._ended = Segmenter(self.settings), [], []
+        self.tracks.clear()
+
+    def speaking(self, since: float, news: float) -> Turn | None:
+        """What the latest talker has said after `since`, unless they fell silent well before the time `news`."""
+        is_held = bool(self._ended) and self._ended[-1].last > max(news - self.settings.hold, since)
+        speech = self._speech or self._ended * is_held
+        if not speech:
+            return None
+        number, own = self._shared(speech).popitem()
+        earlier = [one for one in self._ended if self._speech and one.source == number and one.last > since]
+        return replace(self._turn(number, _after(since, earlier + own)), start=(earlier + speech)[0].first)
+
+    def unlocated(self, since: float) -> list[Turn]:
+        """The slices after `since` of each talker who has won one since they were last located."""
+        turns = []
+        for track in self._listed(since):
+            own = [one for one in self._speech if one.source == track.id]
+            if own and own[-1].last > track.located_at:
+                turns.append(self._turn(track.id, _after(since, own)))
+        return turns
+
+    def believe(self, turn: Turn, evidence: Evidence | None, time: float) -> Belief | None:
+        """Where the talker of a turn is at `time`, given the evidence of its slices together."""
+        if evidence is None or (turn.is_drowned and not evidence.is_sure):
+            return None
+        track, number = turn.track, 0
+        if track is not None and np.hypot(*(track.place - evidence.place)[:2]) > SAME_TALKER:
+            # A walker is followed by the track. Of somebody who stands, all the slices together know better.
+            track, evidence = (track, track.evidence or evidence) if track.walks else (None, evidence)
+        if track is not None or evidence.is_sure:
+            number = self.tracks.attach(track and self.tracks.get(track.id), evidence, turn.end)
+        return self._belief(track, evidence, time, turn.start, turn.end, number, turn.slices)
+
+    def talkers(self, now: float) -> tuple[Belief, ...]:
+        """Everybody who was heard lately, by id."""
+        beliefs = (
+            replace(
+                self._belief(track, track.evidence, now, track.last_heard, track.last_heard, track.id),
+                shuffle=self.settings.shuffle * max(now - track.last_heard - self.settings.hold, 0),
+            )
+            for track in sorted(self._listed(now), key=lambda track: track.id)
+            if track.evidence is not None
+        )
+        return tuple(belief for belief in beliefs if not belief.is_ignored)
+
+    def _attributed(self, heard: Heard, scan: Scan, is_voiced: bool) -> Heard:
+        """If another sound wins a slice that holds a voice, the voice is sought without that sound."""
+        piece, tracks = heard.slice, self.tracks
+        expected = tracks.expected(piece.centre)
+        evidence = scan(piece, expected)
+        winner = None if evidence is None else tracks.associate(evidence, piece.centre)
+        if winner is None:
+            return heard
+        if is_voiced and winner.track.id in (doubted := self._voiceless(piece.centre, self.settings.confirmed)):
+            evidence = scan(piece, expected, self._places(doubted))
+            rival = None if evidence is None else tracks.associate(evidence, piece.centre)
+            is_alone = rival is None or rival.track.id in doubted
+            number = tracks.accept(winner, heard.last)
+            tracks.weigh_voice(number, self.settings.alone_ratio if is_alone else self.settings.unvoiced_ratio)
+            if rival is None or is_alone:
+                return replace(heard, source=number)
+            winner = rival
+        return replace(heard, source=tracks.accept(winner, heard.last))
+
+    def _finished_turns(self) -> list[Turn]:
+        """Of those after whom only others have been heard for a while. Their slices are taken out of the speech."""
+        turns = []
+        for number, own in self._shared(self._speech).items():
+            is_heard_twice = number and sum(one.source == number for one in own) > 1
+            if is_heard_twice and self._speech[-1].last - own[-1].last >= self.settings.turn:
+                turns.append((number, own))
+        for _, own in turns:
+            self._speech = [one for one in self._speech if one not in own]
+        return [self._turn(*turn) for turn in turns]
+
+    def _shared(self, speech: list[Heard]) -> dict[int, list[Heard]]:
+        """A source that may be no voice is a talker only if nobody else is."""
+        for least in self.settings.confirmed, 0.5:
+            turns = share_out(speech, self._unwanted(speech[-1].last, least) if speech else (), self.settings)
+            if 0 not in turns:
+                break
+        return turns
+
+    def _turn(self, number: int, own: list[Heard]) -> Turn:
+        track, others = self.tracks.get(number), self._unwanted(own[-1].last, self.settings.confirmed) - {number}
+        kept = own
+        if sum(one.source == number for one in own) >= self.settings.own_turn and track is not None:
+            kept = [one for one in own if one.source in (0, number) and one.slice.centre >= track.walked_until]
+        sources = {one.source for one in own} - {0}
+        is_brief = sum(one.slice.end - one.slice.start for one in own if one.slice.voiced) < self.settings.brief
+        is_drowned = bool(sources) and sources <= (others if is_brief else self._unwanted(own[-1].last, 0.0))
+        slices = tuple(one.slice for one in kept or own[-1:])
+        return Turn(own[0].first, own[-1].last, slices, track, self._places(others), is_drowned)
+
+    def _belief(
+        self,
+        track: Track | None,
+        evidence: Evidence,
+        time: float,
+        start: float,
+        end: float,
+        number: int,
+        slices: tuple[Slice, ...] = (),
+    ) -> Belief:
+        walking = walked(track.motion.walking, max(time - track.motion.time, 0), self.settings) if track else None
+        is_ignored = self.ignored.hold(evidence.place, evidence.heights)
+        is_voice = track is None or track.voice >= self.settings.confirmed or not self.voices_only
+        return Belief(evidence, start, end, number, walking, is_ignored=is_ignored, is_voice=is_voice, slices=slices)
+
+    def _voiceless(self, time: float, least: float) -> set[int]:
+        """The recent sources whose probability of being a voice is below `least`."""
+        recent = self.tracks.recent(time) if self.voices_only else []
+        return {track.id for track in recent if self.tracks.voice(track, time) < least}
+
+    def _unwanted(self, time: float, least: float) -> set[int]:
+        ignored = {track.id for track in self.tracks.recent(time) if self.ignored.hold(track.place, track.place[2:])}
+        return ignored | self._voiceless(time, least)
+
+    def _listed(self, time: float) -> list[Track]:
+        least, tracks = self.settings.confirmed, self.tracks.recent(time)
+        return [one for one in tracks if one.existence > least and (one.voice >= least or not self.voices_only)]
+
+    def _places(self, numbers: set[int]) -> Floats:
+        return np.array([track.place for track in self.tracks if track.id in numbers]).reshape(-1, 3)
+
+
+def _after(since: float, heard: list[Heard]) -> list[Heard]:
+    return [one for one in heard if (one.slice.start + one.slice.end) / 2 > since] or heard[-1:]
