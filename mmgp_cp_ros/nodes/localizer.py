@@ -21,6 +21,7 @@ from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.ros.outlet import Outlet
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
+from mmgp_cp_ros.ros.robot_speaking import RobotSpeaking
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
 from mmgp_cp_ros.tracker import INTERRUPTED
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
@@ -44,6 +45,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._estimates = self._stale = 0
 
         self._outlet = Outlet(self, self._tracks, self.parameters.frame_id)
+        self._robot_speaking = RobotSpeaking(self)
         # Best effort hears every publisher, and a lost window does not hold up the newer ones behind it.
         qos = QoSProfile(depth=limits.MAX_PAIRS, reliability=ReliabilityPolicy.BEST_EFFORT)
         # First, so that it is found and served no later than `rtf`.
@@ -64,6 +66,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._tracks.tracker.voices_only = parameters.voices_only
 
     def tick(self, now: float) -> Health:
+        self._robot_speaking.refresh(now)
         self._locate(self._receiver.release(now), now)
         if now >= self._fault_due and not self._receiver.is_waiting:
             self._publish_fault(now)
@@ -90,9 +93,10 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
     def _locate(self, rounds: Iterable[Fused], now: float) -> None:
         for fused in rounds:
-            if self._tracks.breaks_with(fused.features, fused.stamp_ns):
+            if breaks := self._tracks.breaks_with(fused.features, fused.stamp_ns):
                 self._finish(now)
-            update = self._tracks.update(fused.features, fused.stamp_ns)
+            own_voice = self._robot_speaking.spans(fused.stamp_ns, now, is_new_clock=breaks)
+            update = self._tracks.update(fused.features, fused.stamp_ns, own_voice)
             reason = join_reasons(update.estimate.reason, *fused.notes[:_MAX_NOTES])
             self._latest = replace(update.estimate, reason=reason)
             self._outlet.publish(self._latest, update.talkers, fused.stamp_ns)
@@ -148,6 +152,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         warning = join_reasons(
             "recalibrate: the sound has been unlike the calibration for a while" if tracker.drift.recalibrate else "",
             tracker.warning,
+            self._robot_speaking.warning(time.monotonic()),
             mismatch,
             *([latest.reason] if latest.dropped else self._receiver.notes),
         )

@@ -1,5 +1,6 @@
 """A tracker for windows that are known by their stamps, through stops, jumps in time and new models."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,6 +25,7 @@ class StampedTracker:
         self._origin_ns = 0
         self._latest_ns: int | None = None
         self._had_slices = False
+        self._disregarded: dict[float, float] = {}  # as the tracker was last told
         self._said_until = float("-inf")  # the end of the latest utterance
         self._told_until = float("-inf")  # the same, when the tracks were last ended
         self._id_offset = self._highest_id = 0
@@ -35,11 +37,15 @@ class StampedTracker:
         """Whether time has jumped, or delays have begun. Then call `finish`, and use its times, before `update`."""
         return self._is_jump(stamp_ns) or (bool(features.slices) and not self._had_slices)
 
-    def update(self, features: WindowFeatures, stamp_ns: int) -> Update:
+    def update(
+        self, features: WindowFeatures, stamp_ns: int, own_voice: Sequence[tuple[int, int | None]] = ()
+    ) -> Update:
+        """`own_voice` holds the stamps between which the robot spoke lately. An end is None while it speaks."""
         if self._is_jump(stamp_ns):
             self._origin_ns = stamp_ns - round(self.tracker.model.settings.window * NS_PER_SECOND)
             self._said_until = self._told_until = float("-inf")
         self._latest_ns, self._had_slices = stamp_ns, bool(features.slices)
+        self._disregard({self._time(start): math.inf if end is None else self._time(end) for start, end in own_voice})
         update = self.tracker.update(features, self._time(stamp_ns))
         talkers = tuple(replace(talker, id=self._public_id(talker.id)) for talker in update.talkers)
         return Update(update.estimate, talkers, self._untold(update.utterances))
@@ -53,6 +59,12 @@ class StampedTracker:
         """Call `finish` first."""
         self.tracker = Tracker(model)
         self._id_offset = self._highest_id
+
+    def _disregard(self, spans: dict[float, float]) -> None:
+        """A span that is no longer listed, as after a jump in time, is taken back."""
+        for start, end in {**{start: start for start in self._disregarded}, **spans}.items():
+            self.tracker.disregard(start, end)
+        self._disregarded = spans
 
     def _is_jump(self, stamp_ns: int) -> bool:
         return self._latest_ns is None or not 0 < stamp_ns - self._latest_ns <= _LONGEST_STEP_NS

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import fft
+from scipy.signal import resample
 
 from mmgp_cp_ros.clips.beamformer import beamform
 from mmgp_cp_ros.clips.spectra import istft, stft
@@ -82,3 +83,12 @@ def test_silence_a_constant_and_a_scrap_give_finite_sound_of_their_length(sample
     beam = beamform(samples, 0, None, REACH)
     assert beam.shape == (len(samples),)
     assert np.isfinite(beam).all()
+
+
+def test_devices_with_their_own_offsets_and_drifts_are_combined_without_geometry():
+    dry = voice(5)
+    samples = heard(dry, SPREAD // 2 + np.repeat([0, 250, 90, 170], 2))
+    for channel in range(8):  # a sample more in 3 s is 21 ppm
+        samples[:, channel] = resample(samples[:, channel], len(dry) + channel // 2)[: len(dry)]
+    samples += hiss(samples.shape)
+    assert snr(beamform(samples, LEAD, None, REACH), dry) - snr(samples[LEAD:, 0], dry) > 6
