@@ -3,17 +3,20 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
+from benchmarks.people.recorded import Recorded
 from benchmarks.people.stage import Stage
 from benchmarks.table import print_rows
-from benchmarks.words import recognition
+from benchmarks.words import live, recognition
+from benchmarks.words.transcripts import Transcripts
 from benchmarks.words.voices import Voices
 from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
 from mmgp_cp_ros.simulation.presets import living_room
 from mmgp_cp_ros.simulation.talker import RecordedSpeech
-from mmgp_cp_ros.words.whisper import MODEL, Whisper
+from mmgp_cp_ros.words.whisper import MODEL
 
 TUNING_SEED, REPORT_SEED = 0, 100  # of the first room
-STUDIES = {"errors": recognition.word_errors, "commands": recognition.commands, "others": recognition.others}
+WITH_WHISPER = {"errors": recognition.word_errors, "commands": recognition.commands, "others": recognition.others}
+STUDIES = {**WITH_WHISPER, "delay": live.delay, "own-voice": live.own_voice}
 
 
 def main() -> int:
@@ -28,9 +31,13 @@ def main() -> int:
     if unknown := [name for name in args.studies if name not in STUDIES]:
         parser.error(f"no study is called {unknown[0]!r}")
     first, talker = TUNING_SEED if args.tuning else REPORT_SEED, RecordedSpeech(args.data / "speech")
-    stages = [Stage(living_room(seed), seed, talker, Cache(args.cache)) for seed in range(first, first + args.rooms)]
-    voices, whisper = Voices(args.data, args.tuning), Whisper(args.whisper)
-    return print_rows(row for name in args.studies or STUDIES for row in STUDIES[name](stages, voices, whisper))
+    cache, recorded = Cache(args.cache), Recorded(args.data, args.tuning)
+    stages = [Stage(living_room(seed), seed, talker, cache, recorded) for seed in range(first, first + args.rooms)]
+    voices, names = Voices(args.data, args.tuning), args.studies or list(STUDIES)
+    whisper = Transcripts(args.whisper, cache)
+    return print_rows(
+        row for name in names for row in STUDIES[name](stages, voices, *([whisper] if name in WITH_WHISPER else []))
+    )
 
 
 if __name__ == "__main__":

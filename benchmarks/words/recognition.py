@@ -1,7 +1,6 @@
 """What the recognizer makes of the clips. The clips are those of `locate --clips`, which equal the node's."""
 
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from benchmarks.people.stage import Stage
 from benchmarks.table import Row
+from benchmarks.words.transcripts import Transcripts
 from benchmarks.words.voices import Voices
 from mmgp_cp_ros import api
 from mmgp_cp_ros.clips.clipper import Clip
@@ -18,7 +18,6 @@ from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.scene import Person
 from mmgp_cp_ros.words.phrases import Phrases, edit_distance, words_of
-from mmgp_cp_ros.words.whisper import Whisper
 
 NAME = "computer"
 LEAD = 3.0  # s of the room's noise before each voice
@@ -27,7 +26,8 @@ PASSAGES = 16
 
 def heard(stage: Stage, dry: Audio, person: Person, snr: float) -> tuple[Audio, list[Clip]]:
     """All the microphones' audio of one person who speaks, and its clips."""
-    audio = stage.noisy(np.pad(stage.sound(dry, person, after=1.5), ((round(LEAD * SAMPLE_RATE), 0), (0, 0))), snr)
+    clean = np.pad(stage.sound(dry, person, after=1.5), ((round(LEAD * SAMPLE_RATE), 0), (0, 0)))
+    audio = clean + stage.scene.noise(len(clean), snr, np.random.default_rng([stage.seed, len(dry)]))
     with tempfile.TemporaryDirectory() as folder:
         write_wav(path := Path(folder, "said.wav"), audio, SAMPLE_RATE)
         return audio, [clip for _, clip in with_clips(stage.model, path, api.utterances(stage.model, path)) if clip]
@@ -40,15 +40,15 @@ def spread(stages: Sequence[Stage], voices: Sequence[Audio]) -> Iterator[tuple[S
         yield stage, dry, stage.cast[index // len(stages) % len(stage.cast)]
 
 
-def word_errors(stages: Sequence[Stage], voices: Voices, whisper: Whisper) -> Iterator[Row]:
+def word_errors(stages: Sequence[Stage], voices: Voices, whisper: Transcripts) -> Iterator[Row]:
     """The reference is Whisper's text of the dry recording. A microphone is given the passage's whole, true span."""
     words, ours, singles = 0, 0, []
     for stage, dry, person in spread(stages, voices.of("speech", longest=7.0)[:PASSAGES]):
-        reference = words_of(whisper(dry, SAMPLE_RATE))
+        reference = words_of(whisper(dry))
         audio, clips = heard(stage, dry, person, snr=5.0)
         span = audio[round((LEAD - 0.3) * SAMPLE_RATE) :][: len(dry) + round(0.6 * SAMPLE_RATE)]
-        texts = [" ".join(whisper(clip.samples, clip.sample_rate) for clip in clips)]
-        texts += [whisper(channel, SAMPLE_RATE) for channel in span.T]
+        texts = [" ".join(whisper(clip.samples) for clip in clips)]
+        texts += [whisper(channel) for channel in span.T]
         # At most one error a word, so that a text that runs on does not decide the figure.
         errors = [min(edit_distance(words_of(text), reference), len(reference)) for text in texts]
         words, ours, singles = words + len(reference), ours + errors[0], [*singles, errors[1:]]
@@ -57,15 +57,14 @@ def word_errors(stages: Sequence[Stage], voices: Voices, whisper: Whisper) -> It
     yield Row(f"Word errors at 5 dB, in {words} words", "≤ the median microphone", measured, ours / words <= median)
 
 
-def commands(stages: Sequence[Stage], voices: Voices, whisper: Whisper) -> Iterator[Row]:
+def commands(stages: Sequence[Stage], voices: Voices, whisper: Transcripts) -> Iterator[Row]:
     """Each caller is heard in each room."""
     callers = voices.of(f"calls/{NAME}")
     phrases, hits, whole, times = Phrases([NAME]), [], [], []
     for stage, dry, person in spread(stages, [dry for dry in callers for _ in stages]):
         clips = heard(stage, dry, person, snr=15.0)[1]
-        began = time.process_time()
-        texts = [whisper(clip.samples, clip.sample_rate) for clip in clips]
-        times += [time.process_time() - began] * (len(clips) == 1)
+        texts = [whisper(clip.samples) for clip in clips]
+        times += [whisper.seconds] * bool(clips)
         hits.append(any(map(phrases.find, texts)))
         spans = [(clip.stamp_ns / 1e9, clip.stamp_ns / 1e9 + len(clip.samples) / clip.sample_rate) for clip in clips]
         whole.append(any(start <= LEAD and end >= LEAD + len(dry) / SAMPLE_RATE for start, end in spans))
@@ -77,12 +76,12 @@ def commands(stages: Sequence[Stage], voices: Voices, whisper: Whisper) -> Itera
     yield Row("The recognizer's time for one, on one core", "", f"median {np.median(times):.1f} s", True)
 
 
-def others(stages: Sequence[Stage], voices: Voices, whisper: Whisper) -> Iterator[Row]:
+def others(stages: Sequence[Stage], voices: Voices, whisper: Transcripts) -> Iterator[Row]:
     """Other names, children's sentences, Arabic commands and read text."""
     said = [dry for kind in ("alexa", "jarvis", "children", "arabic") for dry in voices.of(f"calls/{kind}")]
     phrases, texts = Phrases([NAME]), []
     for stage, dry, person in spread(stages, [*said, *voices.of("speech", longest=4.0)]):
-        texts += [whisper(clip.samples, clip.sample_rate) for clip in heard(stage, dry, person, snr=15.0)[1]]
+        texts += [whisper(clip.samples) for clip in heard(stage, dry, person, snr=15.0)[1]]
     false = [text for text in texts if phrases.find(text)]
     measured = f"{len(false)} of {len(texts)} {false or ''}"
     yield Row("Other utterances that become a command", "≤ 0.01", measured, len(false) <= 0.01 * len(texts))
