@@ -23,7 +23,7 @@
     channels: 0
     # Its rate in Hz. 0: 16000 if it offers that, otherwise a higher one.
     sample_rate: 0
-    # A model file, read only for its channel count.
+    # A model file, read only for its channel count and its array's card.
     model: ""
     # A file that exists while the node is muted, so that it is still muted after a restart.
     mute_file: ""
@@ -50,11 +50,16 @@
     confidence: 0.9
     # Widest interval, in metres, that is still OK. `mmgp-cp fit` suggests one. Can change while running.
     max_width: 1.0
+    # For one array: the widest bearing, in radians, that is still OK. Can change while running.
+    max_angle: 0.6
+    # For one array: its x, y, z and yaw on the robot, such as [0.1, 0.0, 0.35, 0.0]. Empty takes them from TF.
+    mount: []
     # Make the whole box hold at the confidence, instead of each axis. Can change while running.
     joint: false
     # Locate only voices. With false, any sound that rises above the background is located.
     voices_only: true
     # The frame in which the calibration positions were measured. The node warns if the model names another.
+    # For one array, it is the array's own frame, and map stands for microphone_array.
     frame_id: map
     # With several feature nodes: the most seconds between the ends of windows that are fused.
     # It must exceed the hop plus the offset between the computers' clocks.

@@ -4,20 +4,30 @@ model = api.fit("dataset")
 api.save(model, "room.mmgp")
 for window in api.locate(api.load("room.mmgp"), "talk.wav", confidence=0.9):
     print(window.end, window.estimate.status, window.estimate.lower, window.estimate.upper)
+for said in api.utterances(api.fit(array="respeaker_usb", height=0.35), "call.wav"):
+    print(said.estimate.bearing)
 """
 
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import overload
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.array_fitting import calibrate_array
+from mmgp_cp_ros.array_tracker import ArrayTracker, tracker_for
+from mmgp_cp_ros.arrays.file import read_array
+from mmgp_cp_ros.arrays.odometry import Odometry
+from mmgp_cp_ros.arrays.pose_tables import read_odometry
+from mmgp_cp_ros.arrays.poses import Pose
 from mmgp_cp_ros.config import Config, resolve_config
-from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status
+from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.fitting import calibrate
-from mmgp_cp_ros.model.file import load_model as load
+from mmgp_cp_ros.model.array_model import ArrayModel
+from mmgp_cp_ros.model.file import load_any as load
 from mmgp_cp_ros.model.file import save_model as save
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.dataset import read_dataset
@@ -27,12 +37,17 @@ from mmgp_cp_ros.tracker import Tracker
 from mmgp_cp_ros.windows import read_windows
 
 __all__ = [
+    "ArrayModel",
+    "ArrayTracker",
+    "Bearing",
     "Config",
     "Estimate",
     "FeatureStream",
     "InputError",
     "Located",
     "Model",
+    "Odometry",
+    "Pose",
     "Refitted",
     "Requirements",
     "Status",
@@ -59,14 +74,37 @@ class Located:
     utterances: tuple[Utterance, ...] = ()  # those that this window shows to have ended
 
 
+@overload
 def fit(
     dataset: str | Path,
+    *,
+    method: str | None = ...,
+    window: float | None = ...,
+    config: Config | str | Path | None = ...,
+) -> Model: ...
+@overload
+def fit(
+    dataset: str | Path | None = ..., *, array: str | Path, height: float | None = ..., window: float | None = ...
+) -> ArrayModel: ...
+def fit(
+    dataset: str | Path | None = None,
     *,
     method: str | None = None,
     window: float | None = None,
     config: Config | str | Path | None = None,
-) -> Model:
-    """Calibrate on a dataset folder. `method` and `window` override `config`. Unused recordings raise warnings."""
+    array: str | Path | None = None,
+    height: float | None = None,
+) -> Model | ArrayModel:
+    """Calibrate on a dataset folder. `method` and `window` override `config`. Unused recordings raise warnings.
+
+    With `array`, a preset or a file, the model is of that array, `height` metres above the floor. It needs no dataset.
+    """
+    if array is not None:
+        if method or config:
+            raise InputError("method and config are for a room, and not for an array")
+        return _fit_array(ArrayModel(read_array(array), height, defaults.WINDOW if window is None else window), dataset)
+    if dataset is None or height is not None:
+        raise InputError("give a dataset for a room, or an array; height is only for an array")
     recordings = read_dataset(dataset)
     calibration, problems = calibrate(recordings, resolve_config(config, method=method, window=window))
     for message in (*recordings.warnings, *problems):
@@ -75,7 +113,7 @@ def fit(
 
 
 def locate(
-    model: Model,
+    model: Model | ArrayModel,
     recording: str | Path,
     *,
     confidence: float = defaults.CONFIDENCE,
@@ -85,18 +123,22 @@ def locate(
     topic: str | None = None,
     ignore: Sequence[float] = (),
     voices_only: bool = True,
+    max_angle: float = defaults.MAX_ANGLE,
+    poses: Odometry | str | Path | None = None,
 ) -> Iterator[Located]:
     """Stream an audio file or a bag, and yield an estimate for each window.
 
     `topic` picks one of a bag's. `ignore` holds six numbers for each box whose sound is ignored: x min, x max, y min,
     y max, z min, z max. Without `voices_only`, any sound is located.
+
+    For one array, `poses` is a table time,x,y,yaw of its own. A bearing wider than `max_angle` radians asks for help.
     """
-    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore, voices_only)
-    yield from _located(tracker, recording, hop, topic)
+    tracker = tracker_for(model, Requirements(confidence, max_width, joint, max_angle), ignore, voices_only)
+    yield from _located(_following(tracker, poses), recording, hop, topic)
 
 
 def utterances(
-    model: Model,
+    model: Model | ArrayModel,
     recording: str | Path,
     *,
     confidence: float = defaults.CONFIDENCE,
@@ -106,14 +148,36 @@ def utterances(
     topic: str | None = None,
     ignore: Sequence[float] = (),
     voices_only: bool = True,
+    max_angle: float = defaults.MAX_ANGLE,
+    poses: Odometry | str | Path | None = None,
 ) -> Iterator[Utterance]:
     """Like `locate`, but yield one result for each thing that somebody said."""
-    tracker = Tracker(model, Requirements(confidence, max_width, joint), ignore, voices_only)
-    for located in _located(tracker, recording, hop, topic):
+    tracker = tracker_for(model, Requirements(confidence, max_width, joint, max_angle), ignore, voices_only)
+    for located in _located(_following(tracker, poses), recording, hop, topic):
         yield from located.utterances
 
 
-def _located(tracker: Tracker, recording: str | Path, hop: float, topic: str | None) -> Iterator[Located]:
+def _fit_array(model: ArrayModel, dataset: str | Path | None) -> ArrayModel:
+    if dataset is None:
+        return model
+    recordings = read_dataset(dataset)
+    calibrated, problems = calibrate_array(model, recordings)
+    for message in (*recordings.warnings, *problems):
+        warnings.warn(message, stacklevel=3)
+    return calibrated
+
+
+def _following(tracker: Tracker | ArrayTracker, poses: Odometry | str | Path | None) -> Tracker | ArrayTracker:
+    if poses is not None:
+        if not isinstance(tracker, ArrayTracker):
+            raise InputError("poses are for the model of one array; a room's microphones do not move")
+        tracker.follow(poses if isinstance(poses, Odometry) else read_odometry(poses))
+    return tracker
+
+
+def _located(
+    tracker: Tracker | ArrayTracker, recording: str | Path, hop: float, topic: str | None
+) -> Iterator[Located]:
     """Each window is held until the next is known to exist, since the last one also has the unfinished utterance."""
     settings, held = tracker.model.settings, None
     try:

@@ -14,6 +14,8 @@ MAX_DELAY = 0.03  # s between two microphones, 10 m of path; `fit` allows more w
 
 CONFIDENCE = 0.9
 MAX_WIDTH = 1.0  # m
+MAX_ANGLE = 0.6  # rad
+ARRAY_FRAME_ID = "microphone_array"
 FRAME_ID = "map"
 TOLERANCE = 0.3  # s between the ends of several hosts' windows that are fused
 
@@ -28,6 +30,7 @@ TAKE_SECONDS = 4.0  # s that `record` keeps at each position
 TAKE_DELAY = 0.5  # s between the key press and the take, which keeps the key's click out of it
 WALK_SECONDS = 60.0
 POSITION_COUNT = 20  # positions that `record` proposes
+STOP_COUNT = 15  # stops of a robot that `record --odom` asks for
 POSITION_AGE = 60.0  # s for which a click, or a pose that comes only on movement, may label a take
 STREAMED_POSITION_AGE = 2.0  # s, the same for a pose that comes many times a second
 

@@ -18,6 +18,7 @@ MAX_UNLABELLED = 2000  # unlabelled windows in one model; a dataset with more is
 MAX_SURVEYED = 150  # labelled positions whose delays a model keeps; of more, they are drawn by lot
 MAX_SURVEYED_TALK = 60  # unlabelled windows likewise
 MAX_SURVEY_BYTES = 40 << 20  # fewer positions are kept where their delays would pass this
+MAX_ARRAY_TAKES = 500  # labelled takes of one array
 MAX_REFIT_SOUNDS = 150  # pieces of speech that `refit` uses; more are thinned evenly
 MAX_TALKERS = 16  # that a tracker remembers; the longest silent is forgotten first
 MAX_RECORDINGS = 50000  # rows in one dataset

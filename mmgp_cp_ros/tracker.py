@@ -23,6 +23,7 @@ from mmgp_cp_ros.results import Update, Utterance
 from mmgp_cp_ros.tracking.belief import Belief, Beliefs
 from mmgp_cp_ros.tracking.feed import Feed, Hop
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+from mmgp_cp_ros.tracking.settings import TrackerSettings
 from mmgp_cp_ros.tracking.talkers import TalkerTracker
 
 INTERRUPTED = "the input broke off as this was said, so it may be old or incomplete"
@@ -30,8 +31,32 @@ DISREGARDED = "the robot is speaking"
 MOSTLY = 0.6  # of a window's slices
 
 
-class Tracker:
+class BaseTracker:
     """`requirements`, `ignored` and `voices_only` may be changed between windows."""
+
+    def __init__(self, requirements: Requirements | None, ignore: Sequence[float], voices_only: bool) -> None:
+        if not isinstance(voices_only, bool | np.bool_):
+            raise InputError(f"voices_only must be True or False, not {voices_only!r}")
+        self.requirements, self.ignored = requirements or Requirements(), IgnoredBoxes(ignore)
+        self.voices_only = bool(voices_only)
+        self._disregarded: dict[float, float] = {}
+
+    def catch_up(self) -> None:
+        """Do now what the next `update` would begin with. Its result is the same, and comes sooner."""
+
+    def disregard(self, start: float, end: float = math.inf) -> None:
+        """Take the sound between two times for the robot's own. A later call with the same `start` replaces this."""
+        if not start <= end:
+            raise InputError(f"a span to disregard must not end ({end:g} s) before it starts ({start:g} s)")
+        spans = {**self._disregarded, start: end}
+        self._disregarded = {first: last for first, last in spans.items() if last > start - TrackerSettings.longest}
+
+    def _is_disregarded(self, start: float, end: float) -> bool:
+        return any(first <= end and start < last for first, last in self._disregarded.items())
+
+
+class Tracker(BaseTracker):
+    """For a room."""
 
     def __init__(
         self,
@@ -40,17 +65,20 @@ class Tracker:
         ignore: Sequence[float] = (),
         voices_only: bool = True,
     ) -> None:
-        if not isinstance(voices_only, bool | np.bool_):
-            raise InputError(f"voices_only must be True or False, not {voices_only!r}")
-        self.model, self.requirements, self.ignored = model, requirements or Requirements(), IgnoredBoxes(ignore)
-        self.voices_only = bool(voices_only)
-        self.drift = DriftMonitor()
+        if not isinstance(model, Model):
+            raise InputError("a Tracker takes a room's model; ArrayTracker takes that of one array")
+        super().__init__(requirements, ignore, voices_only)
+        self.model, self.drift = model, DriftMonitor()
         self._talkers, self._watch = TalkerTracker(), RigWatch(model.locator, model.settings)
         self.roster = self._talkers.tracks
         self._feed = Feed(model.settings, self._talkers.settings.longest)
         self._inputs: Inputs | None = None  # of the last window that had a locator
         self._fault = ""  # of the last window
-        self._disregarded: dict[float, float] = {}
+
+    @property
+    def height(self) -> float:
+        """The z of an estimate that has none of its own, in metres."""
+        return self.model.height
 
     @property
     def warning(self) -> str:
@@ -84,7 +112,6 @@ class Tracker:
         return replace(update, utterances=cut_off + update.utterances)
 
     def catch_up(self) -> None:
-        """Do now what the next `update` would begin with. Its result is the same, and comes sooner."""
         self._watch.work()
 
     def finish(self, fault: str = "") -> tuple[Utterance, ...]:
@@ -100,15 +127,6 @@ class Tracker:
         self._feed, self._inputs = Feed(self.model.settings, self._talkers.settings.longest), None
         return utterances
 
-    def disregard(self, start: float, end: float = math.inf) -> None:
-        """Take the sound between two times for the robot's own. A later call with the same `start` replaces this."""
-        if not start <= end:
-            raise InputError(f"a span to disregard must not end ({end:g} s) before it starts ({start:g} s)")
-        spans = {**self._disregarded, start: end}
-        self._disregarded = {
-            first: last for first, last in spans.items() if last > start - self._talkers.settings.longest
-        }
-
     def _follow(self, hop: Hop) -> Beliefs:
         self._talkers.ignored = self.ignored
         self._talkers.voices_only = self.voices_only and self.model.calibration.sound != "other"
@@ -119,9 +137,6 @@ class Tracker:
 
     def _heard(self, piece: Slice, inputs: Inputs) -> Slice:
         return piece.silenced() if inputs.fault or self._is_disregarded(piece.start, piece.end) else piece
-
-    def _is_disregarded(self, start: float, end: float) -> bool:
-        return any(first <= end and start < last for first, last in self._disregarded.items())
 
     def _test_noise(self, features: WindowFeatures, inputs: Inputs) -> Belief | None:
         """Older model files do not say what they were calibrated with, so a window that is mostly sound is located."""

@@ -4,6 +4,8 @@
 # The audio is cut into slices of a quarter of a second. Each window brings the slices that are new since the previous
 # one, oldest first: all those of a stream's first window, and at a short hop often none. Where they would pass 60 kB,
 # they are spread over several messages with the same stamp.
+# For the model of one compact array, `correlations` holds spatial covariances instead: a link is a row, and a lag is a
+# frequency, as `packed` in features/covariances.py lays them out.
 # Arrays with a row per slice are flattened row by row.
 
 # stamp: end of the audio window. frame_id: that of the audio.
@@ -25,7 +27,7 @@ string links_fingerprint
 uint16[] pairs
 
 # Which links (two microphones each) it measures, as rising indices from 0 into the model's list of links.
-# Empty unless the model's method is survey.
+# Empty unless the model's method is survey, or it is of one array.
 uint16[] links
 
 # Number of lags in a correlation. They are one sample apart, at the model's rate, and the middle one is no delay.

@@ -10,38 +10,39 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "mmgp_cp_ros"
 BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "limits", "moved", "parallel", "progress"}
 BASE |= {"input_warnings", "numeric", "wording"}
-GLUE = {"api", "config", "fitting", "refitting", "windows"}
+GLUE = {"api", "config", "fitting", "refitting", "windows", "array_fitting"}
 CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text", "manifold", "locate", "conformal"}
-CORE |= {"pipeline", "results", "tracker"}
+CORE |= {"pipeline", "results", "tracker", "arrays", "array_tracker"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
     "numeric": {"numpy"},
     "conformal": {"locate", "manifold", "tracking", "numpy"},
     "manifold": {"features", "numpy", "scipy"},
-    "locate": {"features", "survey", "manifold", "numpy"},
+    "locate": {"arrays", "features", "survey", "manifold", "numpy"},
     "features": {"numpy", "scipy"},
     "survey": {"features", "numpy", "scipy"},
-    "model": {"features", "survey", "manifold", "locate", "tracking", "conformal", "pipeline", "numpy", "scipy"},
-    "tracking": {"features", "locate", "numpy"},
+    "model": CORE - {"recordings", "receiving", "text", "results", "tracker", "array_tracker"} | {"numpy", "scipy"},
+    "tracking": {"arrays", "features", "locate", "numpy", "scipy"},
     "results": {"conformal"},
     "pipeline": {"locate", "tracking", "conformal", "results", "numpy"},
     "tracker": {"features", "locate", "tracking", "conformal", "results", "pipeline", "model", "numpy"},
+    "array_tracker": CORE | {"numpy"},
     "text": {"numpy", "yaml"},
     "arrays": {"recordings", "text", "numpy"},
     "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
     "receiving": {"features", "recordings", "numpy"},
-    "simulation": {"recordings", "text", "numpy", "scipy", "pyroomacoustics"},
+    "simulation": {"arrays", "recordings", "text", "numpy", "scipy", "pyroomacoustics"},
     **dict.fromkeys(GLUE, CORE | GLUE | {"numpy"}),
     "evaluation": CORE | GLUE | {"simulation", "numpy", "scipy", "matplotlib"},
     "session": CORE | GLUE | {"evaluation", "numpy", "scipy"},
     "clips": CORE | {"numpy", "scipy"},
     "words": {"recordings", "numpy", "scipy", "torch", "transformers"},
-    "watch": {"conformal", "results", "numpy"},
+    "watch": {"arrays", "conformal", "results", "numpy"},
     "ros": CORE | ROS | {"session", "numpy"},
     "nodes": CORE | ROS | {"ros", "clips", "numpy"},
-    "planning": ROS,
-    "bringup": ROS | {"ros", "text", "yaml"},
+    "planning": ROS | {"arrays"},
+    "bringup": ROS | {"arrays", "model", "ros", "text", "yaml"},
     "demo": CORE | GLUE | ROS | {"bringup", "ros", "simulation", "evaluation", "numpy", "scipy", "matplotlib", "yaml"},
 }
 

@@ -1,12 +1,16 @@
 """Where an array is on the floor, and which way it faces."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
+from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.numeric import Floats
+
+MAX_HEIGHT = 5.0  # m, of an array above the floor, and of its offset on a robot
 
 Angles = TypeVar("Angles", float, Floats)
 
@@ -46,3 +50,13 @@ class Pose:
     def azimuth_of(self, point: Floats) -> float:
         x, y = self.to_own(point[:2])
         return math.atan2(y, x)
+
+
+def check_mount(mount: Sequence[float]) -> None:
+    """An array's x, y, z and yaw on its robot."""
+    if len(mount) != 4:
+        raise InputError(f"mount has {len(mount)} numbers; give the array's x, y, z and yaw, such as 0.1,0,0.35,0")
+    if not (all(abs(length) <= MAX_HEIGHT for length in mount[:3]) and mount[2] >= 0):
+        raise InputError(f"mount's x, y and z must be in metres, within {MAX_HEIGHT:g}, and z must be 0 or more")
+    if not abs(mount[3]) <= math.tau:
+        raise InputError(f"mount's yaw must be in radians, not {mount[3]:g}")

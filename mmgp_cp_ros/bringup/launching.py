@@ -105,7 +105,7 @@ def node(executable: str, given: Arguments, remappings: Arguments | None = None)
     names = [name for name in default_values(KINDS[executable]) if given.get(name)]
     values.update({name: _value(executable, name, given[name]) for name in names})
     files = _parameter_files(given)
-    folder = Path(mkdtemp(dir=_scratch().name))
+    folder = scratch_folder()
     respawn = flag(given, "respawn")
     if respawn and executable == "audio_capture" and not _is_in_file(given, executable, "mute_file"):
         values.setdefault("mute_file", str(folder / "muted"))
@@ -135,12 +135,12 @@ def with_clips(given: Arguments) -> Arguments:
     return {**given, "subscribers": str(max(int(count) if count.isdecimal() else 0, 2))}
 
 
-def rviz(given: Arguments) -> Any:
+def rviz(given: Arguments, usual_frame: str = defaults.FRAME_ID) -> Any:
     try:
         ExecutableInPackage(executable="rviz2", package="rviz2").perform(LaunchContext())
     except (LookupError, SubstitutionFailure):
         raise InputError("RViz 2 is not installed; install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true") from None
-    frame_id = _value("localizer", "frame_id", _setting(given, "localizer", "frame_id") or defaults.FRAME_ID)
+    frame_id = _value("localizer", "frame_id", _setting(given, "localizer", "frame_id") or usual_frame)
     sim_time = _setting(given, "localizer", "use_sim_time")
     return Node(
         package="rviz2",
@@ -196,6 +196,10 @@ def _setting(given: Arguments, executable: str, name: str) -> str:
 
 def _is_in_file(given: Arguments, executable: str, name: str) -> bool:
     return any(ParameterFile(path).has_text(executable, name) for path in _parameter_files(given))
+
+
+def scratch_folder() -> Path:
+    return Path(mkdtemp(dir=_scratch().name))
 
 
 @cache

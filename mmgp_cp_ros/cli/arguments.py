@@ -10,7 +10,7 @@ from mmgp_cp_ros import defaults
 if TYPE_CHECKING:
     from mmgp_cp_ros.conformal.estimate import Requirements
 
-_NOT_PATHS = ("device", "frame", "namespace", "topic")  # in a ROS name, ~ stands for the node
+_NOT_PATHS = ("device", "frame", "namespace", "odom", "topic")  # in a ROS name, ~ stands for the node
 
 
 def expand_home(parser: ArgumentParser) -> None:

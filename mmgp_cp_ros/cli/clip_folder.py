@@ -8,6 +8,7 @@ from pathlib import Path
 from mmgp_cp_ros.clips.clipper import Clip
 from mmgp_cp_ros.clips.recorded import with_clips
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.results import Utterance
@@ -24,7 +25,7 @@ class ClipFolder:
         self._written: set[str] = set()
 
     def fill(
-        self, model: Model, recording: str, utterances: Iterable[Utterance], topic: str | None
+        self, model: Model | ArrayModel, recording: str, utterances: Iterable[Utterance], topic: str | None
     ) -> Iterator[tuple[Utterance, Path | None]]:
         """Each of the recording's `utterances`, and the file that its clip was written to."""
         for utterance, clip in with_clips(model, recording, utterances, topic):

@@ -10,8 +10,14 @@ from mmgp_cp_ros.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("dataset", metavar="DATASET", help="folder of recordings with a positions.csv")
+    parser.add_argument("dataset", nargs="?", metavar="DATASET", help="folder of recordings with a positions.csv")
     parser.add_argument("--out", required=True, metavar="MODEL", help="the model file to write")
+    parser.add_argument(
+        "--array",
+        metavar="NAME|FILE",
+        help="one compact array, which may move: a preset or a file. It needs no DATASET",
+    )
+    parser.add_argument("--height", type=float, metavar="METRES", help="of that array above the floor")
     parser.add_argument("--method", choices=defaults.METHODS, help=f"default: {defaults.METHOD}")
     parser.add_argument(
         "--window", type=float, metavar="SECONDS", help=f"audio behind one estimate ({defaults.WINDOW:g})"
@@ -21,6 +27,44 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.array is not None:
+        return _fit_array(args)
+    if args.dataset is None or args.height is not None:
+        raise InputError("give a DATASET for a room, or --array for one array; --height is only for an array")
+    return _fit_room(args)
+
+
+def _fit_array(args: Namespace) -> int:
+    from mmgp_cp_ros.array_fitting import calibrate_array
+    from mmgp_cp_ros.arrays.file import read_array
+    from mmgp_cp_ros.cli.array_info import describe_array
+    from mmgp_cp_ros.conformal.estimate import shortage
+    from mmgp_cp_ros.model.array_model import ArrayModel
+    from mmgp_cp_ros.model.file import VERSION, save_model
+    from mmgp_cp_ros.recordings.dataset import read_dataset
+
+    if args.method or args.config:
+        raise InputError("--method and --config are for a room, and not for --array")
+    wanted = requirements(args)
+    model = ArrayModel(read_array(args.array), args.height, defaults.WINDOW if args.window is None else args.window)
+    dataset = None if args.dataset is None else read_dataset(args.dataset)
+    inputs = args.array, *(dataset.files if dataset else ())
+    if os.path.exists(args.out) and os.path.realpath(args.out) in map(os.path.realpath, inputs):
+        raise InputError(f"--out {args.out} is one of the inputs; name a file of its own, such as array.mmgp")
+    if dataset is not None:
+        model, problems = calibrate_array(model, dataset, progress)
+        too_few = shortage(len(model.scores), 1, wanted)
+        for message in filter(
+            None, (*dataset.warnings, *problems, too_few and f"bearings will be unbounded: {too_few}")
+        ):
+            warn(message)
+    save_model(model, args.out)
+    print(f"wrote {args.out}\n{describe_array(model, VERSION)}")
+    return 0
+
+
+def _fit_room(args: Namespace) -> int:
+    from mmgp_cp_ros.arrays.compactness import ADVICE, is_compact
     from mmgp_cp_ros.cli.info import describe
     from mmgp_cp_ros.config import resolve_config
     from mmgp_cp_ros.conformal.estimate import shortage
@@ -41,6 +85,8 @@ def run(args: Namespace) -> int:
         raise InputError(f"--out {args.out} is one of the inputs; name a file of its own, such as room.mmgp")
     for message in dataset.warnings:
         warn(message)
+    if is_compact(dataset, sorted({channel for pair in config.pairs or () for channel in pair})):
+        warn(ADVICE)
     calibration, problems = calibrate(dataset, config, progress, forked_map)
     for message in problems:
         warn(message)

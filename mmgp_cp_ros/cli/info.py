@@ -18,9 +18,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from mmgp_cp_ros.model.file import format_version, load_model
+    from mmgp_cp_ros.cli.array_info import array_facts, describe_array
+    from mmgp_cp_ros.model.array_model import ArrayModel
+    from mmgp_cp_ros.model.file import format_version, load_any
 
-    model, version = load_model(args.model), format_version(args.model)
+    model, version = load_any(args.model), format_version(args.model)
+    if isinstance(model, ArrayModel):
+        print(json.dumps(array_facts(model, version)) if args.json else describe_array(model, version))
+        return 0
     print(json.dumps(_facts(model, version), allow_nan=False) if args.json else describe(model, version))
     return 0
 

@@ -19,7 +19,7 @@ from mmgp_cp_ros.console import complain
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from mmgp_cp_ros.api import Estimate, Located, Talker, Utterance
+    from mmgp_cp_ros.api import Bearing, Estimate, Located, Talker, Utterance
     from mmgp_cp_ros.cli.clip_folder import ClipFolder
 
 
@@ -31,6 +31,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--hop", type=float, default=defaults.HOP, metavar="SECONDS", help="between windows (%(default)s)"
     )
     add_ignore(parser)
+    array = parser.add_argument_group("for the model of one array")
+    array.add_argument("--poses", metavar="FILE", help="the array's poses: a table time,x,y,yaw in s, m and rad")
+    array.add_argument(
+        "--max-angle",
+        type=float,
+        default=defaults.MAX_ANGLE,
+        metavar="RAD",
+        help="a wider bearing asks for help (%(default)s)",
+    )
     add_voices_only(parser)
     kinds = parser.add_mutually_exclusive_group()
     kinds.add_argument("--utterances", action="store_true", help="one result for each thing that somebody said")
@@ -42,17 +51,26 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from dataclasses import asdict
+    from dataclasses import asdict, replace
 
     from mmgp_cp_ros import api
     from mmgp_cp_ros.features.stream import check_hop
 
-    options = {**asdict(requirements(args)), "hop": args.hop, "topic": args.topic, "ignore": ignored(args)}
+    options = {
+        **asdict(replace(requirements(args), max_angle=args.max_angle)),
+        "hop": args.hop,
+        "topic": args.topic,
+        "ignore": ignored(args),
+    }
     options["voices_only"] = args.voices_only
     check_hop(args.hop)
     if args.clips and args.talkers:
         raise InputError("--clips gives a result for each utterance, and --talkers one for each window; choose one")
     model = api.load(args.model)
+    if args.poses is not None:
+        if len(args.recordings) > 1 or not isinstance(model, api.ArrayModel):
+            raise InputError("--poses goes with one recording, and a model from `fit --array`")
+        options["poses"] = args.poses
     folder = _clip_folder(args.clips) if args.clips else None
     status = 0
     for recording in args.recordings:
@@ -133,7 +151,15 @@ def _place(estimate: "Estimate") -> dict[str, Any]:
     return {
         "position": position if estimate.has_position else None,
         "interval": {axis: [float(end) if math.isfinite(end) else None for end in pair] for axis, *pair in ends},
+        **({"bearing": _bearing_fields(estimate.bearing)} if estimate.bearing else {}),
     }
+
+
+def _bearing_fields(bearing: "Bearing") -> dict[str, Any]:
+    angles = bearing.azimuth, bearing.lower, bearing.upper, bearing.elevation
+    azimuth, lower, upper, elevation = (float(angle) if math.isfinite(angle) else None for angle in angles)
+    status = bearing.status.name.lower()
+    return {"status": status, "azimuth": azimuth, "interval": [lower, upper], "elevation": elevation}
 
 
 def _talker_text(talker: "Talker") -> str:
@@ -144,6 +170,8 @@ def _talker_text(talker: "Talker") -> str:
 
 def _text(estimate: "Estimate", *details: str) -> str:
     parts = [f"{estimate.status.name:<10}"]
+    if estimate.has_position and estimate.bearing:
+        parts = [f"{estimate.bearing}  position {estimate.status.name}"]
     if estimate.has_position:
         values = zip(estimate.axes, estimate.position, estimate.lower, estimate.upper, strict=True)
         parts += [f"{axis} {value:.2f} [{lower:.2f}, {upper:.2f}]" for axis, value, lower, upper in values]

@@ -19,6 +19,7 @@ from mmgp_cp_ros.ros.log_folder import log_folder_problem
 
 COMMANDS = {
     "devices": "list the audio inputs",
+    "arrays": "list the array presets, or check which way an array faces",
     "record": "record a calibration dataset",
     "simulate": "make a dataset in a simulated room",
     "fit": "calibrate a model on a dataset",

@@ -11,6 +11,8 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
+    from mmgp_cp_ros.arrays.poses import Pose
+    from mmgp_cp_ros.config import Config
     from mmgp_cp_ros.ros.listen import TopicSource
     from mmgp_cp_ros.ros.position_topic import PositionTopic
     from mmgp_cp_ros.session.plan import Plan
@@ -51,6 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"refuse an older position (default: {defaults.POSITION_AGE:g}; "
         f"{defaults.STREAMED_POSITION_AGE:g} for odometry and other steady streams)",
     )
+    parser.add_argument("--array", metavar="NAME|FILE", help="the audio is from this array: a preset or a file")
+    parser.add_argument(
+        "--odom", metavar="TOPIC", help="label an array's takes from the robot's pose, while you stay at one spot"
+    )
+    parser.add_argument(
+        "--mount", metavar="X,Y,Z,YAW", help="for --odom: the array on the robot, in m and rad (default: at its centre)"
+    )
     parser.add_argument("--hands-free", action="store_true", help="start each take when somebody speaks, not on Enter")
     parser.add_argument("--seed", metavar="N", type=int, help="make the proposed positions repeatable")
     parser.add_argument(
@@ -73,17 +82,21 @@ def run(args: argparse.Namespace) -> int:
     from mmgp_cp_ros.session.dialogue import Session
     from mmgp_cp_ros.session.labels import Labeller
     from mmgp_cp_ros.session.quality import QualityReports
+    from mmgp_cp_ros.session.stops import StopLabeller
     from mmgp_cp_ros.session.takes import DeviceSource, Recorder, Source
 
     if not limits.MIN_WINDOW <= args.seconds <= limits.MAX_TAKE_SECONDS:
         raise InputError(f"--seconds must be from {limits.MIN_WINDOW:g} to {limits.MAX_TAKE_SECONDS:g}")
     if not 0 <= args.delay <= limits.MAX_TAKE_SECONDS:
         raise InputError(f"--delay must be from 0 to {limits.MAX_TAKE_SECONDS:g} seconds")
-    if args.position_age is not None and not (args.position_topic is not None and args.position_age > 0):
+    if args.position_age is not None and not ((args.position_topic or args.odom) and args.position_age > 0):
         raise InputError("--position-age must be above 0 seconds, and needs --position-topic")
     if args.position_topic is not None and len(args.region or ()) == 6:
         raise InputError("--position-topic gives x and y only, so leave ZMIN and ZMAX out of --region")
     config = read_config(args.config) if args.config else Config()
+    mount = _mount(args)
+    if args.array is not None:
+        config = _use_array(args)
     if args.seconds < (window := config.window or defaults.WINDOW):
         warn(
             f"takes of {args.seconds:g} s are shorter than fit's window of {window:g} s; it will need a lower --window"
@@ -101,18 +114,51 @@ def run(args: argparse.Namespace) -> int:
         if plan:
             writer.check_position(tuple(low for low, _ in plan.region))
             writer.set_plan(plan)
-        labeller = None
+        labeller: Labeller | None = None
         if args.position_topic is not None:
             topic = stack.enter_context(_position_topic(args.position_topic))
             labeller = Labeller(topic, writer, args.position_age)
+        elif args.odom is not None:
+            labeller = StopLabeller(stack.enter_context(_position_topic(args.odom)), writer, args.position_age, mount)
         source: Source
         if args.device is not None:
             source = DeviceSource(args.device, channels, config)
         else:
             source = stack.enter_context(_topic_source(args.topic or [defaults.AUDIO_TOPIC]))
         recorder = Recorder(source, channels, config, args.delay)
-        quality = stack.enter_context(QualityReports(config))
-        return Session(writer, recorder, args.seconds, labeller, quality, args.hands_free, args.count).run()
+        quality = None if args.array else stack.enter_context(QualityReports(config))
+        count = args.count or (defaults.STOP_COUNT if args.odom else None)
+        return Session(writer, recorder, args.seconds, labeller, quality, args.hands_free, count).run()
+
+
+def _use_array(args: argparse.Namespace) -> "Config":
+    """Choose its card and its channels, unless the audio comes from a topic."""
+    from mmgp_cp_ros.arrays.card import find_card
+    from mmgp_cp_ros.arrays.file import read_array
+    from mmgp_cp_ros.config import Config
+    from mmgp_cp_ros.model.array_model import ArrayModel
+
+    array = read_array(args.array)
+    if args.config or args.channels not in (None, array.channel_count):
+        raise InputError("--array gives the channels, so leave out --config and --channels")
+    args.channels = array.channel_count
+    if not args.topic:
+        args.device = find_card(array, args.device or "")
+    return Config(pairs=ArrayModel(array).settings.pairs)
+
+
+def _mount(args: argparse.Namespace) -> "Pose":
+    from mmgp_cp_ros.arrays.poses import Pose, check_mount
+    from mmgp_cp_ros.ros.parameters import number_list
+
+    if args.odom is not None and (args.array is None or args.position_topic is not None or args.region):
+        raise InputError("--odom needs --array, and goes with neither --position-topic nor --region")
+    if args.mount is None:
+        return Pose()
+    if args.odom is None:
+        raise InputError("--mount needs --odom")
+    check_mount(mount := number_list("--mount", args.mount, float))
+    return Pose(mount[0], mount[1], mount[3])
 
 
 def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
@@ -127,7 +173,7 @@ def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":
     if region is None:
         if args.count is not None and not 1 <= args.count <= limits.MAX_POSITIONS:
             raise InputError(f"--count must be from 1 to {limits.MAX_POSITIONS}")
-        if (args.count is not None and args.position_topic is None) or args.seed is not None:
+        if (args.count is not None and not (args.position_topic or args.odom)) or args.seed is not None:
             raise InputError("--count and --seed apply to proposed positions, so they need --region")
         return None
     count = defaults.POSITION_COUNT if args.count is None else args.count

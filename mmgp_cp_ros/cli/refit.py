@@ -21,10 +21,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mmgp_cp_ros import api
-    from mmgp_cp_ros.model.file import format_version
+    from mmgp_cp_ros.model.file import format_version, load_model
 
     out = Path(args.out)
-    model = api.load(args.model)
+    model = load_model(args.model)
     if out.exists():
         try:
             format_version(out)

@@ -50,6 +50,6 @@ def _views(watcher: "Watcher", timeout: float, stops: list[int]) -> "Iterator[Vi
 
     while not stops:
         others = () if watcher.estimate else tuple(watcher.other_topics())
-        known = watcher.region, watcher.warning, others, watcher.talkers
+        known = watcher.region, watcher.warning, others, watcher.talkers, watcher.bearing, watcher.array
         yield View(watcher.topic, watcher.estimate, watcher.age, timeout, *known)
         watcher.wait(_POLL)

@@ -11,6 +11,7 @@ from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.resampling import check_rate
+from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, Samples, ns_to_samples
@@ -31,17 +32,18 @@ class Clip:
 class Clipper:
     """Steers by the surveyed geometry at an `OK` position, and otherwise by the delays in the utterance itself."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model | ArrayModel) -> None:
         self._model = model
         self._channels = list(model.settings.channels)
         self._audio = RecentAudio(KEPT)
 
     def add(self, frame: Frame) -> None:
         settings = self._model.settings
-        if frame.channel_count != settings.channel_count:
+        is_raw = isinstance(self._model, ArrayModel) and frame.channel_count == len(self._channels)
+        if frame.channel_count != settings.channel_count and not is_raw:
             raise InputError(f"the audio has {frame.channel_count} channels; the model needs {settings.channel_count}")
         check_rate(frame.sample_rate, settings.sample_rate)
-        self._audio.add(replace(frame, samples=frame.samples[:, self._channels]))
+        self._audio.add(frame if is_raw else replace(frame, samples=frame.samples[:, self._channels]))
 
     def forget(self) -> None:
         self._audio.clear()
@@ -65,7 +67,7 @@ class Clipper:
 
     def _steered(self, samples: Samples, estimate: Estimate) -> tuple[Samples, Floats | None]:
         """The channels to use, upright, and their delays in samples if the geometry gives them."""
-        locator = self._model.locator
+        locator = None if isinstance(self._model, ArrayModel) else self._model.locator
         if locator is None or len(locator.survey.groups) != 1 or estimate.status != Status.OK:
             return samples, None
         placed, geometry = list(locator.survey.groups[0]), locator.survey.current

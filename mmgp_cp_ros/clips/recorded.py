@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mmgp_cp_ros.clips.clipper import Clip, Clipper
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.audio import read_frames
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
@@ -15,7 +16,7 @@ _READ = 0.5  # s of a file at a time
 
 
 def with_clips(
-    model: Model, recording: str | Path, utterances: Iterable[Utterance], topic: str | None = None
+    model: Model | ArrayModel, recording: str | Path, utterances: Iterable[Utterance], topic: str | None = None
 ) -> Iterator[tuple[Utterance, Clip | None]]:
     """Each of the recording's `utterances`, as `api.utterances` gives them, and its clip unless the audio is lost."""
     clipper = Clipper(model)

@@ -1,5 +1,6 @@
 """What the user asks for, and the answer with its status."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -28,9 +29,10 @@ class Requirements:
     confidence: float = defaults.CONFIDENCE
     max_width: float = defaults.MAX_WIDTH  # m
     joint: bool = False  # whether the confidence is for the whole box, not for each axis
+    max_angle: float = defaults.MAX_ANGLE  # rad; the widest bearing that is OK
 
     def __post_init__(self) -> None:
-        for name in "confidence", "max_width":
+        for name in "confidence", "max_width", "max_angle":
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise InputError(f"{name} must be a number, not {value!r}")
@@ -40,10 +42,34 @@ class Requirements:
             raise InputError(f"confidence must be a probability between 0 and 1, not {self.confidence:g}{hint}")
         if not self.max_width > 0:
             raise InputError(f"max_width must be a length above 0, in metres, not {self.max_width:g}")
+        if not 0 < self.max_angle <= math.tau:
+            hint = f"; for {self.max_angle:g}°, write {math.radians(self.max_angle):.2g}" * (self.max_angle > math.tau)
+            raise InputError(f"max_angle must be above 0 and up to 2π, in radians, not {self.max_angle:g}{hint}")
 
     def miss_rate(self, axis_count: int) -> float:
         """How often one axis may miss. A box holds if each axis takes an equal share (Bonferroni)."""
         return (1 - self.confidence) / (axis_count if self.joint else 1)
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """The direction to a talker, in radians, in the frame of one array: counter-clockwise from x, and up from level."""
+
+    status: Status
+    reason: str
+    confidence: float
+    azimuth: float = math.nan  # from -π to π
+    lower: float = -math.inf  # the ends may pass ±π
+    upper: float = math.inf
+    elevation: float = math.nan
+
+    @property
+    def needs_help(self) -> bool:
+        return self.status not in (Status.OK, Status.NO_SIGNAL)
+
+    def __str__(self) -> str:
+        azimuth, lower, upper = map(math.degrees, (self.azimuth, self.lower, self.upper))
+        return f"bearing {self.status.name} {azimuth:.0f}° [{lower:.0f}°, {upper:.0f}°]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +86,7 @@ class Estimate:
     dropped: Mapping[int, str] = field(default_factory=dict)  # pairs left out, and why
     moving: bool = False  # it is unfamiliar because of where the sound was or went, not because the rig changed
     calibrated: bool = False  # the widths come from the user's takes, and not from a model of walking or of a change
+    bearing: Bearing | None = None  # only one array gives it
 
     @property
     def needs_help(self) -> bool:

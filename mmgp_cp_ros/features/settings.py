@@ -5,7 +5,7 @@ import json
 import operator
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from mmgp_cp_ros.errors import InputError
 
 Pair = tuple[int, int]
 
+ARRAY = "array"  # the method of one compact array, which `fit --array` chooses
+ARRAY_BINS = 36  # frequencies at which its covariances are kept
 ONSET_FRAME = 0.016  # s; short enough to part the direct sound from most echoes, long enough for a 1 m pair
 ONSET_BAND = (200.0, 7500.0)  # Hz
 FRAMES_IN_SLICE = 40
@@ -54,7 +56,7 @@ class FeatureSettings:
         object.__setattr__(self, "max_delay", float(self.max_delay))
         for name in "channel_count", "sample_rate", "fft_size":
             object.__setattr__(self, name, operator.index(getattr(self, name)))
-        if self.method not in defaults.METHODS:
+        if self.method not in (*defaults.METHODS, ARRAY):
             raise InputError(f"method must be one of {', '.join(defaults.METHODS)}, not {self.method!r}")
         _check_range("the channel count", self.channel_count, 2, limits.MAX_CHANNELS)
         _check_range("the number of pairs", len(self.pairs), 1, limits.MAX_PAIRS)
@@ -113,7 +115,7 @@ class FeatureSettings:
     @cached_property
     def onset_band(self) -> slice:
         """Bins of the short FFT that the onset spectrum holds. The paper's method has none."""
-        if self.method == "paper":
+        if self.rtf_method == "paper":
             return slice(0, 0)
         return self._bins_within((ONSET_BAND[0], min(ONSET_BAND[1], 0.47 * self.sample_rate)), self.onset_fft_size)
 
@@ -130,7 +132,7 @@ class FeatureSettings:
 
     @property
     def rtf_method(self) -> str:
-        return "adaptive" if self.method == "survey" else self.method
+        return {"survey": "adaptive", ARRAY: "paper"}.get(self.method, self.method)
 
     @property
     def slice_samples(self) -> int:
@@ -138,8 +140,8 @@ class FeatureSettings:
 
     @property
     def lag_count(self) -> int:
-        """Delays, one sample apart, at which a link is correlated."""
-        return 2 * round(self.max_delay * self.sample_rate) + 1
+        """Delays, one sample apart, at which a link is correlated. An array has frequencies in their place."""
+        return ARRAY_BINS if self.method == ARRAY else 2 * round(self.max_delay * self.sample_rate) + 1
 
     @cached_property
     def channels(self) -> tuple[int, ...]:
@@ -148,7 +150,9 @@ class FeatureSettings:
 
     @cached_property
     def links(self) -> tuple[Pair, ...]:
-        """The channels between which delays are measured, the lower first."""
+        """The channels between which delays are measured, the lower first. For an array, the rows of `packed`."""
+        if self.method == ARRAY:
+            return 2 * tuple(product(self.channels, self.channels)) + 3 * ((self.channels[0], self.channels[0]),)
         if self.method != "survey":
             return ()
         channels, count = self.channels, len(self.channels)

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mmgp_cp_ros.features.background import ACTIVE, Background, level_over
+from mmgp_cp_ros.features.covariances import OnsetCovariances, packed
 from mmgp_cp_ros.features.onsets import running_maximum
-from mmgp_cp_ros.features.settings import FRAMES_IN_SLICE, FeatureSettings
+from mmgp_cp_ros.features.settings import ARRAY, FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.features.stft import Stft
 from mmgp_cp_ros.features.tape import Tape
@@ -59,6 +60,7 @@ class Slicer:
         self._links = tuple(index for index, link in enumerate(settings.links) if set(link) <= set(present))
         ends = np.array([settings.links[index] for index in self._links], np.intp).reshape(-1, 2)
         self._first, self._second = np.searchsorted(present, ends.T)
+        self._array = OnsetCovariances(len(present)) if settings.method == ARRAY else None
 
         shape = len(present), self._bins.stop - self._bins.start
         self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
@@ -114,6 +116,8 @@ class Slicer:
         duration = self._settings.slice_samples / self._settings.sample_rate
         exact, share = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
         voice, voiced = 0.0, False
+        if self._array is not None:
+            self._array.add(samples[self._voice.lead :])
         if levels.max() <= ACTIVE:
             self._voice.rest()
         else:
@@ -121,7 +125,10 @@ class Slicer:
             by_channel = np.einsum("fcb,cb->c", coarse, inverse)
             snr = np.einsum("fcb,cb->fb", powers, inverse) / np.float32(max(int(np.count_nonzero(by_channel)), 1))
             voice, voiced = self._voice.listen(samples, snr, by_channel)
-            if self._links:
+            if self._array is not None:
+                covariances, share = self._array.latest()
+                exact = packed(covariances)
+            elif self._links:
                 rises = self._rises(powers, background, snr)
                 exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
                 strengths = np.square(rises.sum(axis=(1, 2)), dtype=float) + 1e-9

@@ -11,7 +11,7 @@ from mmgp_cp_ros.features.health import HealthSurvey
 from mmgp_cp_ros.features.onsets import OnsetEstimator
 from mmgp_cp_ros.features.resampling import Resampler, check_rate
 from mmgp_cp_ros.features.rtf import RtfEstimator
-from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.settings import ARRAY, FeatureSettings
 from mmgp_cp_ros.features.slicer import Slicer
 from mmgp_cp_ros.features.tape import Tape
 from mmgp_cp_ros.features.window import WindowFeatures, check_pairs
@@ -142,9 +142,23 @@ class FeatureStream:
 
 def _channels_of(pairs: tuple[int, ...], settings: FeatureSettings, channel_count: int) -> NDArray[np.intp]:
     subset = len(pairs) < len(settings.pairs)
+    if settings.method == ARRAY and subset:
+        raise InputError("one array cannot be shared among feature nodes; leave out pairs")
+    if settings.method == ARRAY and channel_count != settings.channel_count:
+        return _raw_channels(settings, channel_count)
     if channel_count == settings.channel_count:
         return np.array([channel for pair in pairs for channel in settings.pairs[pair]], np.intp)
     if subset and channel_count == 2 * len(pairs):
         return np.arange(channel_count)
     alternative = f", or {2 * len(pairs)} for pairs {list(pairs)} alone" if subset else ""
     raise InputError(f"the audio has {channel_count} channels; the model needs {settings.channel_count}{alternative}")
+
+
+def _raw_channels(settings: FeatureSettings, channel_count: int) -> NDArray[np.intp]:
+    """A recording of an array may hold its microphones' channels alone."""
+    raw = len(settings.channels)
+    if channel_count == raw:
+        return np.searchsorted(settings.channels, np.ravel(settings.pairs))
+    alone = f", or the {raw} of its microphones alone" if raw < settings.channel_count else ""
+    cause = ". An array gives so few with the firmware for processed audio" if channel_count <= 2 and alone else ""
+    raise InputError(f"the audio has {channel_count} channels; the array has {settings.channel_count}{alone}{cause}")

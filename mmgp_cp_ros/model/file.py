@@ -10,7 +10,8 @@
               for `survey`: the soundings' delays, as survey_format.py writes them
     32 bytes  SHA-256 of all that comes before
 
-It holds features, not matrices: those are rebuilt on loading, and for any subset of the pairs.
+An array's model, since version 3, has only a header, as array_format.py writes it.
+A room's holds features, not matrices: those are rebuilt on loading, and for any subset of the pairs.
 """
 
 import hashlib
@@ -25,12 +26,14 @@ from typing import Any
 import numpy as np
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.arrays.array import MicrophoneArray
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, spectra_bins
 from mmgp_cp_ros.manifold.regressor import Hyperparameters
-from mmgp_cp_ros.model import survey_format
+from mmgp_cp_ros.model import array_format, survey_format
+from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.calibration import Calibration
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.survey.survey import Survey
@@ -44,7 +47,11 @@ _MAX_HEADER = 8 << 20
 _DTYPES = {"rtf": "<c8", "coherence": "<f4", "power": "<f4", "change": "<c8", "onset": "<c8"}
 
 
-def save_model(model: Model, path: str | Path) -> None:
+def save_model(model: Model | ArrayModel, path: str | Path) -> None:
+    if isinstance(model, ArrayModel):
+        header = json.dumps(array_format.header(model)).encode()
+        _write(_PREFIX.pack(MAGIC, VERSION, len(header)) + header, path)
+        return
     calibration = model.calibration
     header = json.dumps(
         {
@@ -65,22 +72,40 @@ def save_model(model: Model, path: str | Path) -> None:
     )
     if len(content) + _DIGEST_SIZE > limits.MAX_MODEL_BYTES or len(header) > _MAX_HEADER:
         raise InputError(f"the model would pass the limit of {limits.MAX_MODEL_BYTES >> 20} MiB; narrow the band")
+    _write(content, path)
+
+
+def _write(content: bytes, path: str | Path) -> None:
     with atomic_write(Path(path).expanduser()) as stream:
         stream.write(content)
         stream.write(hashlib.sha256(content).digest())
 
 
-def load_model(path: str | Path) -> Model:
+def load_any(path: str | Path) -> Model | ArrayModel:
     content = _read_whole(Path(path).expanduser())
     with _as_invalid(path):
-        return Model(*_parse(content))
+        return _parse_array(content) or Model(*_parse(content))
+
+
+def load_model(path: str | Path) -> Model:
+    """Of a room."""
+    if isinstance(model := load_any(path), ArrayModel):
+        raise InputError(f"{path} is the model of one array, and this works only on a room's")
+    return model
+
+
+def load_array(path: str | Path) -> MicrophoneArray | None:
+    """The array that a model is of, if it is of one."""
+    content = _read_whole(Path(path).expanduser())
+    with _as_invalid(path):
+        return model.array if (model := _parse_array(content)) else None
 
 
 def load_settings(path: str | Path) -> FeatureSettings:
     """Only the feature settings, without the time and memory that building the model takes."""
     content = _read_whole(Path(path).expanduser())
     with _as_invalid(path):
-        return _parse(content)[0].settings
+        return (_parse_array(content) or _parse(content)[0]).settings
 
 
 @contextmanager
@@ -129,12 +154,26 @@ def _read_whole(path: Path) -> memoryview:
     return content
 
 
-def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | None]:
+def _header(content: memoryview) -> tuple[dict[str, Any], int]:
+    """Also the offset of what follows it."""
     _, version, header_size = _PREFIX.unpack(content[: _PREFIX.size])
     if version < 1 or header_size > _MAX_HEADER:
         raise InputError("its version or header length is impossible")
     offset = _PREFIX.size + header_size
-    header: dict[str, Any] = json.loads(bytes(content[_PREFIX.size : offset]))
+    return json.loads(bytes(content[_PREFIX.size : offset])), offset
+
+
+def _parse_array(content: memoryview) -> ArrayModel | None:
+    header, offset = _header(content)
+    if "array" not in header:
+        return None
+    if offset != len(content):
+        raise InputError("an array's model must end with its header")
+    return array_format.read(header)
+
+
+def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | None]:
+    header, offset = _header(content)
     settings = FeatureSettings(**header["settings"])
     positions = np.array(header["positions"], float)
     if not 0 <= header["unlabelled"] <= limits.MAX_UNLABELLED:

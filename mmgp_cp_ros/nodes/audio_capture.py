@@ -10,9 +10,10 @@ from contextlib import ExitStack
 from functools import partial
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.arrays.card import find_card
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.input_warnings import input_warnings_to
-from mmgp_cp_ros.model.file import load_settings
+from mmgp_cp_ros.model.file import load_array, load_settings
 from mmgp_cp_ros.msg import AudioFrame
 from mmgp_cp_ros.recordings.audio import audio_info
 from mmgp_cp_ros.recordings.devices.device import DeviceInput
@@ -94,10 +95,12 @@ class AudioCapture(ReportingNode[CaptureParameters]):
 
     def _first_device(self) -> DeviceInput:
         parameters = self.parameters
-        channels = parameters.channels or None
+        channels, device = parameters.channels or None, parameters.device
+        if channels is None and parameters.model and (array := load_array(parameters.model)):
+            device = find_card(array, device)
         if channels is None and parameters.model:
             channels = load_settings(parameters.model).channel_count
-        return DeviceInput(parameters.device, channels, parameters.sample_rate or None, self._ros_time_ns)
+        return DeviceInput(device, channels, parameters.sample_rate or None, self._ros_time_ns)
 
     def _capture(self, first: DeviceInput) -> None:
         device: DeviceInput | None = first

@@ -11,7 +11,7 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.conformal.decision import stopped
 from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.file import load_model
+from mmgp_cp_ros.model.file import load_any
 from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.receiving.decoding import MUTED, pairs_of
 from mmgp_cp_ros.receiving.fusion import Fused
@@ -21,19 +21,21 @@ from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.ros.outlet import Outlet
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
+from mmgp_cp_ros.ros.rider import Rider
 from mmgp_cp_ros.ros.robot_speaking import RobotSpeaking
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
-from mmgp_cp_ros.tracker import INTERRUPTED
+from mmgp_cp_ros.tracker import INTERRUPTED, Tracker
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 from mmgp_cp_ros.wording import join_reasons
 
 _MAX_NOTES = 4  # in one reason
+_RECALIBRATE = "recalibrate: the sound has been unlike the calibration for a while"
 
 
 class Localizer(ReportingNode[LocalizerParameters]):
     def __init__(self) -> None:
         super().__init__("localizer", LocalizerParameters, own_topic="utterances")
-        model = load_model(self.parameters.model)
+        model = load_any(self.parameters.model)
         self._tracks = StampedTracker(model)
         self._receiver = Receiver(model.settings, self.parameters.tolerance)
         self.apply(self.parameters, reload_model=False)
@@ -44,7 +46,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._fault_sent = self._located_at = float("-inf")
         self._estimates = self._stale = 0
 
-        self._outlet = Outlet(self, self._tracks, self.parameters.frame_id)
+        self._rider = Rider(self, self._tracks, self.parameters.frame_id, self.parameters.mount)
+        self._outlet = Outlet(self, self._tracks, self._rider)
         self._robot_speaking = RobotSpeaking(self)
         # Best effort hears every publisher, and a lost window does not hold up the newer ones behind it.
         qos = QoSProfile(depth=limits.MAX_PAIRS, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -56,16 +59,19 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
     def apply(self, parameters: LocalizerParameters, reload_model: bool) -> None:
         if reload_model:
-            model = load_model(parameters.model)
+            model = load_any(parameters.model)
             self._finish(time.monotonic())
             self._tracks.change_model(model)
             if model.settings != self._receiver.settings:
                 self._receiver = Receiver(model.settings, parameters.tolerance)
-        self._tracks.tracker.requirements = Requirements(parameters.confidence, parameters.max_width, parameters.joint)
+        self._tracks.tracker.requirements = Requirements(
+            parameters.confidence, parameters.max_width, parameters.joint, parameters.max_angle
+        )
         self._tracks.tracker.ignored = IgnoredBoxes(parameters.ignore)
         self._tracks.tracker.voices_only = parameters.voices_only
 
     def tick(self, now: float) -> Health:
+        self._rider.refresh()
         self._robot_speaking.refresh(now)
         self._locate(self._receiver.release(now), now)
         if now >= self._fault_due and not self._receiver.is_waiting:
@@ -96,6 +102,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
             if breaks := self._tracks.breaks_with(fused.features, fused.stamp_ns):
                 self._finish(now)
             own_voice = self._robot_speaking.spans(fused.stamp_ns, now, is_new_clock=breaks)
+            self._rider.hand_over()
             update = self._tracks.update(fused.features, fused.stamp_ns, own_voice)
             reason = join_reasons(update.estimate.reason, *fused.notes[:_MAX_NOTES])
             self._latest = replace(update.estimate, reason=reason)
@@ -128,7 +135,9 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._outlet.publish(self._latest, (), self.get_clock().now().nanoseconds)
 
     def _frame_mismatch(self) -> str:
-        calibrated, own = self._tracks.tracker.model.calibration.frame_id, self.parameters.frame_id
+        tracker = self._tracks.tracker
+        own = self.parameters.frame_id
+        calibrated = tracker.model.calibration.frame_id if isinstance(tracker, Tracker) else ""
         if not calibrated or calibrated.lstrip("/") == own:
             return ""
         return f"frame_id is {own!r}, but the model was calibrated in {calibrated[:100]!r}, and nothing is transformed"
@@ -140,9 +149,12 @@ class Localizer(ReportingNode[LocalizerParameters]):
             "estimates": self._estimates,
             "stale windows": self._stale,
             "windows without delays": self._receiver.incomplete,
-            "unfamiliar share": f"{tracker.drift.unfamiliar_share:.2f}",
-            "changed_channels": ", ".join(map(str, tracker.changed_channels)),
         }
+        about_rig = self._rider.warning
+        if isinstance(tracker, Tracker):
+            values["unfamiliar share"] = f"{tracker.drift.unfamiliar_share:.2f}"
+            values["changed_channels"] = ", ".join(map(str, tracker.changed_channels))
+            about_rig = join_reasons(_RECALIBRATE if tracker.drift.recalibrate else "", tracker.warning)
         mismatch = self._frame_mismatch()
         if latest is None:
             return Health(WARN, join_reasons(f"waiting for features on {self._topic}", mismatch), values)
@@ -150,8 +162,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         if latest.status == Status.FAULT:
             return Health(ERROR, latest.reason, values)
         warning = join_reasons(
-            "recalibrate: the sound has been unlike the calibration for a while" if tracker.drift.recalibrate else "",
-            tracker.warning,
+            about_rig,
             self._robot_speaking.warning(time.monotonic()),
             mismatch,
             *([latest.reason] if latest.dropped else self._receiver.notes),

@@ -7,7 +7,7 @@ from typing import Any
 
 from mmgp_cp_ros.clips.clipper import Clipper
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.file import load_model
+from mmgp_cp_ros.model.file import load_any
 from mmgp_cp_ros.msg import Call, Speech
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.audio_inlet import AudioInlet
@@ -37,7 +37,7 @@ class SpeechClips(ReportingNode[ClipParameters]):
 
     def apply(self, parameters: ClipParameters, reload_model: bool) -> None:
         if reload_model:
-            model = load_model(parameters.model)
+            model = load_any(parameters.model)
             check_channel_map(parameters.channel_map, model.settings, ())
             self._clipper = Clipper(model)
 

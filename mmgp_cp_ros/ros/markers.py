@@ -1,17 +1,20 @@
 """RViz markers: the calibrated region, the estimate and its status, every talker, and the surveyed microphones."""
 
+import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, Quaternion, Vector3
 from numpy.typing import ArrayLike, NDArray
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mmgp_cp_ros.conformal.estimate import Status
+from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.conformal.estimate import Bearing, Status
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.ros.wedge import REACH, triangles
 
 COLOURS = {
     Status.OK: (0.1, 0.7, 0.3),
@@ -35,11 +38,21 @@ class Canvas:
         self._drawn: set[tuple[str, int]] = set()
 
     def draw(self, source: Any, talkers: Any, model: Model, changed_channels: Collection[int]) -> Any:
-        header, region = source.header, model.region
-        drawn = list(to_markers(source, region, model.height).markers)
+        rig = _microphones(source.header, model, changed_channels)
+        return self._with_rig(source, talkers, model.region, model.height, rig)
+
+    def draw_array(self, source: Any, talkers: Any, bearing: Bearing, pose: Pose, height: float) -> Any:
+        """`pose` is the array's, in the frame of `source`. The region is the floor around it."""
+        region = pose.position[:, None] + [-REACH, REACH]
+        return self._with_rig(source, talkers, region, height, _array(source.header, bearing, pose))
+
+    def _with_rig(
+        self, source: Any, talkers: Any, region: NDArray[np.float64], height: float, rig: Iterator[Any]
+    ) -> Any:
+        header, drawn = source.header, list(to_markers(source, region, height).markers)
         for talker in talkers.talkers:
-            drawn += _talker(talker, _bounds(region, model.height))
-        drawn += _microphones(header, model, changed_channels)
+            drawn += _talker(talker, _bounds(region, height))
+        drawn += rig
         before, self._drawn = self._drawn, {(marker.ns, marker.id) for marker in drawn}
         gone = [Marker(header=header, ns=ns, id=key, action=Marker.DELETE) for ns, key in sorted(before - self._drawn)]
         return MarkerArray(markers=drawn + gone)
@@ -69,6 +82,20 @@ def _talker(talker: Any, bounds: NDArray[np.float64]) -> Iterator[Any]:
         arrow = _marker(header, "talker_velocities", Marker.ARROW, place, _ARROW, (*colour, 1.0), key)
         arrow.points = [Point(), Point(**_named(velocity))]
         yield arrow
+
+
+def _array(header: Any, bearing: Bearing, pose: Pose) -> Iterator[Any]:
+    """An arrow the way that it faces, and the wedge of its bearing."""
+    place = pose.x, pose.y, 0.0
+    drawn = [_marker(header, "array", Marker.ARROW, place, (0.3, 0.04, 0.04), (*_MICROPHONE_COLOUR, 1.0))]
+    if math.isfinite(bearing.azimuth):
+        drawn.append(
+            _marker(header, "bearing", Marker.TRIANGLE_LIST, place, [1.0] * 3, (*COLOURS[bearing.status], 0.3))
+        )
+        drawn[-1].points = [Point(**_named(corner)) for corner in triangles(bearing)]
+    for marker in drawn:
+        marker.pose.orientation = Quaternion(z=math.sin(pose.yaw / 2), w=math.cos(pose.yaw / 2))
+    return iter(drawn)
 
 
 def _microphones(header: Any, model: Model, changed: Collection[int]) -> Iterator[Any]:

@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3
 from numpy.typing import ArrayLike
 
 from mmgp_cp_ros import results
+from mmgp_cp_ros.conformal import estimate as estimates
 from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
@@ -21,7 +22,6 @@ from mmgp_cp_ros.msg import (
     AudioFrame,
     AxisInterval,
     Bearing,
-    Call,
     Delays,
     RtfFeatures,
     SourceEstimate,
@@ -135,19 +135,18 @@ def to_utterance(utterance: results.Utterance, height: float, stamp_of: StampOf,
     return Utterance(estimate=estimate, start=to_stamp(start_ns), end=to_stamp(end_ns), talker=int(utterance.talker))
 
 
-def to_call(utterance: Any, calibrated: bool) -> Any:
-    """Around an Utterance message, for a rig that has no bearing."""
-    source = utterance.estimate
-    bearing = Bearing(
-        header=source.header,
-        azimuth=math.nan,
-        interval=AxisInterval(lower=-math.inf, upper=math.inf),
-        elevation=math.nan,
-        confidence=source.confidence,
-        status=Bearing.NO_SIGNAL,
-        reason="only one array has a bearing",
+def to_bearing(bearing: estimates.Bearing, stamp_ns: int, frame_id: str) -> Any:
+    message = Bearing(
+        azimuth=float(bearing.azimuth),
+        interval=AxisInterval(lower=float(bearing.lower), upper=float(bearing.upper)),
+        elevation=float(bearing.elevation),
+        confidence=float(bearing.confidence),
+        status=int(bearing.status),
+        needs_help=bearing.needs_help,
+        reason=bearing.reason,
     )
-    return Call(utterance=utterance, bearing=bearing, calibrated=calibrated)
+    message.header.stamp, message.header.frame_id = to_stamp(stamp_ns), frame_id
+    return message
 
 
 def to_talkers(talkers: Sequence[results.Talker], height: float, stamp_of: StampOf, header: Any) -> Any:

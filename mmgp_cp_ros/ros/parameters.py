@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.arrays.poses import check_mount
 from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import check_hop
@@ -58,7 +59,7 @@ class CaptureParameters(Parameters):
         f"The device's rate in Hz. 0 takes {defaults.SAMPLE_RATE} if it is offered, otherwise a higher one.",
         range=(0, limits.MAX_SAMPLE_RATE),
     )
-    model: str = _parameter("", "A model file, read only for its channel count.", is_path=True)
+    model: str = _parameter("", "A model file, read only for its channel count and its array's card.", is_path=True)
     mute_file: str = _parameter(
         "", "A file that exists while the node is muted, so that it is still muted after a restart.", is_path=True
     )
@@ -93,7 +94,7 @@ class FeatureParameters(Parameters):
 
 @dataclass(frozen=True)
 class LocalizerParameters(Parameters):
-    LIVE = ("model", "confidence", "max_width", "joint", "ignore", "voices_only")
+    LIVE = ("model", "confidence", "max_width", "max_angle", "joint", "ignore", "voices_only")
 
     model: str = _parameter("", "The file that `mmgp-cp fit` wrote. Required.", is_path=True)
     confidence: float = _parameter(
@@ -102,9 +103,21 @@ class LocalizerParameters(Parameters):
     max_width: float = _parameter(
         defaults.MAX_WIDTH, "Widest interval, in metres, that is still OK; above 0.", range=(0, math.inf)
     )
+    max_angle: float = _parameter(
+        defaults.MAX_ANGLE, "For one array: the widest bearing, in radians, that is still OK.", range=(0, math.tau)
+    )
+    mount: tuple[float, ...] = _parameter(
+        (),
+        "For one array: its x, y, z and yaw on the robot, in metres and radians. z is its height above the floor. "
+        "Empty takes them from TF.",
+        item=float,
+    )
     joint: bool = _parameter(False, "Make the whole box hold at the confidence, instead of each axis.")
     frame_id: str = _parameter(
-        defaults.FRAME_ID, "The frame in which the calibration positions were measured.", is_frame=True
+        defaults.FRAME_ID,
+        f"The frame in which the calibration positions were measured. For one array, its own frame; "
+        f"{defaults.FRAME_ID} then stands for {defaults.ARRAY_FRAME_ID}.",
+        is_frame=True,
     )
     tolerance: float = _parameter(
         defaults.TOLERANCE,
@@ -118,7 +131,9 @@ class LocalizerParameters(Parameters):
 
     def __post_init__(self) -> None:
         _require_model(self.model)
-        Requirements(self.confidence, self.max_width, self.joint)  # checks them
+        Requirements(self.confidence, self.max_width, self.joint, self.max_angle)  # checks them
+        if self.mount:
+            check_mount(self.mount)
         _check_range(self, "tolerance", "seconds")
         if not self.frame_id:
             raise InputError("frame_id is empty; name the frame in which the calibration positions were measured")

@@ -15,6 +15,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
 from mmgp_cp_ros.ros.client import client_node, topics_of, whole_topic_name
 from mmgp_cp_ros.ros.inlet import Inlet, type_name
+from mmgp_cp_ros.ros.mount import pose_of
 from mmgp_cp_ros.session.labels import Fix
 
 _KINDS = (PointStamped, PoseStamped, PoseWithCovarianceStamped, Odometry)
@@ -90,7 +91,9 @@ class PositionTopic:
             then, first = self._recent[0]
             streamed |= now - then < _STREAM_SPAN and math.dist(first.position, (point.x, point.y)) < _STILL
         streamed |= isinstance(message, Odometry)
-        self._recent.append((now, Fix((point.x, point.y), message.header.frame_id.lstrip("/"), age, number, streamed)))
+        yaw = math.nan if isinstance(message, PointStamped) else pose_of(message).yaw
+        fix = Fix((point.x, point.y), message.header.frame_id.lstrip("/"), age, number, streamed, yaw)
+        self._recent.append((now, fix))
         self._heard.set()
 
     def _has_turned(self) -> bool:

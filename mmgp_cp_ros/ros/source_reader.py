@@ -1,14 +1,17 @@
 """Reads a localizer's estimates back into the core's values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mmgp_cp_ros import limits
-from mmgp_cp_ros.conformal.estimate import Estimate, Status, without_position
+from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Status, without_position
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.receiving.decoding import from_stamp
 from mmgp_cp_ros.results import Talker
+from mmgp_cp_ros.ros.mount import pose_of
 
 
 def from_source(message: Any) -> Estimate:
@@ -21,6 +24,24 @@ def from_source(message: Any) -> Estimate:
     position = np.array([getattr(message.pose.position, axis) for axis in axes])
     lower, upper = np.array([(getattr(message, axis).lower, getattr(message, axis).upper) for axis in axes]).T
     return Estimate(status, message.reason, message.confidence, axes, position, lower, upper)
+
+
+def from_bearing(message: Any) -> Bearing:
+    if message.status not in set(Status):
+        return Bearing(Status.FAULT, f"unknown status {message.status}", message.confidence)
+    angles = message.azimuth, message.interval.lower, message.interval.upper, message.elevation
+    return Bearing(Status(message.status), message.reason, message.confidence, *angles)
+
+
+def from_call(message: Any) -> Estimate:
+    estimate = from_source(message.utterance.estimate)
+    return replace(estimate, calibrated=message.calibrated, bearing=from_bearing(message.bearing))
+
+
+def array_pose_of(markers: Any) -> Pose | None:
+    """Where the MarkerArray shows an array, if it does."""
+    poses = (pose_of(marker) for marker in markers.markers if marker.ns == "array" and marker.action == marker.ADD)
+    return next((pose for pose in poses if np.isfinite([pose.x, pose.y, pose.yaw]).all()), None)
 
 
 def from_talkers(message: Any) -> tuple[Talker, ...]:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.array_tracker import ArrayTracker, tracker_for
+from mmgp_cp_ros.arrays.poses import Pose
 from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
 from mmgp_cp_ros.results import Update, Utterance
-from mmgp_cp_ros.tracker import Tracker
 
 _LONGEST_STEP_NS = 2 * limits.MAX_HOP * NS_PER_SECOND
 
@@ -20,8 +22,8 @@ class StampedTracker:
     `stamp_ns` turns the times of the latest result back into stamps.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.tracker = Tracker(model)
+    def __init__(self, model: Model | ArrayModel) -> None:
+        self.tracker = tracker_for(model)
         self._origin_ns = 0
         self._latest_ns: int | None = None
         self._had_slices = False
@@ -32,6 +34,11 @@ class StampedTracker:
 
     def stamp_ns(self, time: float) -> int:
         return self._origin_ns + round(time * NS_PER_SECOND)
+
+    def pose(self, stamp_ns: int) -> Pose:
+        """Of an array, in the frame of its positions."""
+        odometry = self.tracker.odometry if isinstance(self.tracker, ArrayTracker) else None
+        return Pose() if odometry is None else odometry.pose(stamp_ns / NS_PER_SECOND - odometry.origin)
 
     def breaks_with(self, features: WindowFeatures, stamp_ns: int) -> bool:
         """Whether time has jumped, or delays have begun. Then call `finish`, and use its times, before `update`."""
@@ -46,6 +53,8 @@ class StampedTracker:
             self._said_until = self._told_until = float("-inf")
         self._latest_ns, self._had_slices = stamp_ns, bool(features.slices)
         self._disregard({self._time(start): math.inf if end is None else self._time(end) for start, end in own_voice})
+        if isinstance(self.tracker, ArrayTracker) and self.tracker.odometry is not None:
+            self.tracker.odometry.origin = self._origin_ns / NS_PER_SECOND
         update = self.tracker.update(features, self._time(stamp_ns))
         talkers = tuple(replace(talker, id=self._public_id(talker.id)) for talker in update.talkers)
         return Update(update.estimate, talkers, self._untold(update.utterances))
@@ -55,9 +64,9 @@ class StampedTracker:
         self._told_until = self._said_until
         return utterances
 
-    def change_model(self, model: Model) -> None:
+    def change_model(self, model: Model | ArrayModel) -> None:
         """Call `finish` first."""
-        self.tracker = Tracker(model)
+        self.tracker = tracker_for(model)
         self._id_offset = self._highest_id
 
     def _disregard(self, spans: dict[float, float]) -> None:

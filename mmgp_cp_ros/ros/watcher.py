@@ -14,14 +14,16 @@ from rclpy.validate_namespace import validate_namespace
 from visualization_msgs.msg import MarkerArray
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.conformal import estimate as results
 from mmgp_cp_ros.conformal.estimate import Estimate
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.msg import SourceEstimate, Talkers
+from mmgp_cp_ros.msg import Bearing, SourceEstimate, Talkers
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.results import Talker
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.client import client_node
-from mmgp_cp_ros.ros.source_reader import from_source, from_talkers, region_of
+from mmgp_cp_ros.ros.source_reader import array_pose_of, from_bearing, from_source, from_talkers, region_of
 
 _TYPE = "mmgp_cp_ros/msg/SourceEstimate"
 _WARNING_LIFE = 3 * timing.REPORT_PERIOD  # s
@@ -33,6 +35,8 @@ class Watcher:
         self.topic = f"{prefix}/source"
         self.estimate: Estimate | None = None
         self.region: Floats | None = None
+        self.bearing: results.Bearing | None = None
+        self.array: Pose | None = None  # in the frame of the region
         self._heard_at = self._listed_at = time.monotonic()
         self._talkers: tuple[Talker, ...] = ()
         self._warning = ("", float("-inf"))
@@ -41,6 +45,7 @@ class Watcher:
         node.create_subscription(SourceEstimate, self.topic, self._on_estimate, latest)
         node.create_subscription(Talkers, f"{prefix}/talkers", self._on_talkers, latest)
         node.create_subscription(MarkerArray, f"{prefix}/markers", self._on_markers, latest)
+        node.create_subscription(Bearing, f"{prefix}/bearing", self._on_bearing, latest)
         several = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, several)
 
@@ -74,7 +79,11 @@ class Watcher:
     def _on_talkers(self, message: Any) -> None:
         self._talkers, self._listed_at = from_talkers(message), time.monotonic()
 
+    def _on_bearing(self, message: Any) -> None:
+        self.bearing = from_bearing(message)
+
     def _on_markers(self, message: Any) -> None:
+        self.array = array_pose_of(message)
         if (region := region_of(message)) is not None:
             self.region = region
 

@@ -157,7 +157,8 @@ class Session:
         near = " about" if self._labeller else ""
         where = f"Go to{near} {_shown(proposal)}" if proposal else "Go to a new place"
         mark = f", and stand where {self._labeller.topic} says" if self._labeller else ""
-        print(f"[{len(done) + 1}/{self._goal()}] {where}{mark}", flush=True)
+        instruction = self._labeller.instruction if self._labeller and not proposal else where + mark
+        print(f"[{len(done) + 1}/{self._goal()}] {instruction}", flush=True)
         return proposal
 
     def _is_answered(self) -> bool:
@@ -201,7 +202,10 @@ class Session:
                 labeller.confirm()
         if labeller:
             labeller.keep()
-        print(f"saved {self._writer.add(track.samples, track.sample_rate, position)} at {_shown(position)}", flush=True)
+        name = self._writer.add(track.samples, track.sample_rate, position)
+        if labeller:
+            labeller.saved(name)
+        print(f"saved {name} at {_shown(position)}", flush=True)
         self._ring()
         if self._quality:
             self._quality.update(self._writer.dataset(), last=self._done() == self._goal())

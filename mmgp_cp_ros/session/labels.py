@@ -25,6 +25,7 @@ class Fix:
     age: float  # s
     number: int  # counts the messages
     streamed: bool  # it comes many times a second, so a pause means that its publisher has stopped
+    yaw: float = math.nan  # rad; a click has none
 
 
 class Positions(Protocol):
@@ -47,6 +48,10 @@ class Labeller:
             writer.check_position((0.0, 0.0))
         except InputError as error:
             raise InputError(f"{error}; a position topic gives x and y only, so start another dataset") from None
+
+    @property
+    def instruction(self) -> str:
+        return f"Go to a new place, and stand where {self.topic} says"
 
     def begin(self, elsewhere: bool) -> Position:
         """The take's label. With `elsewhere`, it must not be the last take's place."""
@@ -77,6 +82,9 @@ class Labeller:
         if "odom" in frame_id.rpartition("/")[2]:
             warn(f"the frame {frame_id} drifts, and moves when the robot restarts; a position in the map is better")
         self._writer.set_frame_id(frame_id)
+
+    def saved(self, name: str) -> None:
+        """The take that was kept has this name."""
 
     def _checked(self) -> Fix:
         fix = self._positions.latest()

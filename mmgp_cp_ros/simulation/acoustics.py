@@ -5,6 +5,7 @@ on where the source is, so it is computed once and rendered here for each positi
 than a new pyroomacoustics room each time.
 """
 
+import copy
 from typing import Literal
 
 import numpy as np
@@ -61,6 +62,21 @@ class Acoustics:
         offsets = np.arange(TAPS)[:, None] - TAPS // 2 - np.arange(PHASES) / PHASES
         self._delay_filters = (np.sinc(offsets) * np.cos(np.pi * offsets / (TAPS + 1)) ** 2).astype(np.float32)
         self._high_pass = butter(2, 10.0, "highpass", fs=defaults.SAMPLE_RATE, output="sos")
+
+    def heard_at(self, microphones: NDArray[np.float64]) -> "Acoustics":
+        """The same room with other (microphones, 3)."""
+        moved = copy.copy(self)
+        moved._microphones = microphones
+        return moved
+
+    def early_images(self, source: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
+        """The (images, 3) places of the early images of a source, their (images, 3) signs, and their damping."""
+        mirrors = self._mirrors[:, self._early].T
+        return (
+            self._centres[:, self._early].T + mirrors * (source - self._size / 2),
+            mirrors,
+            self._damping[self._early],
+        )
 
     def responses(
         self, position: ArrayLike, heading: float | None = None, part: Literal["all", "early", "late"] = "all"

@@ -2,12 +2,13 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mmgp_cp_ros.conformal.estimate import Estimate
+from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.conformal.estimate import Bearing, Estimate
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.results import Talker
 
@@ -16,6 +17,7 @@ _LONGEST_TEXT = 1000  # characters of one message field
 _TEXT_ROWS = 3  # kept for the reason and the warning, so that the map stays in place
 _MARGIN = 0.15  # of the region's longer side, around it
 _LEGEND = "@ estimate  # interval  . calibrated region"
+_ARRAY_LEGEND = "@ estimate  # interval  O array  : bearing"
 _TALKER_LEGEND = "  + talker, by id"
 _TALKER_ROWS = 3  # kept for the talkers likewise; more of them take rows from the map
 _LABEL = 8  # columns left of the map
@@ -31,6 +33,12 @@ class View:
     warning: str = ""
     other_topics: tuple[str, ...] = ()
     talkers: tuple[Talker, ...] = ()  # their `last_heard` is in seconds from now
+    bearing: Bearing | None = None
+    array: Pose | None = None  # where the rig is one array
+
+    @property
+    def wedge(self) -> Bearing | None:
+        return self.bearing if self.fresh and self.bearing and np.isfinite(self.bearing.azimuth) else None
 
     @property
     def listed(self) -> tuple[Talker, ...]:
@@ -67,10 +75,10 @@ def screen(view: View, columns: int, rows: int, colour: bool) -> list[str]:
     lines = [painted(title[:12]) + title[12:], *(_cut(row, columns) for row in text)]
     talkers = [_cut(_talker(talker), columns) for talker in view.listed]
     left = rows - len(lines) - 1 - max(len(talkers), _TALKER_ROWS)
-    if view.region is not None and (room := _map(view.region, view.fresh, view.listed, columns, left)):
+    if view.region is not None and (room := _map(view.region, view, columns, left)):
         lines += ["".join(painted(char) if char in "@#" else char for char in row) for row in room]
         is_off = view.fresh is not None and view.fresh.has_position and "@" not in "".join(room)
-        legend = _LEGEND + _TALKER_LEGEND * bool(talkers)
+        legend = (_ARRAY_LEGEND if view.array else _LEGEND) + _TALKER_LEGEND * bool(talkers)
         lines.append(_cut("the estimate is off the map" if is_off else legend, columns))
     return [*lines, *talkers][:rows]
 
@@ -79,7 +87,8 @@ def _figures(view: View) -> list[str]:
     estimate = view.fresh
     if estimate is None or not estimate.has_position:
         return []
-    return [*(f"{interval} m" for interval in _intervals(estimate)), f"confidence {estimate.confidence:g}"]
+    bearing = [str(view.wedge)] if view.wedge else []
+    return [*bearing, *(f"{interval} m" for interval in _intervals(estimate)), f"confidence {estimate.confidence:g}"]
 
 
 def _intervals(estimate: Estimate) -> list[str]:
@@ -110,8 +119,9 @@ def _cut(text: str, columns: int) -> str:
     return text[: int(np.searchsorted(cells, columns, side="right"))]
 
 
-def _map(region: Floats, estimate: Estimate | None, talkers: Sequence[Talker], columns: int, rows: int) -> list[str]:
+def _map(region: Floats, view: View, columns: int, rows: int) -> list[str]:
     """The region from above, to scale in cells twice as high as wide, with y upwards. Empty if there is no room."""
+    estimate, talkers = view.fresh, view.listed
     margin = _MARGIN * np.ptp(region, axis=1).max()
     low, size = region[:, 0] - margin, np.ptp(region, axis=1) + 2 * margin
     room = np.array([columns - _LABEL - 2, rows - 3])
@@ -133,7 +143,11 @@ def _map(region: Floats, estimate: Estimate | None, talkers: Sequence[Talker], c
     def shows(lower: Floats, upper: Floats) -> bool:
         return bool(((lower[:2] <= low + size) & (upper[:2] >= low)).all())
 
-    fill(region[:, 0], region[:, 1], ".")
+    if view.array is None:
+        fill(region[:, 0], region[:, 1], ".")
+    elif view.wedge is not None:
+        centres = low + (np.moveaxis(np.indices(shape), 0, -1) + 0.5) * size / shape
+        grid[_in_wedge(view.array.to_own(centres), view.wedge, float(cell[1]) / 2)] = ":"
     located = [estimate] if estimate is not None and estimate.has_position else []
     for one, char in [*((talker.estimate, "+") for talker in talkers), *((one, "#") for one in located)]:
         if shows(one.lower, one.upper):
@@ -144,6 +158,8 @@ def _map(region: Floats, estimate: Estimate | None, talkers: Sequence[Talker], c
             grid[x, y] = "+"
             first_cell = x + 1 if x + len(name) < shape[0] else max(x - len(name), 0)
             grid[first_cell : first_cell + len(name), y] = list(name)
+    if view.array is not None:
+        fill(view.array.position, view.array.position, "O")
     for one in located:
         if shows(one.position, one.position):
             fill(one.position, one.position, "@")
@@ -155,6 +171,15 @@ def _map(region: Floats, estimate: Estimate | None, talkers: Sequence[Talker], c
     first, last = f"{region[0, 0]:.2f}", f"x {region[0, 1]:.2f}"
     scale = " " * (_LABEL + 1 + left) + f"{first} " + last.rjust(right - left - len(first))
     return [edge, *reversed(body), edge, scale if len(scale) <= columns else ""]
+
+
+def _in_wedge(points: Floats, bearing: Bearing, slack: float) -> NDArray[np.bool_]:
+    """Of (..., 2) points in the array's frame, those within `slack` metres of the bearing's interval."""
+    if not np.isfinite(bearing.upper - bearing.lower):
+        return np.ones(points.shape[:-1], bool)
+    places, middle = points @ [1, 1j], (bearing.lower + bearing.upper) / 2
+    beyond = np.abs(np.angle(places * np.exp(-1j * middle))) - (bearing.upper - bearing.lower) / 2
+    return np.asarray(beyond * np.abs(places) <= slack)
 
 
 def _fitting(label: str) -> str:

@@ -1,0 +1,44 @@
+"""What the tracker of one array believes about a caller."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgp_cp_ros.locate.direction import Direction
+from mmgp_cp_ros.numeric import Floats
+
+LEVELS = (1 - np.cos(np.linspace(0, np.pi, 101))) / 2  # of the quantiles, closer together in the tails
+
+
+@dataclass(frozen=True, eq=False)
+class CallerBelief:
+    """Angles are in radians, in the array's frame as it stood at the time. Places are in the poses' frame."""
+
+    azimuth: float
+    alike: tuple[float, float]  # the ends of the arc of azimuths that the array's shape cannot tell from it
+    scale: float  # of the azimuth's error
+    elevation: float  # NaN when it is not known
+    quantiles: Floats  # (2, LEVELS): of x and y, in m
+    start: float  # s; of the speech that it rests on
+    end: float
+    talker: int  # an id, or 0 where the direction is too uncertain to say
+    heard: Direction  # as the call itself gave it
+    doubt: str = ""  # why none of this may hold
+    is_still: bool = True  # the array stood still while it was heard, as it does in a calibration
+    is_partial: bool = False  # the speech is beginning or ending
+    is_ignored: bool = False
+
+    @property
+    def place(self) -> Floats:
+        """The median."""
+        return self.quantiles[:, len(LEVELS) // 2]
+
+
+def quantiles_of(places: Floats, weights: Floats) -> Floats:
+    """(2, LEVELS) from (places, 2) and their (places,) weights."""
+    rows = []
+    for axis in places.T:
+        order = axis.argsort()
+        below = weights[order].cumsum() - weights[order] / 2
+        rows.append(np.interp(LEVELS * weights.sum(), below, axis[order]))
+    return np.array(rows)

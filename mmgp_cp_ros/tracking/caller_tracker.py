@@ -1,0 +1,175 @@
+"""The tracker for one array: slices and poses in; beliefs about callers out."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from itertools import count
+
+import numpy as np
+
+from mmgp_cp_ros import limits
+from mmgp_cp_ros.arrays.odometry import JITTER, Odometry
+from mmgp_cp_ros.arrays.poses import Pose, wrapped
+from mmgp_cp_ros.features.slices import Slice
+from mmgp_cp_ros.locate.deviation import corrected
+from mmgp_cp_ros.locate.direction import likeliest, seen_from
+from mmgp_cp_ros.locate.error_model import ErrorModel
+from mmgp_cp_ros.locate.steering import DirectionMap, Steering
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.tracking.array_beliefs import CallerBelief
+from mmgp_cp_ros.tracking.callers import Caller, Callers, direction_from
+from mmgp_cp_ros.tracking.settings import TrackerSettings
+from mmgp_cp_ros.tracking.sightings import MOUTH, Sighting, Triangulation
+from mmgp_cp_ros.tracking.speech import Heard, Segmenter
+from mmgp_cp_ros.tracking.steady_sources import Motors
+from mmgp_cp_ros.tracking.voices import APART, by_voice, drift
+
+LATEST = 12  # slices, 3 s, of a long utterance say where its talker was at its end
+SURE = math.radians(12)  # of difficulty, beyond which a call is nobody's in particular
+USUAL_RISE = 1.0  # m from the array to a mouth, where its height is not known
+NO_ODOMETRY = "there is no odometry, so the array may have moved since they spoke"
+LISTED = 30.0  # s of silence for which a caller is among the talkers
+UNMOVED = 2.0  # s of silence for which an array without odometry is taken to stand
+
+
+class CallerTracker:
+    def __init__(self, steering: Steering, errors: ErrorModel, deviation: Floats) -> None:
+        self.settings, self.voices_only = TrackerSettings(), True
+        self._steering, self._errors, self._deviation = steering, errors, deviation
+        self._motors, self._ids = Motors(steering), count(1)
+        self.place(None, None)
+        self.forget()
+
+    def place(self, odometry: Odometry | None, height: float | None) -> None:
+        """Say where the array is: its poses, and its height above the floor in metres. The callers are forgotten."""
+        self.odometry, self.height, self._frame = odometry, height, 0
+        self._rise = USUAL_RISE if height is None else MOUTH - height
+        self._callers = Callers(Triangulation(self._errors, height))
+        self._speakers: list[tuple[Caller, CallerBelief]] = []  # of the last speech; the latest is last
+        self._newcomers: dict[int, Caller] = {}  # who have been given an id in the speech that is going on
+
+    def forget(self) -> None:
+        """Everything, since the input has ended or jumped. Ids are not given again."""
+        self._segmenter = Segmenter(self.settings)
+        self._speech: list[Heard] = []  # that is going on
+        self._is_new = False  # some of it has not been located
+        self._speakers, self._newcomers = [], {}
+        self._callers.forget()
+        self._motors.forget()
+
+    def take(self, piece: Slice) -> list[CallerBelief]:
+        """Take in the next slice, and return the calls that it shows to have ended."""
+        heard = self._segmenter.sound_in(piece)
+        is_voiced = piece.voiced or (not self.voices_only and heard is not None)
+        if self.voices_only:
+            self._motors.take(piece)
+        settled = self._segmenter.settle(piece.end, heard, is_voiced)
+        self._speech += [one for one in settled.speech if one.slice.correlations.scales.any()]
+        self._is_new |= bool(settled.speech)
+        return self.close() if settled.has_ended else []
+
+    def close(self) -> list[CallerBelief]:
+        """End the speech that is going on."""
+        self._locate(self._speech)
+        self._speech, self._newcomers = [], {}
+        for caller, _ in self._speakers:
+            if caller.id:
+                self._callers.remember(caller)
+        return [belief for _, belief in self._speakers]
+
+    def present(self, now: float, window: float) -> tuple[CallerBelief | None, list[CallerBelief]]:
+        """Whoever is speaking, and everybody who was heard lately, as seen from the pose at `now`."""
+        if self._is_new:
+            self._locate([one for one in self._speech if one.last > now - window])
+        self._callers.forget(now)
+        self._check_frame(now)
+        known = {one.id: one for one in (*self._callers.known, *(caller for caller, _ in self._speakers)) if one.id}
+        recent = [one for _, one in sorted(known.items()) if now - one.last_heard < LISTED]
+        talkers = [self._seen_now(one, None, now) for one in recent]
+        if not self._speakers or now - self._speakers[-1][1].end > self.settings.hold:
+            return None, talkers
+        return self._seen_now(*self._speakers[-1], now), talkers
+
+    def _locate(self, speech: list[Heard]) -> None:
+        """The detector is late, so the slice before a voiced one counts. Other sound in the pauses does not."""
+        voiced = [one.slice.voiced or not self.voices_only for one in speech]
+        kept = [one for at, one in enumerate(speech) if any(voiced[at : at + 2])]
+        kept = [one for one in kept if not self._motors.map_of(one.slice).is_motor]
+        self._speakers, self._is_new = [], False
+        if not kept:
+            return
+        self._check_frame(kept[-1].last)
+        maps = self._maps(kept, kept[-1].last)
+        voices = sorted(by_voice(maps, self._steering, self._errors), key=max)
+        for voice in voices:
+            own = [kept[index] for index in voice[-LATEST:]]
+            span = speech if len(voices) == 1 else [kept[index] for index in voice]
+            start, end = span[0].first, span[-1].last
+            latest = [maps[index] for index in voice[-LATEST:]] if end == kept[-1].last else self._maps(own, end)
+            direction = corrected(likeliest(latest, self._steering), self._deviation)
+            if self._rise < 0 and self._steering.array.is_level:  # it cannot tell up from down
+                direction = replace(direction, elevation=-direction.elevation)
+            moved = drift(latest, [one.slice.centre for one in own], end, self._steering, self._errors)
+            sighting = Sighting(self._pose(end), direction, math.hypot(self._errors.scale(direction), moved / 2))
+            doubt = self._doubt(own[0].first, end)
+            caller = self._callers.identify(sighting, end, frozenset(one.id for one, _ in self._speakers))
+            number = 0 if doubt or sighting.scale > SURE else caller.id or self._new_id(caller)
+            caller = replace(caller, id=number)
+            is_still = _is_same(self._pose(own[0].first), sighting.pose)
+            self._speakers.append((caller, replace(_belief(caller, start), doubt=doubt, is_still=is_still)))
+
+    def _maps(self, heard: list[Heard], time: float) -> list[DirectionMap]:
+        """For directions from the pose at `time`."""
+        now, elevations = self._pose(time), self._steering.elevations
+        return [
+            seen_from(self._motors.map_of(one.slice), self._pose(one.slice.centre), now, elevations, self._rise)
+            for one in heard
+        ]
+
+    def _new_id(self, caller: Caller) -> int:
+        """A new caller keeps the id that they were given earlier in the same speech."""
+        sighting, taken = caller.sightings[-1], {one.id for one, _ in self._speakers}
+        turns = {
+            number: abs(wrapped(direction_from(sighting.pose, other)[0] - sighting.direction.azimuth))
+            for number, other in self._newcomers.items()
+            if number not in taken
+        }
+        number = next((one for one in sorted(turns, key=turns.__getitem__) if turns[one] < APART), 0) or next(self._ids)
+        self._newcomers[number] = caller
+        return number
+
+    def _seen_now(self, caller: Caller, call: CallerBelief | None, now: float) -> CallerBelief:
+        is_old = self.odometry is None and now - caller.last_heard > UNMOVED
+        doubt = (call.doubt if call else "") or (NO_ODOMETRY if is_old else self._doubt(now, now))
+        if self.odometry is not None and self.odometry.frame(now) != self.odometry.frame(caller.last_heard):
+            doubt = doubt or self._doubt(caller.last_heard, now)
+        return _seen_from(self._pose(now), caller, call, doubt)
+
+    def _check_frame(self, time: float) -> None:
+        """After a jump of the odometry, nothing is known of where the callers are."""
+        if self.odometry is not None and (frame := self.odometry.frame(time)) > self._frame:
+            self._frame = frame
+            self._callers.forget()
+
+    def _pose(self, time: float) -> Pose:
+        return Pose() if self.odometry is None else self.odometry.pose(time)
+
+    def _doubt(self, start: float, end: float) -> str:
+        return "" if self.odometry is None else self.odometry.doubt(start, end)
+
+
+def _belief(caller: Caller, start: float) -> CallerBelief:
+    sighting = caller.sightings[-1]
+    direction = sighting.direction
+    angles = direction.azimuth, direction.alike, sighting.scale, direction.elevation
+    return CallerBelief(*angles, caller.quantiles, start, caller.last_heard, caller.id, direction)
+
+
+@lru_cache(2 * limits.MAX_TALKERS)
+def _seen_from(pose: Pose, caller: Caller, call: CallerBelief | None, doubt: str) -> CallerBelief:
+    azimuth, alike, scale = direction_from(pose, caller)
+    return replace(call or _belief(caller, caller.last_heard), azimuth=azimuth, alike=alike, scale=scale, doubt=doubt)
+
+
+def _is_same(first: Pose, second: Pose) -> bool:
+    return bool(np.abs([first.x - second.x, first.y - second.y, wrapped(first.yaw - second.yaw)]).max() < JITTER)
