@@ -9,12 +9,16 @@ from pathlib import Path
 from mmgp_cp_ros.cli.arguments import add_seed
 from mmgp_cp_ros.errors import InputError
 
-SCENES = {"room": "show", "paper": "paper_room.show"}  # modules with show(folder, seed, picture)
+# Modules with show(folder, seed, picture).
+SCENES = {"room": "show", "robot": "robot_scene.show", "paper": "paper_room.show"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--scene", choices=SCENES, default="room", help="a surveyed living room (the default), or the paper's room"
+        "--scene",
+        choices=SCENES,
+        default="room",
+        help="a living room (the default), a robot's array, or the paper's room",
     )
     parser.add_argument(
         "--picture", type=Path, default=Path("out/demo.png"), metavar="FILE.png", help="where to save it (%(default)s)"

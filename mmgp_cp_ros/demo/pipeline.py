@@ -28,7 +28,7 @@ from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.messages import from_audio, from_stamp
 from mmgp_cp_ros.ros.source_reader import from_source, from_talkers
 
-_PATIENCE = 30.0  # s without progress, after which the pipeline counts as broken
+PATIENCE = 30.0  # s without progress, after which the pipeline counts as broken
 _STOP_TIMEOUT = 5.0  # s
 _POLL = 0.05  # s
 _QUEUE = 100  # messages
@@ -40,6 +40,8 @@ class Pipeline:
 
     `robot` holds the simulated robot's parameters.
     """
+
+    ROBOT = "mmgp_cp_ros.demo.robot"
 
     def __init__(
         self, model: Path, recording: Path, max_width: float, folder: Path, robot: dict[str, float] | None = None
@@ -67,7 +69,7 @@ class Pipeline:
             )
             scripts: dict[str, list[str | Path]] = {
                 "planner": [sys.executable, shared_file("examples/planner.py")],
-                "robot": [sys.executable, "-m", "mmgp_cp_ros.demo.robot"],
+                "robot": [sys.executable, "-m", self.ROBOT],
             }
             for name in self._parameters:
                 self._start(
@@ -95,7 +97,7 @@ class Pipeline:
     def follow(self, seconds: float) -> Iterator[Event]:
         """Play the recording, and yield all that is received until the window that ends it."""
         start_ns = self._start_playing()
-        deadline, end = time.monotonic() + _PATIENCE, 0.0
+        deadline, end = time.monotonic() + PATIENCE, 0.0
         with open(self._log("planner"), errors="replace") as planner:
             while end < seconds - defaults.HOP / 2 or self._heard:
                 self._spin(deadline, f"the estimates stopped at {end:g} s")
@@ -105,7 +107,7 @@ class Pipeline:
                     continue
                 event = _event(self._heard.popleft(), start_ns)
                 if isinstance(event, Window) and event.estimate.status != Status.FAULT:
-                    deadline, end = time.monotonic() + _PATIENCE, event.time
+                    deadline, end = time.monotonic() + PATIENCE, event.time
                 elif isinstance(event, Window):
                     self._last_fault = event.estimate.reason
                 if end:  # before the first window, the localizer only says that it is waiting
@@ -113,7 +115,7 @@ class Pipeline:
 
     def _start_playing(self) -> int:
         """Let the recording start once everybody listens, and return the stamp of its first sample."""
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + PATIENCE
         while not self._have_met():
             self._spin(deadline, "the localizer, the planner and the robot did not meet")
         subscription = self._node.create_subscription(AudioFrame, defaults.AUDIO_TOPIC, self._on_audio, 1)

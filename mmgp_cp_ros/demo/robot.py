@@ -24,7 +24,7 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.ros.messages import from_stamp
 
 RADIUS = 0.25  # m
-_STEP = 0.05  # s
+STEP = 0.05  # s
 
 
 class Robot(Node):
@@ -46,7 +46,7 @@ class Robot(Node):
         self._statuses = self.create_publisher(GoalStatusArray, "navigate_to_pose/_action/status", latched)
         self.create_service(CancelGoal, "navigate_to_pose/_action/cancel_goal", self._on_cancel)
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal, 10)
-        self.create_timer(_STEP, self._drive)
+        self.create_timer(STEP, self._drive)
         self._publish_pose()
         self._say("standing")
 
@@ -76,7 +76,7 @@ class Robot(Node):
             return
         here, there = self._pose.position, self._target.position
         heading = math.atan2(there.y - here.y, there.x - here.x)
-        stride = self._speed * _STEP
+        stride = self._speed * STEP
         if math.hypot(there.x - here.x, there.y - here.y) <= stride:
             here.x, here.y, self._pose.orientation = there.x, there.y, self._target.orientation
             self._publish_pose()
@@ -99,12 +99,12 @@ class Robot(Node):
         print(f"{news} at x={self._pose.position.x:.2f} y={self._pose.position.y:.2f}", flush=True)
 
 
-def main() -> None:
+def main(kind: type[Robot] = Robot) -> None:
     stops: list[int] = []
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda number, _: stops.append(number))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    robot = Robot()
+    robot = kind()
     while not stops:
         rclpy.spin_once(robot)
     robot.destroy_node()

@@ -5,6 +5,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
+from mmgp_cp_ros.arrays.poses import Pose
 from mmgp_cp_ros.msg import Utterance
 
 MEMORY = 20.0  # s for which a caller is taken to stay where they were
@@ -59,8 +60,11 @@ def approach(robot: Any, person: tuple[float, float], box: Box, distance: float)
     heading = math.atan2(person[1] - robot.y, person[0] - robot.x)
     gap = math.dist(person, (robot.x, robot.y))
     back = distance + reach if gap > reach else gap  # that near, they may be on any side of it, so it only turns
+    return goal_at(Pose(person[0] - back * math.cos(heading), person[1] - back * math.sin(heading), heading))
+
+
+def goal_at(pose: Pose) -> PoseStamped:
     goal = PoseStamped()
-    goal.pose.position.x = person[0] - back * math.cos(heading)
-    goal.pose.position.y = person[1] - back * math.sin(heading)
-    goal.pose.orientation.z, goal.pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)
+    goal.pose.position.x, goal.pose.position.y = pose.x, pose.y
+    goal.pose.orientation.z, goal.pose.orientation.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
     return goal

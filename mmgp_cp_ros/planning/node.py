@@ -9,9 +9,10 @@ from typing import Any
 
 import rclpy
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
@@ -43,7 +44,9 @@ class PlannerNode(Node):
         for topic in self.POSE_TOPICS:
             for qos in (_LATCHED, 1):  # AMCL latches, and is silent while the robot stands; others do not latch
                 self.create_subscription(PoseWithCovarianceStamped, topic, self.on_pose, qos)
+        self.create_subscription(Odometry, "odom", self._on_odometry, qos_profile_sensor_data)
         self._robot: PoseStamped | None = None
+        self._odometry: PoseStamped | None = None  # serves for calls in its frame, as those to an array on the robot
         self._call: Call | None = None  # not yet answered
         self._called_at = self._heard_at = self._published_at = time.monotonic()
         self._asked: dict[str, float] = {}  # when each cause was last met
@@ -60,7 +63,7 @@ class PlannerNode(Node):
 
     def go(self, goal: PoseStamped, frame: str) -> bool:
         """Send a goal that is in `frame`. If the robot's pose is in another, ask for help and return False."""
-        robot_frame = self._robot.header.frame_id if self._robot else frame
+        robot_frame = robot.header.frame_id.lstrip("/") if (robot := self._robot_in(frame)) else frame
         if frame != robot_frame:
             self.ask_for_help("frame", f"the call is in the frame {frame!r}, but the robot in {robot_frame!r}")
             return False
@@ -101,9 +104,9 @@ class PlannerNode(Node):
         elif self._call and self._audio_time - seconds(self._call.utterance.end) > MEMORY:
             self._call = None
             print("wait: that call is too old to answer", flush=True)
-        elif self._call and self._robot:
+        elif self._call and (robot := self._robot_in(self._call.utterance.estimate.header.frame_id)):
             call, self._call = self._call, None
-            self.answer(call, self._robot)
+            self.answer(call, robot)
         elif self._call and now - self._called_at > PATIENCE:
             self.ask_for_help("pose", f"somebody called, but {self._no_pose()}")
         if self._faulty or any(map(self.count_publishers, self._calls)):
@@ -128,11 +131,19 @@ class PlannerNode(Node):
             self.create_subscription(Utterance, "utterances", on_utterance, 1)
         return [topics[name] for name in heard]
 
+    def _on_odometry(self, message: Any) -> None:
+        if math.isfinite(message.pose.pose.position.x + message.pose.pose.position.y):
+            self._odometry = PoseStamped(header=message.header, pose=message.pose.pose)
+
+    def _robot_in(self, frame: str) -> PoseStamped | None:
+        """The robot's pose, in that frame if it is known there."""
+        return self._odometry if self._odometry and self._odometry.header.frame_id.lstrip("/") == frame else self._robot
+
     def _on_call(self, call: Call) -> None:
         if self._call is None:
             self._called_at = time.monotonic()
         self._call = call
-        if not self._robot:
+        if not self._robot_in(call.utterance.estimate.header.frame_id):
             print(f"wait: somebody called, but {self._no_pose()}", flush=True)
 
     def _on_source(self, estimate: SourceEstimate) -> None:
