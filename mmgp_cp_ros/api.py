@@ -23,12 +23,14 @@ from mmgp_cp_ros.arrays.pose_tables import read_odometry
 from mmgp_cp_ros.arrays.poses import Pose
 from mmgp_cp_ros.config import Config, resolve_config
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status
+from mmgp_cp_ros.diagnosis.review import diagnose, reviewed
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.fitting import calibrate
 from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.file import load_any as load
 from mmgp_cp_ros.model.file import save_model as save
+from mmgp_cp_ros.model.labels import rejected_takes
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.recordings.dataset import read_dataset
 from mmgp_cp_ros.refitting import Refitted, refit
@@ -95,7 +97,7 @@ def fit(
     array: str | Path | None = None,
     height: float | None = None,
 ) -> Model | ArrayModel:
-    """Calibrate on a dataset folder. `method` and `window` override `config`. Unused recordings raise warnings.
+    """Calibrate on a dataset folder. `method` and `window` override `config`. Mistakes raise warnings.
 
     With `array`, a preset or a file, the model is of that array, `height` metres above the floor. It needs no dataset.
     """
@@ -107,9 +109,13 @@ def fit(
         raise InputError("give a dataset for a room, or an array; height is only for an array")
     recordings = read_dataset(dataset)
     calibration, problems = calibrate(recordings, resolve_config(config, method=method, window=window))
-    for message in (*recordings.warnings, *problems):
+    model, left_out = reviewed(calibration)
+    causes = [cause.text for cause in diagnose(model).causes]
+    for message in dict.fromkeys(
+        (*recordings.warnings, *problems, *left_out, *causes, *map(str, rejected_takes(model)))
+    ):
         warnings.warn(message, stacklevel=2)
-    return Model(calibration)
+    return model
 
 
 def locate(

@@ -10,11 +10,16 @@ import numpy as np
 
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.config import Config
+from mmgp_cp_ros.diagnosis.cause import listed
+from mmgp_cp_ros.diagnosis.channels import without_failures
+from mmgp_cp_ros.diagnosis.heights import odd_heights
+from mmgp_cp_ros.diagnosis.spots import group_spots
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations, Slice, pooled
 from mmgp_cp_ros.features.window import WindowFeatures, stack
+from mmgp_cp_ros.input_warnings import like_warnings_once
 from mmgp_cp_ros.locate.screening import screen
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, SAME_POSITION, Calibration, group_positions
 from mmgp_cp_ros.model.soundings import CALL_LENGTHS, Soundings, surveyed_count
@@ -39,6 +44,7 @@ class _Harvest:
 
     windows: list[WindowFeatures] = field(default_factory=list)
     problem: str = ""  # why it gave no window
+    failures: set[tuple[int, str]] = field(default_factory=set)  # then, the pairs that failed most, and how
     speech: Correlations | None = None  # all of a labelled recording's
     call: tuple[Slice, ...] = ()  # the part of that which is scored
     is_voice: bool = False
@@ -52,6 +58,13 @@ def calibrate(
     Windows of one position resemble each other far more than a new position resembles any, so scoring several
     would make the intervals too narrow. Each position gives one window and one call, whatever their quality.
     """
+    with like_warnings_once():
+        dataset, odd = _without_odd_heights(dataset)
+        calibration, warnings = _calibrate(dataset, config, progress, map_over)
+    return calibration, [*odd, *warnings]
+
+
+def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: Map) -> tuple[Calibration, list[str]]:
     settings = _settings_for(dataset, config)
     labelled = [entry for entry in dataset.entries if entry.position is not None]
     labels = np.array([entry.position for entry in labelled], float)
@@ -60,7 +73,7 @@ def calibrate(
     if settings.links:
         settings = replace(settings, max_delay=_max_delay(labels))
     by_lot = sorted(labelled, key=lambda entry: _lot(entry, -1.0))
-    places = group_positions(np.array([entry.position for entry in by_lot], float))
+    places = group_spots(np.array([entry.position for entry in by_lot], float))
     most = surveyed_count(settings) if settings.links else 0
     drawn = set(list(dict.fromkeys(places))[:most])
     surveyed = {entry.line for entry, place in zip(by_lot, places, strict=True) if place in drawn}
@@ -70,8 +83,10 @@ def calibrate(
     voices = 0
     unlabelled: list[WindowFeatures] = []
     warnings = []
+    failures: Counter[tuple[int, str]] = Counter()
     harvests: Iterator[_Harvest] = map_over(partial(_harvest, settings=settings, surveyed=surveyed), dataset.entries)
     for entry, harvest in zip(dataset.entries, progress(harvests, "features", len(dataset.entries)), strict=True):
+        failures.update(harvest.failures)
         if harvest.problem:
             warnings.append(f"{entry.name} (line {entry.line}) is not used: {harvest.problem}")
         elif entry.position is None:
@@ -82,8 +97,18 @@ def calibrate(
                 delays[entry.line] = harvest.call, harvest.speech
             voices += harvest.is_voice
 
+    if mended := without_failures(settings, failures, [entry.recording for entry in dataset.entries]):
+        calibration, warnings = _calibrate(dataset, replace(config, pairs=mended.pairs), progress, map_over)
+        return calibration, [mended.warning, *warnings]
+
     positions = np.array([entry.position for entry, _ in chosen], float)
-    firsts = sorted(set(group_positions(positions)))
+    spots = group_spots(positions)
+    firsts = sorted(set(spots))
+    if repeats := [entry.name for index, (entry, _) in enumerate(chosen) if spots[index] != index]:
+        warnings.append(
+            f"the {len(chosen)} takes are at {len(firsts)} positions, and only the first at each is used, "
+            f"so these are left out: {listed(repeats)}. Check their labels, or record new positions"
+        )
     advice = f". {PAIRS_ADVICE}" if any("is not used: pair " in warning for warning in warnings) else ""
     _check_position_count(len(firsts), f"{'; '.join(warnings[:3])}{advice}. That leaves")
     positions, height = positions[firsts], 0.0
@@ -93,6 +118,8 @@ def calibrate(
     references = stack(windows + _thinned(unlabelled, limits.MAX_UNLABELLED))
     names = tuple(chosen[index][0].name for index in firsts)
     row_of = {chosen[index][0].line: row for row, index in enumerate(firsts)}
+    if silent := [entry.name for entry, _ in chosen if entry.line in surveyed and entry.line not in delays]:
+        warnings.append(f"the survey leaves out {listed(silent)}, where nothing rises above the steady background")
     # Labels a few millimetres apart can be one place in the lot's order, and two in the table's.
     lines = [entry.line for entry in by_lot if entry.line in delays and entry.line in row_of][:most]
     soundings = Soundings(
@@ -106,6 +133,16 @@ def calibrate(
         settings, references, positions, names, height, soundings if lines else None, dataset.frame_id, sound
     )
     return calibration, warnings
+
+
+def _without_odd_heights(dataset: Dataset) -> tuple[Dataset, list[str]]:
+    labelled = [entry for entry in dataset.entries if entry.position is not None]
+    if not dataset.has_z:
+        return dataset, []
+    causes = odd_heights(np.array([entry.position for entry in labelled]), [entry.name for entry in labelled])
+    odd = {labelled[row].line for cause in causes for row in cause.rows}
+    entries = tuple(entry for entry in dataset.entries if entry.line not in odd)
+    return replace(dataset, entries=entries), [cause.warning for cause in causes]
 
 
 def _max_delay(labels: Floats) -> float:
@@ -137,6 +174,7 @@ def _check_position_count(count: int, subject: str) -> None:
 def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Harvest:
     """Of a labelled recording, delays are computed only if its line is `surveyed`."""
     problems: Counter[str] = Counter()
+    failures: Counter[tuple[int, str]] = Counter()
     voiced: list[Slice] = []  # the first of the recording, each with the slice before it
     sounding: list[Slice] = []  # the same for any sound
     if entry.position is not None and entry.line not in surveyed:
@@ -156,6 +194,7 @@ def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Ha
                 yield window
             else:
                 problems[screening.describe(settings) or "nobody is talking in it"] += 1
+                failures.update(screening.dropped.items() if screening.talking else ())
 
     windows: list[WindowFeatures] = []
     if entry.position is None:
@@ -173,8 +212,9 @@ def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Ha
         return _Harvest([_compact(drawn)], speech=pooled(speech), call=_call(entry, speech), is_voice=is_voice)
     if windows:
         return _Harvest(windows)
+    worst = {failure for failure, count in failures.items() if 2 * count > max(failures.values())}
     short = f"it is shorter than the window of {settings.window:g} s; record longer, or lower --window"
-    return _Harvest(problem=problems.most_common(1)[0][0] if problems else short)
+    return _Harvest(problem=problems.most_common(1)[0][0] if problems else short, failures=worst)
 
 
 def _call(entry: Entry, speech: list[Slice]) -> tuple[Slice, ...]:

@@ -12,7 +12,7 @@ BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "li
 BASE |= {"input_warnings", "numeric", "wording"}
 GLUE = {"api", "config", "fitting", "refitting", "windows", "array_fitting"}
 CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text", "manifold", "locate", "conformal"}
-CORE |= {"pipeline", "results", "tracker", "arrays", "array_tracker"}
+CORE |= {"pipeline", "results", "tracker", "arrays", "array_tracker", "diagnosis"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
@@ -28,6 +28,7 @@ MAY_IMPORT = {
     "pipeline": {"locate", "tracking", "conformal", "results", "numpy"},
     "tracker": {"features", "locate", "tracking", "conformal", "results", "pipeline", "model", "numpy"},
     "array_tracker": CORE | {"numpy"},
+    "diagnosis": {"features", "survey", "conformal", "model", "recordings", "numpy", "scipy"},
     "text": {"numpy", "yaml"},
     "arrays": {"recordings", "text", "numpy"},
     "recordings": {"text", "numpy", "soundfile", "sounddevice", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},

@@ -68,13 +68,13 @@ def _fit_room(args: Namespace) -> int:
     from mmgp_cp_ros.cli.info import describe
     from mmgp_cp_ros.config import resolve_config
     from mmgp_cp_ros.conformal.estimate import shortage
+    from mmgp_cp_ros.diagnosis.review import diagnose, reviewed
     from mmgp_cp_ros.evaluation.held_out import BY_CONSTRUCTION, held_out_of
     from mmgp_cp_ros.evaluation.metrics import scored_count
     from mmgp_cp_ros.evaluation.summary import summarise
     from mmgp_cp_ros.fitting import calibrate
     from mmgp_cp_ros.model.file import save_model
     from mmgp_cp_ros.model.labels import suspect_labels
-    from mmgp_cp_ros.model.model import Model
     from mmgp_cp_ros.parallel import blas_threads, forked_map
     from mmgp_cp_ros.recordings.dataset import read_dataset
 
@@ -92,11 +92,17 @@ def _fit_room(args: Namespace) -> int:
         warn(message)
 
     with blas_threads(1 if len(calibration.positions) < 1000 else None):
-        model = Model(calibration)
+        model, left_out = reviewed(calibration)
+        for message in left_out:
+            warn(message)
         save_model(model, args.out)
         print(f"wrote {args.out}\n{describe(model)}")
         fate = "" if model.locator is None else "; it is left out"
-        for suspect in suspect_labels(model):
+        causes = diagnose(model).causes
+        for cause in causes:
+            if cause.text not in problems:
+                warn(cause.text)
+        for suspect in [] if causes and model.locator is None else suspect_labels(model):
             warn(f"check {'the wiring' if suspect.channels else 'this label'}: {suspect}{fate}")
         if too_few := shortage(scored_count(model), len(model.axes), wanted):
             warn(f"intervals will be unbounded: {too_few}")

@@ -5,6 +5,8 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
+from mmgp_cp_ros.wording import name_channels
+
 if TYPE_CHECKING:
     from mmgp_cp_ros.evaluation.rig import Microphone
     from mmgp_cp_ros.model.model import Model
@@ -32,20 +34,25 @@ def run(args: Namespace) -> int:
 
 def describe(model: "Model", version: int | None = None) -> str:
     """`version` is that of the model's file; by default, the one that it would be saved in."""
+    from mmgp_cp_ros.evaluation import rig
     from mmgp_cp_ros.evaluation.metrics import scored_count
     from mmgp_cp_ros.model.file import VERSION
 
     settings, chosen, count, scored = model.settings, model.hyperparameters, len(model.positions), scored_count(model)
     spans = [f"{axis} {low:.2f} to {high:.2f} m" for axis, (low, high) in zip(model.axes, model.region, strict=True)]
     sharpness = f", sharpness {chosen.sharpness}" if settings.rtf_method == "adaptive" else ""
+    unused = set(range(settings.channel_count)) - set(settings.channels)
     lines = {
-        "method": settings.method,
+        "locates by": rig.locator_of(model),
+        "intervals": rig.verdict_on(model),
+        "method": settings.method + (" was asked for" if settings.links and model.locator is None else ""),
         "calibration": f"{count} labelled positions, {model.calibration.unlabelled_count} unlabelled windows",
         "region": ", ".join(spans),
         "frame": "".join(filter(str.isprintable, model.calibration.frame_id)),
         "confidence": f"intervals can be bounded up to {int(1e4 * scored / (scored + 1)) / 1e4:g} on each axis",
         "audio": f"{settings.channel_count} channels, {settings.sample_rate} Hz or more",
         "pairs": " ".join(f"{index}:({first},{second})" for index, (first, second) in enumerate(settings.pairs)),
+        "unused": name_channels(unused) if unused else "",
         "window": f"{settings.window:g} s",
         "RTF": "{:g}-{:g} Hz, {} points, {:.0%} overlap".format(*settings.band, settings.fft_size, settings.overlap),
         "kernel": f"width {chosen.width:g}, noise {chosen.noise:g}{sharpness}",
@@ -94,6 +101,7 @@ def _is_refitted(model: "Model") -> bool:
 def _facts(model: "Model", version: int) -> dict[str, Any]:
     from dataclasses import asdict
 
+    from mmgp_cp_ros.diagnosis.width import is_good_enough
     from mmgp_cp_ros.evaluation import rig
 
     microphones = rig.microphones_of(model)
@@ -106,6 +114,7 @@ def _facts(model: "Model", version: int) -> dict[str, Any]:
         "frame_id": model.calibration.frame_id,
         "region": dict(zip(model.axes, model.region.tolist(), strict=True)),
         "locates_by": "manifold" if model.locator is None else "geometry",
+        "good_enough": is_good_enough(model),
         "refitted": _is_refitted(model),
         "microphones": [
             {**asdict(one), "position": one.position and dict(zip("xyz", one.position, strict=True))}

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from mmgp_cp_ros.conformal.estimate import Requirements, shortage
+from mmgp_cp_ros.diagnosis.review import Diagnosis, diagnose
+from mmgp_cp_ros.diagnosis.width import GOOD_WIDTH, is_good_enough, usual_width
+from mmgp_cp_ros.evaluation.metrics import scored_count
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.clocks import MIN_AGREEMENT
@@ -19,6 +23,12 @@ AGREEMENT_NOTE = (
     f"about {MIN_AGREEMENT:g} is needed, and less in noise."
 )
 _ONE_CARD = "put all the microphones on one sound card"
+_LABELS = "each label is in its take's row, in metres and in one frame"
+_CHECKS = (
+    "nobody else talks during the takes, and the talker stands still",
+    "the microphones stayed put, on one sound card with its processing off",
+    "eight or more of them stand round the walls, in plain view of the talker",
+)
 
 
 @dataclass(frozen=True)
@@ -71,42 +81,79 @@ def height_note(model: Model) -> str:
     return f"Heights are relative to mouths taken as {height:g} m high, and up and down may be exchanged."
 
 
+def locator_of(model: Model) -> str:
+    if model.locator is not None:
+        return "the surveyed geometry"
+    return "the manifold process" + ("; the geometry is not used" if model.settings.links else "")
+
+
+def verdict_on(model: Model) -> str:
+    """Whether a robot can use the model."""
+    if shortage(scored_count(model), len(model.axes), Requirements()):
+        return "unbounded at the default confidence: not good enough; record more positions"
+    verdict = "good enough" if is_good_enough(model) else "not good enough"
+    return f"about {usual_width(model):.2f} m wide: {verdict} for a robot that needs {GOOD_WIDTH:g} m"
+
+
 def remarks_on(model: Model) -> list[Remark]:
     """Every case that applies; empty for a method that does not survey."""
-    survey, soundings = model.survey, model.calibration.soundings
-    if soundings is None:
+    if (soundings := model.calibration.soundings) is None:
         return []
+    diagnosis = diagnose(model)
+    causes = [Remark(cause.case, cause.text) for cause in diagnosis.causes]
+    if any(cause.case != "heard_elsewhere" for cause in causes):  # the survey's findings would blame the rig for them
+        return causes
+    return [*causes, *_on_survey(model, model.positions[list(soundings.rows)], diagnosis)]
+
+
+def _on_survey(model: Model, labels: Floats, diagnosis: Diagnosis) -> list[Remark]:
+    survey = model.survey
     if survey is None:
-        reason = why_not(model.positions[list(soundings.rows)], model.settings) or "fit the model again"
+        reason = why_not(labels, model.settings) or "fit the model again"
         return [Remark("not_surveyed", f"No survey is possible, so the manifold process locates: {reason}.")]
     if not survey.groups:
         text = (
             "No three microphones fit one geometry, so the manifold process locates, which needs many more positions. "
-            f"They have no common clock, or no line of sight to the talker: {_ONE_CARD}, in plain view, and check the "
-            "labels' unit."
+            f"Separate clocks do that, but so do other things. {_what_to_check(diagnosis)}"
         )
         return [Remark("no_common_clock", text)]
     remarks = _shortcomings(model, survey)
     if model.locator is None:
         text = (
             "The microphones were surveyed, but the manifold process was narrower here, so it locates, and cannot "
-            "follow a walker or `refit`. For the geometry to serve, spread more microphones over three or four walls."
+            "follow a walker or `refit`."
         )
-        return [Remark("manifold_narrower", text), *remarks]
-    if len(survey.groups) == 1:
+        remarks.insert(0, Remark("manifold_narrower", text))
+    elif len(survey.groups) == 1:
         good = "" if remarks else " No fault in the rig was found."
         text = f"The geometry locates, from {len(survey.groups[0])} microphones on one clock.{good}"
-        return [Remark("one_clock", text), *remarks]
+        remarks.insert(0, Remark("one_clock", text))
+    is_compact = any(remark.case == "compact_array" for remark in remarks)
+    if usual_width(model) > GOOD_WIDTH and not is_compact:
+        remarks.append(Remark("cause_unknown", f"The intervals are wide. {_what_to_check(diagnosis)}"))
     return remarks
+
+
+def _what_to_check(diagnosis: Diagnosis) -> str:
+    checks = "; that ".join(_CHECKS if diagnosis.labels_agree else (_LABELS, *_CHECKS))
+    cleared = "The labels agree with the sound, and the" if diagnosis.labels_agree else "The"
+    return f"{cleared} cause is not known for certain. Check that {checks}."
 
 
 def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
     remarks, places = [], placed(microphones_of(model))
+    # Wrong labels and other voices also break a survey up, and then nothing of it serves.
+    doubt = "" if model.locator else " The whole survey is poor, so the rig need not be at fault."
     if len(survey.groups) > 1:
         clocks = "; ".join(map(name_channels, survey.groups))
         text = (
             f"The geometry has {len(survey.groups)} clocks ({clocks}), and uses delays only within each. "
             f"For narrower intervals, {_ONE_CARD}."
+        )
+        text = (
+            f"The survey fell into {len(survey.groups)} groups ({clocks}), as separate clocks do.{doubt}"
+            if doubt
+            else text
         )
         remarks.append(Remark("several_clocks", text))
     if missing := [channel for channel in model.settings.channels if channel not in places]:
@@ -114,6 +161,7 @@ def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
             f"No place fits {name_channels(missing)}: a blocked line of sight, or another clock. Clear the view, or "
             f"{_ONE_CARD}. If a channel is unused, leave it out of `pairs` in a file given with --config."
         )
+        text = f"No place fits {name_channels(missing)}.{doubt}" if doubt else text
         remarks.append(Remark("not_placed", text))
     if pdist(list(places.values())).max(initial=0) < CLUSTER:
         text = (

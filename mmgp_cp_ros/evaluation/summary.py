@@ -9,7 +9,8 @@ import numpy as np
 from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.metrics import GROSS, Flags, Outcomes, Spoken, coverage_interval
 
-SUGGESTED_SHARE = 0.95  # of ordinary windows that are narrow enough at the suggested max_width
+HEADROOM = 2.0  # times the median width; a call that is shorter or fainter than the takes is wider, and still right
+USABLE_WIDTHS = (0.3, 1.0)  # m; a robot needs no less than a person's breadth, and cannot use more
 _ROUND_WIDTHS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
 
 Rows = list[tuple[str, ...]]
@@ -41,7 +42,6 @@ def summarise(
     located = outcomes.located
     scope = "for the box" if requirements.joint else "on each axis"
     counts = ", ".join(f"{count} {status.name}" for status in Status if (count := np.sum(outcomes.status == status)))
-    widest = located.widths.max(axis=1)
     rows: Rows = [("", "coverage [95 % CI]", "among OK", "OK and wrong", "median width", "mean width", "unbounded")]
     rows += [_axis_row(name, located, located.covered[:, axis], axis) for axis, name in enumerate(axes)]
     rows.append(_axis_row("box", located, located.boxed, None))
@@ -63,7 +63,7 @@ def summarise(
             ("max_width", *(f"{limit:g} m" for limit in limits)),
             ("asks for help", *(_share(outcomes.help_share(limit)) for limit in limits)),
         ],
-        suggestion=_suggestion(located.quantile(widest, SUGGESTED_SHARE)),
+        suggestion=_suggestion(located),
         warnings=[
             f"coverage of {name} is below {requirements.confidence:g} by more than chance explains"
             for name, covered in promised.items()
@@ -118,12 +118,19 @@ def _widths_to_try(located: Outcomes, max_width: float) -> list[float]:
     return sorted({*_ROUND_WIDTHS[start : start + 6], max_width})
 
 
-def _suggestion(width: float) -> str:
-    if not math.isfinite(width):
+def _suggestion(located: Outcomes) -> str:
+    """From the median, since the few unsure windows are the ones that should ask for help."""
+    widest, (least, most) = located.widths.max(axis=1), USABLE_WIDTHS
+    usual = located.quantile(widest, 0.5)
+    if not math.isfinite(usual):
         return "no max_width to suggest: too few intervals are bounded; add positions or lower the confidence"
+    if usual > most:
+        return f"no max_width to suggest: most intervals are over {most:g} m wide, which a robot cannot act on"
+    width = min(max(math.ceil(10 * HEADROOM * usual) / 10, least), most)
+    share = float(located.mean(widest <= width))
     return (
-        f"suggested max_width: {max(math.ceil(100 * width), 1) / 100:g} m "
-        f"({100 * SUGGESTED_SHARE:g} % of these windows are narrower; use what your task can bear)"
+        f"suggested max_width: {width:g} m "
+        f"({100 * share:.0f} % of these windows are narrower; use what your task can bear)"
     )
 
 

@@ -1,11 +1,13 @@
 """Find labels that the audio contradicts."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.survey import NEAR_LABEL
 from mmgp_cp_ros.wording import name_channels
 
 MIN_POSITIONS = 10  # fewer cannot outvote a label
@@ -20,6 +22,8 @@ class Suspect:
     label: Floats
     heard: Floats  # where the other recordings place it
     channels: tuple[int, ...] = ()  # if it is their wiring that differs from the other takes', and not the label
+    precision: float = math.inf  # m, of `heard`; a guess at the mistake must come this close
+    neighbour: str = ""  # the recording at whose label it is heard
 
     def __str__(self) -> str:
         if self.channels:
@@ -29,6 +33,8 @@ class Suspect:
         return f"{self.name} is labelled ({label}) but sounds like ({heard}){self._explanation()}"
 
     def _explanation(self) -> str:
+        if self.neighbour:
+            return f", the label of {self.neighbour}: a row may be missing or doubled"
         guesses = {": x and y may be swapped": np.concatenate([self.label[1::-1], self.label[2:]])}
         for axis, name in enumerate("xyz"[: len(self.label)]):
             on_axis = np.arange(len(self.label)) == axis
@@ -37,19 +43,37 @@ class Suspect:
             guesses[f": the decimal point of {name} may have slipped"] = min(slips, key=self._distance)
         guesses[": the label may be in centimetres"] = self.label / 100
         text = min(guesses, key=lambda key: self._distance(guesses[key]))
-        return text if self._distance(guesses[text]) < 0.5 * self._distance(self.label) else ""
+        return (
+            text
+            if self._distance(guesses[text]) < min(0.5 * self._distance(self.label), self.precision)
+            else ", where somebody else may also have talked"
+        )
 
     def _distance(self, point: Floats) -> float:
         return float(np.linalg.norm(point - self.heard))
 
 
+def rejected_takes(model: Model) -> list[Suspect]:
+    """Those that the geometry leaves out; none where the manifold process locates."""
+    if model.locator is None or model.calibration.soundings is None:
+        return []
+    rows, axes = model.calibration.soundings.rows, len(model.axes)
+    rejected = sorted((rows[take], why) for take, why in model.locator.survey.rejected.items())
+    names, labels = model.calibration.names, model.positions
+    suspects = []
+    for row, why in rejected:
+        heard = np.array(why.heard[:axes])
+        distances = np.linalg.norm((labels - heard)[:, :2], axis=1)
+        is_beside = abs(distances.argmin() - row) == 1 and distances.min() < NEAR_LABEL
+        neighbour = names[distances.argmin()] if is_beside else ""
+        suspects.append(Suspect(names[row], labels[row], heard, why.channels, NEAR_LABEL, neighbour))
+    return suspects
+
+
 def suspect_labels(model: Model) -> list[Suspect]:
     """A wrong label also spoils its neighbours' predictions, so the worst is set aside before the next is sought."""
-    if model.locator is not None and model.calibration.soundings is not None:
-        rows, axes = model.calibration.soundings.rows, len(model.axes)
-        rejected = sorted((rows[take], why) for take, why in model.locator.survey.rejected.items())
-        names, labels = model.calibration.names, model.positions
-        return [Suspect(names[row], labels[row], np.array(why.heard[:axes]), why.channels) for row, why in rejected]
+    if model.locator is not None:
+        return rejected_takes(model)
     whole = model
     found: list[int] = []
     kept = np.arange(len(model.positions))

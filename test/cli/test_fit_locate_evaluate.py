@@ -118,7 +118,8 @@ def test_a_config_picks_the_pairs_of_an_array_with_unused_channels(run, rows, tm
     settings = api.load("m").settings
     assert (settings.pairs, settings.window, settings.method) == (((1, 2), (3, 4)), 1.0, "adaptive")
     status, _, err = run("fit", "set", "--out", "m")
-    assert status == 1 and "pair 0 (channels 0, 1) has a dead channel" in err
+    assert status == 0 and "pair 0 (channels 0, 1) has a dead channel" in err and "leaves out channels 0, 5." in err
+    assert sorted(api.load("m").settings.channels) == [1, 2, 3, 4]
 
 
 def test_height_is_estimated_when_it_varies(run, small_room):

@@ -90,6 +90,7 @@ def test_an_unused_odd_channel_is_named_with_the_remedy(fit, level):
     assert "unused" in out + err and "--config" in out + err
 
 
+@pytest.mark.slow
 def test_a_compact_array_that_the_manifold_process_beats_is_called_both(living_room):
     survey = living_room.model.survey
     shrunk = replace(survey.geometry, microphones=0.05 * survey.geometry.microphones)

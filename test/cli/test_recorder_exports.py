@@ -66,8 +66,8 @@ def test_a_readers_warning_is_shown_once_by_fit_and_by_the_api(tmp_path, takes):
 
 @pytest.mark.parametrize(
     ("change", "advice"),
-    [(lambda samples: samples[:, :1], r"join them .* \*"), (lambda samples: samples * (np.arange(10) < 9), "pairs: ")],
+    [(lambda samples: samples[:, :1], r"join them .* \*"), (lambda samples: samples * (np.arange(10) % 2), "pairs: ")],
 )
-def test_mono_files_and_an_unused_channel_get_their_remedy(tmp_path, takes, change, advice):
+def test_mono_files_and_an_unused_channel_in_every_pair_get_their_remedy(tmp_path, takes, change, advice):
     with pytest.raises(InputError, match=advice):
         api.fit(save(tmp_path, takes, change))
