@@ -29,6 +29,7 @@ MEMORY = 6  # frames, 38 ms
 OVER_ECHO = 1.2
 OVER_BACKGROUND = 3.5  # steady noise passes this in 3 % of its bins
 PRESENCE, NEIGHBOURS = 1.5, 4  # a bin counts where all channels, and so many bins on each side, have this much more
+FLOOR_LEVELS = 3  # of the slice before, that join a slice's own in the search for its floor
 MAX_RISE = 1000.0  # more is the end of digital silence, not a better onset
 WARM_UP = 8  # slices that share the first background, since a stream may begin in mid-speech
 
@@ -65,7 +66,7 @@ class Slicer:
         shape = len(present), self._bins.stop - self._bins.start
         self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
         self._recent = np.full((MEMORY, *shape), np.inf, np.float32)
-        self._background = Background()
+        self._background, self._floor = Background(), np.ones(shape[1], np.float32)
         self._waiting: list[_Raw] = []
         self._warm_up = min(WARM_UP, settings.window_samples // settings.slice_samples)
         self._slices: list[Slice] = []  # timed from the stream's start
@@ -120,6 +121,7 @@ class Slicer:
             self._array.add(samples[self._voice.lead :])
         if levels.max() <= ACTIVE:
             self._voice.rest()
+            self._floor = np.ones_like(self._floor)
         else:
             inverse = 1 / (background + np.float32(1e-30))
             by_channel = np.einsum("fcb,cb->c", coarse, inverse)
@@ -148,7 +150,10 @@ class Slicer:
         # Where nobody speaks, a fan's chance rises would be the only ones, and would add up to a peak at the fan.
         sums = np.pad(snr.clip(max=MAX_RISE), ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS)), "edge").cumsum(axis=1)
         around = (sums[:, 2 * NEIGHBOURS + 1 :] - sums[:, : -2 * NEIGHBOURS - 1]) / (2 * NEIGHBOURS + 1)
-        rises *= np.square((around / PRESENCE - 1).clip(0, 1))[:, None]
+        # A new sound takes seconds to join the background, so the least of the last moments stands in for it.
+        coarse = around.reshape(LEVELS, -1, around.shape[1]).mean(axis=1)
+        floor, self._floor = np.minimum(coarse.min(axis=0), self._floor).clip(min=1), coarse[-FLOOR_LEVELS:].min(axis=0)
+        rises *= np.square((around / (PRESENCE * floor) - 1).clip(0, 1))[:, None]
         return np.asarray(rises)
 
     def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:

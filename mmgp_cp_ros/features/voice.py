@@ -16,7 +16,7 @@ from mmgp_cp_ros.numeric import Singles
 CHUNKS = 8  # of the network in a slice, so each is 2 % shorter than in its training
 BIN_WIDTH = 62.5  # Hz
 RANKS = (0.9, 0.6)  # of the filtered and the plain channel, by their level; one that crackles is above both
-OVERSUBTRACTION, LEAST_GAIN = 1.4, 0.01
+LEAST_GAIN = 0.01
 LEVEL = 200.0  # power of a frame's spectrum, to which the loudest recent ones are brought
 FADING = 0.97  # of that loudest power is left after a slice
 SMOOTHING = 6  # chunks, 0.19 s
@@ -71,7 +71,7 @@ class VoiceDetector:
         pairs = snr[self._rows] + snr[np.maximum(self._rows - 1, 0)]
         near = np.clip(self._columns + np.arange(-1, 2)[:, None], 0, snr.shape[1] - 1)
         smooth = pairs[:, near].mean(axis=1) / 2
-        return np.asarray(np.maximum(1 - OVERSUBTRACTION / (smooth + np.float32(1e-6)), LEAST_GAIN), np.float32)
+        return np.asarray(np.maximum(1 - 1 / (smooth + np.float32(1e-6)), LEAST_GAIN), np.float32)
 
 
 def _chosen(levels: Singles) -> NDArray[np.intp]:

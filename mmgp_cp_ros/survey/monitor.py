@@ -8,7 +8,7 @@ import numpy as np
 
 from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.numeric import Floats
-from mmgp_cp_ros.survey.adjustment import Layout, Sounds
+from mmgp_cp_ros.survey.adjustment import Sounds
 from mmgp_cp_ros.survey.curves import Curves, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import Ends
 from mmgp_cp_ros.survey.review import review
@@ -73,5 +73,4 @@ class Monitor:
         # A channel that is dead or not arriving is named as that, by the screening.
         sounds = sounds.without(list(set(self._ends.ravel().tolist()) - frozenset.intersection(*channels)))
         if len(sounds.ends):
-            layout = Layout(self._rig.geometry(self._reviewed.air), np.array(places))
-            yield from review(sounds, layout, self._survey.tolerance, self._rig.slowness, self._rate)
+            yield from review(sounds, np.array(places), self._rig, self._reviewed, self._survey.tolerance, self._rate)

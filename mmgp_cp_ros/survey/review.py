@@ -5,7 +5,7 @@ hypothesis frees a channel's delay and polarity, or a cluster's place, and is ad
 The one that gains the most merit is accepted if that is more than chance gives, and the rest are tested again.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,11 +15,12 @@ from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, adjust, explained, merit, strengths_of
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
 from mmgp_cp_ros.survey.placing import clusters_of
-from mmgp_cp_ros.survey.rig import Health
+from mmgp_cp_ros.survey.rig import Health, Rig
 
 SCALES = np.geomspace(0.2, 0.02, 8)  # m
 FROM_AFAR = np.geomspace(0.6, 0.05, 10)  # m
 CHANCE, CHANCE_EACH = 0.045, 0.8  # the most that an unchanged tuning room gained: a share of the merit, and per sound
+HEIGHT_COST, HEIGHT_SCALE = 2.5, 0.15  # merit that a mouth loses, and m from the usual height
 LONGEST_DELAY = 3.0  # m of path
 NOTICEABLE = 0.04  # m of movement
 GONE = 0.3  # of the median channel's explained share; an exchanged pair has about 0.25, and a distant one 0.5
@@ -32,53 +33,70 @@ class _Hypothesis:
     layout: Layout
     faults: dict[int, str]
     is_move: bool = False
-    is_loose: bool = False  # it has unknowns to spare, with which it can imitate another
+    unknowns: int = 1  # that it frees; with more, it can imitate another
 
 
-def review(sounds: Sounds, start: Layout, tolerance: float, slowness: float, rate: int) -> Iterator[Health | None]:
-    """Yields None after each few milliseconds of work, and then the result. `slowness` is that of the calibration."""
+def review(
+    sounds: Sounds, places: Floats, rig: Rig, known: Health, tolerance: float, rate: int
+) -> Iterator[Health | None]:
+    """Yields None after each few milliseconds of work, and then the result."""
     scales, count = np.maximum(SCALES, SCALES[-1] + 2 * tolerance), len(np.unique(sounds.ends))
     faults: dict[int, str] = {}
-    layout, moves = start, 0
+    layout, moves = Layout(rig.geometry(known.air), places), 0
     while len(faults) <= count / 2 and moves < 2 and len(sounds.ends):
         layouts = (_adjusted(sounds, layout, steps) for steps in (scales, scales[-3:]))
         layout = max(layouts, key=lambda one: merit(sounds, one, scales[-1]))
-        accepted = yield from _likeliest(sounds, layout, scales, NOTICEABLE + tolerance, rate)
+        accepted = yield from _likeliest(sounds, layout, scales, tolerance, rate, known.faults, bool(faults))
         if accepted is None:
             break
         faults, moves, layout = {**faults, **accepted.faults}, moves + accepted.is_move, accepted.layout
         sounds = sounds.without(list(faults))
     # Two moves bend the frame, so which two is a guess.
-    lost = "microphones have moved at several places" if moves > 1 else ""
-    lost = lost or ("most channels have changed; check their order and cables" if len(faults) > count / 2 else "")
-    steps = (layout.geometry.slowness - start.geometry.slowness) / slowness / AIR_STEP
-    yield Health(faults, lost, round(start.geometry.slowness / slowness + AIR_STEP * int(steps * (not lost)), 4))
+    is_lost = moves > 1 or len(faults) > count / 2
+    lost = "microphones have changed at several places; check their order and cables, and where they stand" * is_lost
+    steps = 0 if lost else int((layout.geometry.slowness / rig.slowness - known.air) / AIR_STEP)
+    yield Health(faults, lost, round(known.air + AIR_STEP * steps, 4))
 
 
 def _likeliest(
-    sounds: Sounds, layout: Layout, scales: Floats, noticeable: float, rate: int
+    sounds: Sounds,
+    layout: Layout,
+    scales: Floats,
+    tolerance: float,
+    rate: int,
+    suspects: Collection[int],
+    is_further: bool,
 ) -> Generator[None, None, _Hypothesis | None]:
-    scale, channels = scales[-1], np.unique(sounds.ends)
-    unchanged = merit(sounds, layout, scale)
-    enough = unchanged + max(CHANCE * unchanged, CHANCE_EACH * len(layout.talkers))
+    """The `suspects` are sought further afield. `is_further` says that one change has been accepted already."""
+    scale, channels, noticeable = scales[-1], np.unique(sounds.ends), NOTICEABLE + tolerance
     shares = explained(sounds, layout, scale)
-    gone = [int(one) for one in channels if shares[one] < GONE * np.median(shares[channels])]
+    shares /= np.median(shares[channels]) + 1e-9
     yield
     hypotheses = _skewed(sounds, layout, scales, rate)
     for cluster in clusters_of(layout.geometry.microphones, channels):
         yield
         hypotheses += _rewired(sounds, layout, cluster, scales, rate)
         hypotheses += _moved(sounds, layout, layout, cluster, scales, noticeable)
-        if min(shares[cluster]) < 2 * GONE * np.median(shares[channels]):
+        if min(shares[cluster]) < 2 * GONE or any(channel in suspects for channel in cluster):
             yield
             rest = _adjusted(sounds.without(cluster), layout, scales[::2])
             afar = adjust(sounds, rest, FROM_AFAR, free=_free(layout, cluster), free_talkers=False)
             hypotheses += _moved(sounds, layout, afar, cluster, scales, noticeable)
-    merits = [merit(sounds, one.layout, scale) - one.is_loose * (enough - unchanged) / 2 for one in hypotheses]
-    clear = [row for row, one in enumerate(hypotheses) if merit(sounds, one.layout, scale) > enough]
+
+    # Odd heights choose among changes. They are no sign of a first one, since all the talkers may sit.
+    test = _worth if is_further else merit
+    chance = max(CHANCE * merit(sounds, layout, scale), CHANCE_EACH * len(layout.talkers))
+    clear = [one for one in hypotheses if test(sounds, one.layout, scale) > test(sounds, layout, scale) + chance]
     if clear:
-        return hypotheses[max(clear, key=merits.__getitem__)]
+        return max(clear, key=lambda one: _worth(sounds, one.layout, scale) - one.unknowns)
+    gone = channels[shares[channels] < GONE].tolist()
     return _Hypothesis(layout, dict.fromkeys(gone, UNCLEAR)) if gone else None
+
+
+def _worth(sounds: Sounds, layout: Layout, scale: float) -> float:
+    """The merit, less a cost for mouths at odd heights."""
+    heights = np.log1p(np.square((layout.talkers - sounds.anchors)[:, 2] / HEIGHT_SCALE))
+    return merit(sounds, layout, scale) - HEIGHT_COST * float(heights.sum())
 
 
 def _moved(
@@ -90,7 +108,7 @@ def _moved(
     distance = float(np.hypot(*steps.mean(axis=0)))
     is_rigid = moved == cluster and bool(np.ptp(steps, axis=0).max() < 2 * distance)
     fault = f"moved about {round(100 * distance, -1) or 5:.0f} cm" if is_rigid else UNCLEAR
-    return [_Hypothesis(trial, dict.fromkeys(moved, fault), is_move=True, is_loose=True)] if moved else []
+    return [_Hypothesis(trial, dict.fromkeys(moved, fault), is_move=True, unknowns=3 * len(cluster))] if moved else []
 
 
 def _skewed(sounds: Sounds, layout: Layout, scales: Floats, rate: int) -> list[_Hypothesis]:
@@ -102,7 +120,7 @@ def _skewed(sounds: Sounds, layout: Layout, scales: Floats, rate: int) -> list[_
     delays -= np.sort(delays)[(len(delays) - 1) // 2 - 1]
     late = np.abs(delays) > np.sqrt(0.5) * scales[-1]
     faults = {int(channel): _lateness(delay, rate) for channel, delay in zip(channels[late], delays[late], strict=True)}
-    return [_Hypothesis(trial, faults, is_loose=True)] if faults else []
+    return [_Hypothesis(trial, faults, unknowns=2 * len(channels))] if faults else []
 
 
 def _lateness(delay: float, rate: int) -> str:

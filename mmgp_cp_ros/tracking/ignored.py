@@ -28,6 +28,9 @@ class IgnoredBoxes:
                 f"({high:g}); the order is {', '.join(ORDER)}"
             )
 
+    def hold_any(self, places: Floats) -> bool:
+        return any(self.hold(place, place[2:]) for place in places)
+
     def hold(self, place: Floats, heights: Floats) -> bool:
         """Whether a box holds the place's x and y, at any of the `heights`; with none, at any height."""
         if not len(self._boxes):

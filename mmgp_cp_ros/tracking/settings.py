@@ -12,6 +12,7 @@ class TrackerSettings:
     pause: float = 0.42  # s of silence that end an utterance
     unvoiced: float = 0.6  # s of sound without a voice that may begin speech, or lie within it
     longest: float = 30.0  # s; longer speech is cut
+    floor: float = 0.75  # s over which the least power counts as the background
     faint: float = 1.3  # power over the background at which speech goes on
     echo: float = 0.012  # share of the loudest recent power, below which there is only the room's echo
     fading: float = 0.7  # share of that power that is left after a slice, so a quiet talker is heard after a loud one

@@ -1,9 +1,11 @@
 """When somebody is speaking, from the slices' loudness and the voice detector's decisions."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from mmgp_cp_ros.defaults import SLICE
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import LEVELS, Slice
 from mmgp_cp_ros.tracking.settings import TrackerSettings
@@ -34,14 +36,17 @@ class Segmenter:
     def __init__(self, settings: TrackerSettings) -> None:
         self._settings = settings
         self._waiting: list[Heard] = []
-        self._loudest, self._quietest = 0.0, np.inf  # lately; and since the sound began
+        self._loudest, self._quietest = 0.0, np.inf  # lately; and ever
+        self._least = deque([1.0], maxlen=round(settings.floor / SLICE))
         self._has_onset = False
         self._began: float | None = None  # the speech that is going on
         self._voiced_until = self._sound_until = -np.inf
 
     def sound_in(self, piece: Slice) -> Heard | None:
         """Call it for every slice, before `settle`."""
-        excess = piece.levels - 1
+        # A new sound takes seconds to join the background, so the least of the last moments stands in for it.
+        self._least.append(float(piece.levels.min()))
+        excess = piece.levels / max(min(self._least), 1) - 1
         peaks = np.maximum.accumulate(np.maximum(excess, self._loudest))
         troughs = np.minimum.accumulate(np.minimum(piece.levels, self._quietest))
         self._has_onset |= bool((piece.levels > self._settings.onset * np.maximum(troughs, 1)).any())

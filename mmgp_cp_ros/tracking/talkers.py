@@ -29,10 +29,11 @@ class TalkerTracker:
 
     def take(self, piece: Slice, scan: Scan) -> list[Turn]:
         """Take in the next slice, and return the turns that it shows to have ended."""
-        is_voiced, heard = piece.voiced or not self.voices_only, self._segmenter.sound_in(piece)
+        heard = self._segmenter.sound_in(piece)
         if heard is not None:
-            heard = self._attributed(heard, scan, is_voiced)
-        settled = self._segmenter.settle(piece.end, heard, piece.voiced or (is_voiced and heard is not None))
+            piece = piece if self.voices_only else replace(piece, voiced=True)
+            heard = self._attributed(replace(heard, slice=piece), scan)
+        settled = self._segmenter.settle(piece.end, heard, piece.voiced)
         for one in settled.unvoiced:
             self.tracks.weigh_voice(one.source, self.settings.unvoiced_ratio)
         self._speech += settled.speech
@@ -71,10 +72,12 @@ class TalkerTracker:
 
     def believe(self, turn: Turn, evidence: Evidence | None, time: float) -> Belief | None:
         """Where the talker of a turn is at `time`, given the evidence of its slices together."""
-        if evidence is None or (turn.is_drowned and not evidence.is_sure):
+        if evidence is None:
             return None
+        if turn.is_drowned and not evidence.is_sure:
+            return Belief(evidence, is_ignored=True) if self.ignored.hold_any(turn.masked) else None
         track, number = turn.track, 0
-        if track is not None and np.hypot(*(track.place - evidence.place)[:2]) > SAME_TALKER:
+        if track is not None and _apart(track, evidence):
             # A walker is followed by the track. Of somebody who stands, all the slices together know better.
             track, evidence = (track, track.evidence or evidence) if track.walks else (None, evidence)
         if track is not None or evidence.is_sure:
@@ -93,15 +96,19 @@ class TalkerTracker:
         )
         return tuple(belief for belief in beliefs if not belief.is_ignored)
 
-    def _attributed(self, heard: Heard, scan: Scan, is_voiced: bool) -> Heard:
+    def _attributed(self, heard: Heard, scan: Scan) -> Heard:
         """If another sound wins a slice that holds a voice, the voice is sought without that sound."""
         piece, tracks = heard.slice, self.tracks
         expected = tracks.expected(piece.centre)
         evidence = scan(piece, expected)
         winner = None if evidence is None else tracks.associate(evidence, piece.centre)
-        if winner is None:
+        if evidence is None or winner is None:
             return heard
-        if is_voiced and winner.track.id in (doubted := self._voiceless(piece.centre, self.settings.confirmed)):
+        # An expected source may be in a slice that another dominates.
+        if _apart(winner.track, evidence) and (second := tracks.associate(evidence, piece.centre, winner.track)):
+            tracks.accept(winner, heard.last)
+            winner = second
+        if piece.voiced and winner.track.id in (doubted := self._voiceless(piece.centre, self.settings.confirmed)):
             evidence = scan(piece, expected, self._places(doubted))
             rival = None if evidence is None else tracks.associate(evidence, piece.centre)
             is_alone = rival is None or rival.track.id in doubted
@@ -114,13 +121,15 @@ class TalkerTracker:
 
     def _finished_turns(self) -> list[Turn]:
         """Of those after whom only others have been heard for a while. Their slices are taken out of the speech."""
-        turns = []
-        for number, own in self._shared(self._speech).items():
+        turns, going_on = [], self._shared(self._speech)
+        for number, own in list(going_on.items()):
             is_heard_twice = number and sum(one.source == number for one in own) > 1
             if is_heard_twice and self._speech[-1].last - own[-1].last >= self.settings.turn:
-                turns.append((number, own))
-        for _, own in turns:
-            self._speech = [one for one in self._speech if one not in own]
+                turns.append((number, going_on.pop(number)))
+        if turns:
+            until = max(own[-1].last for _, own in turns)
+            kept = [one for own in going_on.values() for one in own]
+            self._speech = [one for one in self._speech if one in kept or one.last > until]
         return [self._turn(*turn) for turn in turns]
 
     def _shared(self, speech: list[Heard]) -> dict[int, list[Heard]]:
@@ -172,6 +181,10 @@ class TalkerTracker:
 
     def _places(self, numbers: set[int]) -> Floats:
         return np.array([track.place for track in self.tracks if track.id in numbers]).reshape(-1, 3)
+
+
+def _apart(track: Track, evidence: Evidence) -> bool:
+    return bool(np.hypot(*(track.place - evidence.place)[:2]) > SAME_TALKER)
 
 
 def _after(since: float, heard: list[Heard]) -> list[Heard]:

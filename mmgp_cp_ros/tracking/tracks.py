@@ -80,16 +80,23 @@ class Tracks:
         kept = math.exp(-self._settings.changes * max(time - track.last_heard, 0))
         return kept * track.voice + (1 - kept) * self._settings.voice
 
-    def associate(self, evidence: Evidence, time: float) -> Association | None:
-        """The source that a slice more likely belongs to than not. Nothing changes until that is accepted."""
+    def associate(self, evidence: Evidence, time: float, besides: Track | None = None) -> Association | None:
+        """The source that a slice more likely belongs to than not. Nothing changes until that is accepted.
+
+        With `besides`, it is a second source, away from that one.
+        """
         settings = self._settings
         variances = np.square(evidence.spreads[:, :2]).max(axis=1) + settings.sway**2
         rows = zip(evidence.places.tolist(), variances.tolist(), evidence.odds.tolist(), strict=True)
         candidates = [(complex(x, y), z, variance, odds) for (x, y, z), variance, odds in rows if odds > _NEGLIGIBLE]
+        if besides is not None:
+            candidates = [one for one in candidates if abs(one[0] - besides.motion.likeliest.place) > 2 * SAME_TALKER]
         if not candidates:
             return None
         recent, hits = self.recent(time), []
-        priors = [one.existence * (1 if time - one.last_heard < settings.turn else settings.resumes) for one in recent]
+        priors = [
+            one.existence * (1 if time - one.last_heard < settings.unvoiced else settings.resumes) for one in recent
+        ]
         birth = settings.birth / (settings.birth + sum(priors))
         for track, prior in zip(recent, priors, strict=True):
             prior *= settings.area / (settings.birth + sum(priors))

@@ -10,10 +10,13 @@ from mmgp_cp_ros.tracking.speech import Heard
 def share_out(speech: Sequence[Heard], unwanted: Collection[int], settings: TrackerSettings) -> dict[int, list[Heard]]:
     """Each talker's slices by their id, the latest talker last. The id is 0 where no wanted source stands out.
 
-    A slice that no talker won goes with the nearest in time that a talker or an unwanted source did.
+    A slice that no talker won goes with the nearest in time that a talker or an unwanted source did. Among
+    several talkers, it needs a voice for that.
     """
-    claims = Counter(one.source for one in speech if one.source and one.source not in unwanted)
-    talkers = {number for number, claim in claims.items() if claim >= settings.own_turn}
+    voiced = [one.source for one in speech if one.slice.voiced]
+    claims = Counter(number for number in voiced if number and number not in unwanted)
+    # The detector's last decision outlasts the voice, so that slice may be any sound's.
+    talkers = {number for number in claims if voiced[:-1].count(number) >= settings.own_turn}
     most = [number for number, claim in claims.items() if claim == max(claims.values())]
     talkers = talkers or set(most if len(most) == 1 else ())
     if not talkers:
@@ -23,6 +26,6 @@ def share_out(speech: Sequence[Heard], unwanted: Collection[int], settings: Trac
     turns: dict[int, list[Heard]] = {number: [] for number in reversed(latest_first)}
     for one in speech:
         owner = min(won, key=lambda own: (round(abs(own.slice.end - one.slice.end), 3), own.source in unwanted))
-        if owner.source in talkers:
+        if owner.source in talkers and (one.slice.voiced or one is owner or len(talkers) == 1):
             turns[owner.source].append(one)
     return turns

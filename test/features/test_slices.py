@@ -39,21 +39,21 @@ def test_the_slices_depend_neither_on_the_hop_nor_on_how_the_audio_is_cut(hop):
         np.testing.assert_allclose(other[time].correlations.values, piece.correlations.values, atol=1)
 
 
-def test_steady_noise_is_level_one_and_no_syllable_even_when_it_starts_and_stops():
+def test_steady_noise_is_level_one_and_no_voice_even_when_it_starts_and_stops():
     rng = np.random.default_rng(0)
     seconds = np.arange(9 * 16000)[:, None] / 16000
-    audio = rng.normal(0, 0.003, (len(seconds), 4)) * np.where((seconds > 3.1) & (seconds < 6.2), 10, 1)
+    audio = rng.normal(0, 0.003, (len(seconds), 4)) * np.where((seconds > 3.1) & (seconds < 7.2), 10, 1)
     pieces = {window.end: window.slices[-1] for window in FeatureStream(SETTINGS, 16000, 4).push(audio)}
-    assert not any(piece.syllable for piece in pieces.values())
+    assert not any(piece.voiced for piece in pieces.values())
     assert pieces[3.5].levels.min() > 20
-    assert all(0.7 < pieces[time].levels.mean() < ACTIVE for time in (2.5, 5.0, 8.0))
+    assert all(0.7 < pieces[time].levels.mean() < ACTIVE for time in (2.5, 7.0, 8.5))
 
 
 def test_lost_samples_leave_finite_slices_and_spare_the_other_links():
     audio = delayed_speech()
     audio[:, 3] = np.nan
     window = FeatureStream(SETTINGS, 16000, 4).push(audio)[-1]
-    assert any(piece.syllable for piece in window.slices)
+    assert any(piece.voiced for piece in window.slices)
     assert (added([piece.correlations for piece in window.slices]).scales > 0).tolist() == [
         3 not in link for link in SETTINGS.links
     ]

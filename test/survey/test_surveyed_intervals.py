@@ -45,7 +45,9 @@ def test_coverage_is_the_confidence_over_many_calibrations(living_room, spoken):
 
 
 def test_noise_widens_the_interval_and_makes_no_confident_mistake(living_room, spoken):
-    quiet, loud = located(living_room, spoken), located(living_room, spoken, snr=-7.0)
+    model = living_room.model  # in so much noise the detector hears few voices, so any sound is located
+    any_sound = api.Model(replace(model.calibration, sound="other"), model.hyperparameters, model.survey)
+    quiet, loud = located(living_room, spoken), located(replace(living_room, model=any_sound), spoken, snr=-7.0)
     assert np.median([miss(one, person.mouth) for one, (person, _) in zip(quiet, spoken, strict=True)]) < 0.03
     assert sum(one.status is api.Status.OK for one in quiet) >= 27
     assert sum(one.status is api.Status.TOO_WIDE for one in loud) >= 5

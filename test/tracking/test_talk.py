@@ -58,7 +58,7 @@ def test_two_at_once_are_both_listed_and_the_estimate_is_about_one_of_them(livin
 def test_a_walker_is_followed_and_the_interval_narrows_when_they_stand(living_room):
     path = Path(np.array([2.0, 5.0]), np.array([(1.5, 1.6, 1.55), (2.7, 3.7, 1.55)]))
     clean = living_room.scene.walk(call(synthetic_speech, 5.5, np.random.default_rng(7), 0.3), path, 2.0)
-    updates, _ = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+    updates, _ = play(api.Tracker(living_room.model, WANTED, voices_only=False), windows(living_room, clean))
     walking = {time: update for time, update in updates.items() if 3 <= time <= 4.5 and is_ok(update)}
     assert len(walking) >= 5
     assert np.median([miss(update.estimate, path.at(time)) for time, update in walking.items()]) < 0.1
