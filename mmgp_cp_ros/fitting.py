@@ -209,7 +209,7 @@ def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Ha
         speech = voiced if is_voice else [replace(one, voiced=True) for one in sounding]
         if not (settings.links and speech):
             return _Harvest([_compact(drawn)], is_voice=is_voice)
-        return _Harvest([_compact(drawn)], speech=pooled(speech), call=_call(entry, speech), is_voice=is_voice)
+        return _Harvest([_compact(drawn)], speech=pooled(sounding), call=_call(entry, speech), is_voice=is_voice)
     if windows:
         return _Harvest(windows)
     worst = {failure for failure, count in failures.items() if 2 * count > max(failures.values())}

@@ -27,6 +27,7 @@ class Settled:
 
     speech: tuple[Heard, ...] = ()
     unvoiced: tuple[Heard, ...] = ()  # that no voice followed. The end of a word, just before a pause, is in both.
+    between: tuple[Heard, ...] = ()  # those of the speech that lie between its voiced slices
     has_ended: bool = False  # the speech, with these
 
 
@@ -60,11 +61,12 @@ class Segmenter:
 
     def settle(self, now: float, heard: Heard | None, is_voiced: bool) -> Settled:
         """`now` is the end of the slice."""
-        settings, speech = self._settings, []
+        settings, speech, gap = self._settings, [], []
         if heard is not None:
             self._waiting.append(heard)
             self._sound_until = heard.last
         if is_voiced and self._has_onset and (self._waiting or self._began is not None):
+            gap = [one for one in self._waiting if self._began is not None and not one.slice.voiced]
             speech, self._waiting, self._voiced_until = self._waiting, [], now
             self._began = speech[0].first if self._began is None else self._began
         is_pause = now - self._sound_until >= settings.pause and not is_voiced
@@ -74,4 +76,4 @@ class Segmenter:
         self._waiting = self._waiting[len(unvoiced) :]
         if has_ended:
             speech, self._began = speech + unvoiced * is_pause, None
-        return Settled(tuple(speech), tuple(unvoiced), has_ended)
+        return Settled(tuple(speech), tuple(unvoiced), tuple(gap), has_ended)

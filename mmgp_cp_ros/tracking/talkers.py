@@ -34,7 +34,8 @@ class TalkerTracker:
             piece = piece if self.voices_only else replace(piece, voiced=True)
             heard = self._attributed(replace(heard, slice=piece), scan)
         settled = self._segmenter.settle(piece.end, heard, piece.voiced)
-        for one in settled.unvoiced:
+        speakers = self._shared(self._speech) if settled.between else {}
+        for one in (*settled.unvoiced, *(one for one in settled.between if one.source not in speakers)):
             self.tracks.weigh_voice(one.source, self.settings.unvoiced_ratio)
         self._speech += settled.speech
         self.tracks.forget(piece.end)
