@@ -46,9 +46,14 @@ def delay(stages: Sequence[Stage], voices: Voices) -> Iterator[Row]:
         clips = [(at, home.time_of(one.call.utterance.end)) for at, one in home.speech.arrivals]
         last = [max((at for at, heard in clips if start < heard < end + 1), default=np.inf) for start, end in spans]
         delays = np.array([home.delay(at, end) for at, end in zip(last, spans[:, 1], strict=True)])
+        called = {home.time_of(one.utterance.end): at for at, one in home.calls.arrivals}
+        added = [at - called[heard] for at, heard in clips]
     for what, own in ("calls", delays[: len(calls)]), ("passages of 5 to 10 s", delays[len(calls) :]):
         measured = f"median {np.median(own):.2f} s, at most {own.max():.2f} s; {(own > 0.8).sum()} over"
         yield Row(f"End of speech to its clip, {len(own)} {what}", "≤ 0.8 s", measured, own.max() <= 0.8)
+    yield Row(
+        "Of that, from the call to its clip", "", f"median {np.median(added):.2f} s, at most {max(added):.2f} s", True
+    )
 
 
 def own_voice(stages: Sequence[Stage], voices: Voices) -> Iterator[Row]:
