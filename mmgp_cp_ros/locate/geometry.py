@@ -57,6 +57,7 @@ class GeometricLocator:
     mirror: float | None  # m: the height of the mouths, if the labels had none, so that above and below look alike
     too_early: float = TOO_EARLY
     needs: float = field(default=0.6, init=False)
+    _latest: dict[object, GeometricEvidence] = field(default_factory=dict, init=False)
 
     def scan(self, piece: Slice, expected: Floats, masked: Floats = NOWHERE) -> GeometricEvidence | None:
         if not piece.correlations.scales.any():
@@ -71,7 +72,14 @@ class GeometricLocator:
         return self._evidence(self.search.find(curves, expected), highest)
 
     def locate(self, sound: Sound, masked: Floats = NOWHERE) -> GeometricEvidence | None:
-        return self.of(pooled(sound.slices), masked) if sound.slices else None
+        """Through a pause, and at an utterance's end, the same slices are asked about again."""
+        if not sound.slices:
+            return None
+        key = tuple(one.correlations for one in sound.slices), masked.tobytes()
+        latest = self._latest.get(key) or self.of(pooled(sound.slices), masked)
+        self._latest.clear()
+        self._latest[key] = latest
+        return latest
 
     def of(self, delays: Correlations, masked: Floats = NOWHERE) -> GeometricEvidence:
         curves = self._curves(delays, masked)

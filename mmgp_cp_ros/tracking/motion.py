@@ -27,7 +27,7 @@ class Motion(NamedTuple):
 
     @property
     def likeliest(self) -> Gaussian:
-        return max(self.standing, self.walking, key=lambda mode: mode.weight)
+        return self.walking if self.walking.weight > self.standing.weight else self.standing
 
 
 def born(time: float, place: complex, variance: float, settings: TrackerSettings) -> Motion:

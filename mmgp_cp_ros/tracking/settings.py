@@ -36,6 +36,7 @@ class TrackerSettings:
     starts: float = 0.5  # times a second that somebody who stands and talks sets off
     stops: float = 0.08  # times a second that a walker stops
     pace: float = 0.8  # m/s on each axis: the standard deviation of a velocity that is not known yet
+    fastest: float = 2.5  # m/s
     acceleration: float = 0.25  # m²/s³: the density of a walker's white acceleration
     turning: float = 0.4  # 1/s: what each (m/s)² of speed adds to that
     sway: float = 0.025  # m by which a mouth is not where a slice's delays put it

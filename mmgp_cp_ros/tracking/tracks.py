@@ -87,8 +87,9 @@ class Tracks:
         """
         settings = self._settings
         variances = np.square(evidence.spreads[:, :2]).max(axis=1) + settings.sway**2
+        least = _NEGLIGIBLE * max(_NEGLIGIBLE * float(evidence.odds[0]), 1)
         rows = zip(evidence.places.tolist(), variances.tolist(), evidence.odds.tolist(), strict=True)
-        candidates = [(complex(x, y), z, variance, odds) for (x, y, z), variance, odds in rows if odds > _NEGLIGIBLE]
+        candidates = [(complex(x, y), z, variance, odds) for (x, y, z), variance, odds in rows if odds > least]
         if besides is not None:
             candidates = [one for one in candidates if abs(one[0] - besides.motion.likeliest.place) > 2 * SAME_TALKER]
         if not candidates:
@@ -100,9 +101,12 @@ class Tracks:
         birth = settings.birth / (settings.birth + sum(priors))
         for track, prior in zip(recent, priors, strict=True):
             prior *= settings.area / (settings.birth + sum(priors))
+            reach = settings.fastest * min(time - track.motion.time, settings.lost) + 3 * settings.ghost_error
+            if not (near := [one for one in candidates if abs(one[0] - track.motion.likeliest.place) < reach]):
+                continue
             motion = predicted(track.motion, time, settings)
             standing, walking = [], []
-            for point, height, variance, odds in candidates:
+            for point, height, variance, odds in near:
                 weight = prior * odds * math.exp(-(((height - track.height) / settings.height_error) ** 2) / 2)
                 standing += explanations(motion.standing, point, variance, weight, settings)
                 walking += explanations(motion.walking, point, variance, weight, settings)
@@ -112,7 +116,8 @@ class Tracks:
         total = 1 + birth * all_odds + sum(hit[0] for hit in hits)
         if hits and (best := max(hits, key=lambda hit: hit[0]))[0] > total / 2:
             weight, track, motion, standing, walking = best
-            nearest = min(candidates, key=lambda one: abs(one[0] - merged([*standing, *walking]).place))
+            mean = merged([*standing, *walking]).place
+            nearest = min(candidates, key=lambda one: abs(one[0] - mean))
             motion = Motion(
                 time,
                 _mixed(standing, motion.standing, weight, total),

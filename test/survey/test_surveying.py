@@ -60,7 +60,7 @@ def test_inverted_and_late_channels_are_learned(living_room):
     ids=["one pair apart", "a clock for each pair"],
 )
 def test_nobody_has_to_say_which_microphones_share_a_clock(living_room, clocks, groups):
-    """Separate clocks can fit 20 takes by chance, so the groups are right as a rule, and the choice of method always."""
+    """Separate clocks can fit 20 takes by chance, so the groups are mostly right, and the method always."""
     rng, right = np.random.default_rng(0), 0
     for _ in range(3):
         model = api.Model(rewired(living_room.model.calibration, lambda _: rng.integers(-100, 100, 5)[clocks]))
