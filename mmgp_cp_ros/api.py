@@ -198,5 +198,5 @@ def _located(
             yield held
         raise
     if held is None:
-        raise InputError(f"{recording} holds too little sound to locate: less than a quarter of a second, or no window")
+        raise InputError(f"{recording} is too short to locate: it holds less than a quarter of a second of sound")
     yield replace(held, utterances=held.utterances + tracker.finish())

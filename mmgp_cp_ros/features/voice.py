@@ -16,6 +16,7 @@ from mmgp_cp_ros.numeric import Singles
 CHUNKS = 8  # of the network in a slice, so each is 2 % shorter than in its training
 BIN_WIDTH = 62.5  # Hz
 RANKS = (0.9, 0.6)  # of the filtered and the plain channel, by their level; one that crackles is above both
+RUMBLE = 2  # bins, up to 90 Hz, that are left out; a DC offset would hide every voice
 LEAST_GAIN = 0.01
 LEVEL = 200.0  # power of a frame's spectrum, to which the loudest recent ones are brought
 FADING = 0.97  # of that loudest power is left after a slice
@@ -50,10 +51,7 @@ class VoiceDetector:
         `samples` is (lead + slice, channels). `snr` is the (frames, bins) power over the background, averaged over the
         channels, and `levels` the (channels,) same averaged over the slice; 0 for one that is missing.
         """
-        spectra = fft.rfft(samples.T[_chosen(levels)][:, self._frames] * self._taper)[..., : len(self._columns)]
-        magnitudes = np.zeros((len(RANKS), CHUNKS * FRAMES, BINS), np.float32)
-        magnitudes[..., : len(self._columns)] = np.nan_to_num(np.abs(spectra), posinf=0)
-        magnitudes[0, :, : len(self._columns)] *= self._gains(snr)
+        magnitudes = self._magnitudes(samples.T[_chosen(levels)], snr)
         powers = np.square(magnitudes).reshape(len(RANKS), CHUNKS, -1).sum(axis=2) / FRAMES
         self._loudest = np.maximum(FADING * self._loudest, np.nan_to_num(powers.max(axis=1), posinf=0))
         magnitudes *= np.sqrt(LEVEL / (self._loudest + np.float32(1e-30)))[:, None, None]
@@ -65,6 +63,19 @@ class VoiceDetector:
         probability = float(np.convolve(recent, np.ones(SMOOTHING) / SMOOTHING, "valid").max())
         self._is_voiced = probability > BEGINS or (self._is_voiced and float(chunks.mean()) > GOES_ON)
         return probability, self._is_voiced
+
+    def _magnitudes(self, samples: Singles, snr: Singles) -> Singles:
+        """(channels, frames, BINS). A frame with lost samples repeats the last whole one."""
+        count = len(self._columns)
+        magnitudes = np.zeros((len(samples), CHUNKS * FRAMES, BINS), np.float32)
+        magnitudes[..., :count] = np.abs(fft.rfft(samples[:, self._frames] * self._taper)[..., :count])
+        magnitudes[0, :, :count] *= self._gains(snr)
+        magnitudes[..., :RUMBLE] = 0
+        is_whole = np.isfinite(magnitudes.sum(axis=(0, 2))) & (snr[self._rows, 0] > 0)
+        if is_whole.all():
+            return magnitudes
+        latest = np.maximum.accumulate(np.where(is_whole, np.arange(len(is_whole)), is_whole.argmax()))
+        return np.nan_to_num(magnitudes[:, latest], posinf=0)
 
     def _gains(self, snr: Singles) -> Singles:
         """(frames, bins) on the network's grid, from the ratios' mean over two frames and three bins."""

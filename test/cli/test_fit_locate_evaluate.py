@@ -54,11 +54,11 @@ def test_another_rate_or_depth_gives_the_same_estimate(small_room, say, tmp_path
 
 
 def test_a_bad_recording_is_named_and_the_others_are_still_located(run, small_room, say):
-    write_wav("short.wav", say((2, 3), 1.0), 16000)
+    write_wav("short.wav", say((2, 3), 0.1), 16000)
     write_wav("stereo.wav", say((2, 3))[:, :2], 16000)
     status, out, err = run("locate", small_room.model_path, "short.wav", "stereo.wav", small_room.dataset / "u001.wav")
     assert status == 1 and len(out.splitlines()) == 1
-    assert "short.wav is shorter than the model's window" in err and "stereo.wav: the audio has 2 channels" in err
+    assert "short.wav is too short to locate" in err and "stereo.wav: the audio has 2 channels" in err
 
 
 def test_fit_ends_with_held_out_figures_and_suspects_no_good_label(run, small_room):

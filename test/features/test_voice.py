@@ -19,12 +19,12 @@ from mmgp_cp_ros.simulation.talker import synthetic_speech
 FETCH = Path(__file__).resolve().parents[2] / "cmake" / "fetch_voice_weights.py"
 
 
-def voices(sound, rate=16000, gain=1.0):
+def voices(sound, rate=16000, gain=1.0, change=np.asarray):
     """The probability in each slice of a sound between two silences."""
     sound = resample_poly(np.pad(sound, (32000, 8000)), rate, 16000)[:, None]
     audio = gain * (sound + np.random.default_rng(0).normal(0, 0.003, (len(sound), 4)))
     settings = FeatureSettings(4, adjacent_pairs(4), sample_rate=rate)
-    return np.array([window.slices[-1].voice for window in FeatureStream(settings, rate, 4).push(audio)[1:]])
+    return np.array([window.slices[-1].voice for window in FeatureStream(settings, rate, 4).push(change(audio))[1:]])
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(16000, 1), (16000, 1e-4), (8000, 1), (44100, 1)])
@@ -33,6 +33,15 @@ def test_speech_is_a_voice_and_bursts_of_noise_are_not_at_any_rate_and_gain(rate
     bursts = 0.1 * rng.standard_normal(32000) * (np.arange(32000) % 4000 < 2000)
     assert np.median(voices(synthetic_speech(2.0, rng), rate, gain)[:8]) > BEGINS
     assert voices(bursts, rate, gain).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda audio: audio + 0.4, lambda audio: np.where(np.arange(len(audio))[:, None] % 4000 < 400, np.nan, audio)],
+    ids=["a DC offset", "a tenth of the frames lost"],
+)
+def test_damaged_speech_is_still_a_voice(change):
+    assert np.median(voices(synthetic_speech(2.0, np.random.default_rng(0)), change=change)[:8]) > BEGINS
 
 
 def test_the_network_gives_what_its_makers_onnx_file_gives():

@@ -47,6 +47,30 @@ def test_a_version_2_model_opens_whole_and_locates_near_the_truth():
     assert utterance.estimate.position == pytest.approx(EXPECTED["talker"], abs=0.1)
 
 
+def test_a_version_2_model_keeps_its_intervals_when_it_is_saved_again(window, tmp_path):
+    api.save(api.load(MODEL), tmp_path / "again.mmgp")
+    assert api.load(tmp_path / "again.mmgp").locate(window).upper == pytest.approx(api.load(MODEL).locate(window).upper)
+
+
+def test_a_version_3_model_opens_whole_and_locates_near_the_truth():
+    model = api.load(FIXTURES / "version_3_survey.mmgp")
+    calls = model.calibration.soundings.calls
+    assert (len(calls), model.calibration.sound) == (12, "voice") and min(map(len, calls)) >= 3
+    (utterance,) = api.utterances(model, RECORDING, max_width=0.5)
+    assert utterance.estimate.status is api.Status.OK and utterance.estimate.calibrated
+    assert utterance.estimate.position == pytest.approx(EXPECTED["talker"], abs=0.1)
+
+
+@pytest.mark.parametrize("value", [[], [[0.0] * 14], [[0, 0.25, 0.1, 1] + [-1] * 10], "call", [[1e9] * 14]])
+def test_a_damaged_call_is_refused(value, tmp_path):
+    stored = (FIXTURES / "version_3_survey.mmgp").read_bytes()
+    end = 16 + struct.unpack("<I", stored[12:16])[0]
+    header = json.loads(stored[16:end])
+    header["soundings"]["calls"][0][:1] = value
+    with pytest.raises(InputError, match="not a valid model"):
+        loader(tmp_path)(model_bytes(3, header, stored[end:-32]))
+
+
 def test_a_surveyed_model_is_the_same_after_saving_and_loading(living_room, tmp_path):
     loaded = api.load(living_room.model_path)
     api.save(loaded, tmp_path / "again.mmgp")
