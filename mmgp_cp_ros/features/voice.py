@@ -16,7 +16,7 @@ from mmgp_cp_ros.numeric import Singles
 CHUNKS = 8  # of the network in a slice, so each is 2 % shorter than in its training
 BIN_WIDTH = 62.5  # Hz
 RANKS = (0.9, 0.6)  # of the filtered and the plain channel, by their level; one that crackles is above both
-RUMBLE = 2  # bins, up to 90 Hz, that are left out; a DC offset would hide every voice
+RUMBLE = 2  # bins, up to 90 Hz, that may not exceed the others: a DC offset or a rumble would hide every voice
 LEAST_GAIN = 0.01
 LEVEL = 200.0  # power of a frame's spectrum, to which the loudest recent ones are brought
 FADING = 0.97  # of that loudest power is left after a slice
@@ -70,7 +70,7 @@ class VoiceDetector:
         magnitudes = np.zeros((len(samples), CHUNKS * FRAMES, BINS), np.float32)
         magnitudes[..., :count] = np.abs(fft.rfft(samples[:, self._frames] * self._taper)[..., :count])
         magnitudes[0, :, :count] *= self._gains(snr)
-        magnitudes[..., :RUMBLE] = 0
+        magnitudes[..., :RUMBLE] = np.minimum(magnitudes[..., :RUMBLE], magnitudes[..., RUMBLE:].max(axis=2)[..., None])
         is_whole = np.isfinite(magnitudes.sum(axis=(0, 2))) & (snr[self._rows, 0] > 0)
         if is_whole.all():
             return magnitudes

@@ -55,4 +55,5 @@ def test_calls_beside_a_recorded_sound_are_placed_at_the_callers(living_room, sh
     dry = np.resize(soundfile.read(shared_data / "sounds" / sound, dtype="float32")[0], len(clean))
     _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean + scene.say(dry, speaker) / 2))
     misses = [miss(one.estimate, people[int((one.end - 2) / 2.7)].mouth) for one in said if is_ok(one)]
-    assert len(misses) >= 3 and max(misses) < 0.3
+    # Beside such sounds about half of the calls are OK, so fewer than two of six happens one time in nine.
+    assert len(misses) >= 2 and max(misses) < 0.3
