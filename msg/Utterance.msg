@@ -1,6 +1,7 @@
 # Somebody has finished speaking: one result, from all the sound of what they said.
 
-# Where they were at `end`, with intervals that are valid for speech of this length. Its stamp is `end`.
+# Where they were at `end`. Its stamp is `end`. The confidence is an average over callers who stand, and are like those of
+# the calibration. For others the width comes from a model; `calibrated` in the Call of this utterance says which.
 # Its status is OK, TOO_WIDE or UNFAMILIAR; faults and silence show on `source`.
 SourceEstimate estimate
 
