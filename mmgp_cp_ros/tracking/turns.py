@@ -1,5 +1,6 @@
 """Share out a stretch of speech among those who spoke in it."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -24,8 +25,11 @@ def share_out(speech: Sequence[Heard], unwanted: Collection[int], settings: Trac
     won = [one for one in speech if one.source in talkers or one.source in unwanted]
     latest_first = dict.fromkeys(one.source for one in reversed(won) if one.source in talkers)
     turns: dict[int, list[Heard]] = {number: [] for number in reversed(latest_first)}
+    ends = [one.slice.end for one in won]
     for one in speech:
-        owner = min(won, key=lambda own: (round(abs(own.slice.end - one.slice.end), 3), own.source in unwanted))
+        after = bisect_left(ends, one.slice.end)
+        beside = won[max(after - 1, 0) : after + 1]
+        owner = min(beside, key=lambda own: (round(abs(own.slice.end - one.slice.end), 3), own.source in unwanted))
         if owner.source in talkers and (one.slice.voiced or one is owner or len(talkers) == 1):
             turns[owner.source].append(one)
     return turns
