@@ -1,9 +1,12 @@
 """The optional settings file of `fit` and `record`."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.arrays.devices import DeclaredDevice, check_devices, microphone_channels
+from mmgp_cp_ros.arrays.devices_file import read_devices
+from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings, Pair, adjacent_pairs
 from mmgp_cp_ros.text.yaml_file import read_yaml
 
@@ -19,12 +22,16 @@ class Config:
     band: tuple[float, float] | None = None
     fft_size: int | None = None
     overlap: float | None = None
+    devices: tuple[DeclaredDevice, ...] | None = None  # where the audio is of several, each on its own clock
 
     def settings(self, channel_count: int, lowest_rate: int) -> FeatureSettings:
         """The settings for recordings with this many channels, none of them below `lowest_rate`."""
-        chosen = {name: value for name, value in asdict(self).items() if value is not None}
+        chosen = {name: value for name, value in vars(self).items() if value is not None}
         chosen.setdefault("sample_rate", min(defaults.SAMPLE_RATE, lowest_rate))
-        chosen["pairs"] = self._usual_pairs(channel_count) if self.pairs is None else self.pairs
+        if self.devices:
+            chosen["devices"] = groups = _microphones_of(self.devices, channel_count)
+            chosen.setdefault("pairs", tuple(pair for group in groups for pair in _pairs_within(group)))
+        chosen["pairs"] = chosen["pairs"] if "pairs" in chosen else self._usual_pairs(channel_count)
         return FeatureSettings(channel_count, **chosen)
 
     def _usual_pairs(self, channel_count: int) -> tuple[Pair, ...]:
@@ -34,9 +41,28 @@ class Config:
         return adjacent_pairs(channel_count)
 
 
+def _microphones_of(devices: tuple[DeclaredDevice, ...], channel_count: int) -> tuple[tuple[int, ...], ...]:
+    check_devices(devices)
+    counts = [device.channel_count for device in devices]
+    if sum(counts) != channel_count:
+        raise InputError(
+            f"the audio has {channel_count} channels, and the devices have {' + '.join(map(str, counts))} = "
+            f"{sum(counts)}. It must hold all the channels of each device in turn"
+        )
+    if min(counts) < 2:
+        raise InputError(f"device {counts.index(1)} has one channel, and a device needs two to hear a direction")
+    return microphone_channels(devices)
+
+
+def _pairs_within(channels: tuple[int, ...]) -> list[Pair]:
+    """An odd one out shares a pair with its neighbour."""
+    firsts = [min(first, len(channels) - 2) for first in range(0, len(channels), 2)]
+    return [(channels[first], channels[first + 1]) for first in firsts]
+
+
 def read_config(path: str | Path) -> Config:
     file = read_yaml(path)
-    file.only(*asdict(Config()))
+    file.only(*vars(Config()))
     pairs, band = file.array("pairs", (-1, 2), None), file.array("band", (2,), None)
     if pairs is not None and ((pairs % 1).any() or pairs.min() < 0):
         raise file.error("pairs", "must hold channel numbers, counted from 0")
@@ -51,6 +77,7 @@ def read_config(path: str | Path) -> Config:
         band=None if band is None else (float(band[0]), float(band[1])),
         fft_size=file.integer("fft_size", None),
         overlap=file.number("overlap", None),
+        devices=read_devices(file) if "devices" in file else None,
     )
 
 

@@ -20,6 +20,7 @@ from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.model.watching import RigWatch
 from mmgp_cp_ros.pipeline import conclude, follow
 from mmgp_cp_ros.results import Update, Utterance
+from mmgp_cp_ros.survey.rig import Clock
 from mmgp_cp_ros.tracking.belief import Belief, Beliefs
 from mmgp_cp_ros.tracking.feed import Feed, Hop
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
@@ -84,6 +85,11 @@ class Tracker(BaseTracker):
     def warning(self) -> str:
         """What has changed in the rig, if anything."""
         return self._watch.health.warning
+
+    @property
+    def clocks(self) -> tuple[Clock, ...]:
+        """Of each declared device against the first, as of the latest window. None for a rig on one card."""
+        return self._watch.health.clocks
 
     @property
     def changed_channels(self) -> tuple[int, ...]:

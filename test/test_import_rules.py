@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "tracking": {"arrays", "features", "locate", "numpy", "scipy"},
     "results": {"conformal"},
     "pipeline": {"locate", "tracking", "conformal", "results", "numpy"},
-    "tracker": {"features", "locate", "tracking", "conformal", "results", "pipeline", "model", "numpy"},
+    "tracker": {"features", "survey", "locate", "tracking", "conformal", "results", "pipeline", "model", "numpy"},
     "array_tracker": CORE | {"numpy"},
     "diagnosis": {"features", "survey", "conformal", "model", "recordings", "numpy", "scipy"},
     "text": {"numpy", "yaml"},

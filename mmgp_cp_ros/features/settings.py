@@ -21,6 +21,7 @@ ONSET_FRAME = 0.016  # s; short enough to part the direct sound from most echoes
 ONSET_BAND = (200.0, 7500.0)  # Hz
 FRAMES_IN_SLICE = 40
 ALL_LINKS_UP_TO = 16  # channels; with more, each is linked to a few others, so that the cost grows with their number
+PARTNERS = 2  # that a microphone has on each other device
 MIN_FRAMES = 8  # STFT frames in a window
 MIN_BINS = 4
 MAX_WINDOW_VALUES = 64 << 20  # channels x frames x FFT size
@@ -46,10 +47,12 @@ class FeatureSettings:
     overlap: float = defaults.OVERLAP
     window: float = defaults.WINDOW  # s
     max_delay: float = defaults.MAX_DELAY  # s between any two microphones; only `survey` uses it
+    devices: tuple[tuple[int, ...], ...] = ()  # the microphones' channels on each clock, where there are several
 
     def __post_init__(self) -> None:
         # Equal settings must have equal fingerprints, whether they were typed as 2 or as 2.0.
         object.__setattr__(self, "pairs", tuple((int(first), int(second)) for first, second in self.pairs))
+        object.__setattr__(self, "devices", tuple(tuple(map(int, device)) for device in self.devices))
         object.__setattr__(self, "band", tuple(map(float, self.band)))
         object.__setattr__(self, "overlap", float(self.overlap))
         object.__setattr__(self, "window", float(self.window))
@@ -74,6 +77,12 @@ class FeatureSettings:
                 raise InputError(f"pair {list(pair)} must be two different channels from 0 to {self.channel_count - 1}")
         if len(set(map(frozenset, self.pairs))) < len(self.pairs):
             raise InputError("pairs lists the same two channels twice")
+        declared = [channel for device in self.devices for channel in device]
+        if len(set(declared)) < len(declared) or len(self.devices) > limits.MAX_DEVICES:
+            raise InputError("the devices are too many, or share a channel")
+        for pair in self.pairs if self.devices else ():
+            if not any(set(pair) <= set(device) for device in self.devices):
+                raise InputError(f"pair {list(pair)} must be two microphones of one device, since their clocks differ")
 
     def _check_spectrum(self) -> None:
         if len(self.band) != 2 or not 0 < self.band[0] < self.band[1] <= self.sample_rate / 2:
@@ -127,7 +136,7 @@ class FeatureSettings:
     def fingerprint(self) -> str:
         """Of what decides the RTF features. `survey` has those of `adaptive`, so their bags serve both."""
         decisive = {**asdict(self), "method": self.rtf_method}
-        del decisive["max_delay"]
+        del decisive["max_delay"], decisive["devices"]
         return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -141,7 +150,9 @@ class FeatureSettings:
     @property
     def lag_count(self) -> int:
         """Delays, one sample apart, at which a link is correlated. An array has frequencies in their place."""
-        return ARRAY_BINS if self.method == ARRAY else 2 * round(self.max_delay * self.sample_rate) + 1
+        if self.method == ARRAY:
+            return ARRAY_BINS
+        return 2 * round(self.max_delay * self.sample_rate) + (0 if self.devices else 1)  # theirs go round a circle
 
     @cached_property
     def channels(self) -> tuple[int, ...]:
@@ -155,6 +166,8 @@ class FeatureSettings:
             return 2 * tuple(product(self.channels, self.channels)) + 3 * ((self.channels[0], self.channels[0]),)
         if self.method != "survey":
             return ()
+        if self.devices:
+            return _links_of([[one for one in device if one in self.channels] for device in self.devices])
         channels, count = self.channels, len(self.channels)
         if count <= ALL_LINKS_UP_TO:
             return tuple(combinations(channels, 2))
@@ -168,6 +181,16 @@ class FeatureSettings:
 
     def _bins_within(self, band: tuple[float, float], size: int) -> slice:
         return slice(int(np.ceil(band[0] * size / self.sample_rate)), int(band[1] * size / self.sample_rate) + 1)
+
+
+def _links_of(devices: list[list[int]]) -> tuple[Pair, ...]:
+    """All within a device. Between two, each microphone of the larger has a few partners, spread over the smaller."""
+    links = {link for device in devices for link in combinations(device, 2)}
+    for one, other in combinations(filter(None, devices), 2):
+        smaller, larger = sorted((one, other), key=len)
+        for at, turn in product(range(len(larger)), range(PARTNERS)):
+            links.add((larger[at], smaller[(at + turn * len(smaller) // PARTNERS) % len(smaller)]))
+    return tuple(sorted({(min(link), max(link)) for link in links}))
 
 
 def _check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.arrays.devices import DeclaredDevice
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import SPECTRA, Spectra, spectra_bins
@@ -29,6 +30,7 @@ class Calibration:
     soundings: Soundings | None = None  # for the method `survey`
     frame_id: str = ""  # the frame of the positions, where the dataset names it
     sound: str = ""  # of the takes: "voice", or "other" for a test noise. Older model files do not say.
+    devices: tuple[DeclaredDevice, ...] = ()  # where the rig is several, each on its own clock
 
     def __post_init__(self) -> None:
         count, total = len(self.positions), len(self.references.rtf)

@@ -27,12 +27,13 @@ import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.arrays.array import MicrophoneArray
+from mmgp_cp_ros.arrays.devices import DeclaredDevice
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, spectra_bins
 from mmgp_cp_ros.manifold.regressor import Hyperparameters
-from mmgp_cp_ros.model import array_format, survey_format
+from mmgp_cp_ros.model import array_format, devices_format, survey_format
 from mmgp_cp_ros.model.array_model import ArrayModel
 from mmgp_cp_ros.model.calibration import Calibration
 from mmgp_cp_ros.model.model import Model
@@ -63,6 +64,7 @@ def save_model(model: Model | ArrayModel, path: str | Path) -> None:
             "unlabelled": calibration.unlabelled_count,
             "frame_id": calibration.frame_id,
             "sound": calibration.sound,
+            "devices": list(map(asdict, calibration.devices)),
             **survey_format.header(calibration.soundings, model.survey),
         }
     ).encode()
@@ -99,6 +101,13 @@ def load_array(path: str | Path) -> MicrophoneArray | None:
     content = _read_whole(Path(path).expanduser())
     with _as_invalid(path):
         return model.array if (model := _parse_array(content)) else None
+
+
+def load_devices(path: str | Path) -> tuple[DeclaredDevice, ...]:
+    """The devices that a model is of, if it is of several."""
+    content = _read_whole(Path(path).expanduser())
+    with _as_invalid(path):
+        return devices_format.read_declared(_header(content)[0])
 
 
 def load_settings(path: str | Path) -> FeatureSettings:
@@ -189,7 +198,8 @@ def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | 
     frame_id = str(header.get("frame_id", ""))
     # Version 2 surveyed only voices.
     sound = header.get("sound", "voice" if soundings else "other" if settings.links else "")
+    height, devices = float(header["height"]), devices_format.read_declared(header)
     calibration = Calibration(
-        settings, Spectra(**arrays), positions, names, float(header["height"]), soundings, frame_id, str(sound)
+        settings, Spectra(**arrays), positions, names, height, soundings, frame_id, str(sound), devices
     )
     return calibration, Hyperparameters(**header["hyperparameters"]), survey_format.read_survey(header, calibration)

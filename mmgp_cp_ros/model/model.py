@@ -77,6 +77,12 @@ class Model:
         positions = self.positions if self.locator is None else self.locator.labels
         return np.stack([positions.min(axis=0), positions.max(axis=0)], axis=1)
 
+    @property
+    def microphones(self) -> dict[int, Floats]:
+        """The (3,) place of each surveyed channel, in metres; none where the geometry does not serve."""
+        survey = self.locator and self.locator.survey
+        return {one: survey.current.microphones[one] for group in survey.groups for one in group} if survey else {}
+
     def locate(self, features: WindowFeatures, requirements: Requirements | None = None) -> Estimate:
         """One window alone. Pairs that are missing or broken are left out and named, and the rest are calibrated."""
         return self.decide(self.examine(features), requirements or _USUAL)

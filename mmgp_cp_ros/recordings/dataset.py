@@ -21,6 +21,15 @@ from mmgp_cp_ros.text.text_file import quoted, read_text
 
 TABLE_NAME = "positions.csv"
 FRAME_ID_NAME = "frame_id.txt"
+DEVICES_NAME = "devices.yaml"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a recording of several devices was made."""
+
+    run: str  # names a time through which no device stopped or lost count of its samples
+    start: float  # s from any fixed moment of that run, to the recording's first sample
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,7 @@ class Entry:
     position: Position | None  # (x, y) or (x, y, z) in m; None if unlabelled
     line: int  # in the table
     part: Recording | None = None  # the joined files or the span, where the row means other than all of `path`
+    timing: Timing | None = None  # of the span, if there is one; None where that is not known
 
     @property
     def recording(self) -> Recording:

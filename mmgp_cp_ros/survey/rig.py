@@ -15,6 +15,7 @@ from mmgp_cp_ros.wording import join_reasons, name_channels
 class Clock:
     offset: float = 0.0  # s by which a sound comes later in this device's samples, at time 0
     rate: float = 0.0  # by which that grows each second
+    doubt: float = 0.0  # s: the offset's standard deviation; infinite while it is unknown
 
     def lateness(self, time: float) -> float:
         """As a length of path, in metres."""
@@ -50,6 +51,7 @@ class Health:
     faults: Mapping[int, str] = field(default_factory=dict)  # what has changed, by channel
     lost: str = ""  # why no place can be trusted, if that is so
     air: float = 1.0  # its slowness, over that in the calibration
+    clocks: tuple[Clock, ...] = ()  # of each declared device against the first, with time 0 at the latest window
 
     @property
     def excluded(self) -> frozenset[int]:

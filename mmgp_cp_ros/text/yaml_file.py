@@ -64,6 +64,14 @@ class Section:
             raise self.error(key, "is missing")
         return Section(self.path, self._prefix + key, self._nodes[key])
 
+    def sections(self, key: str) -> list["Section"]:
+        """Return a list of mappings."""
+        if key not in self._nodes:
+            raise self.error(key, "is missing")
+        if not isinstance(items := self._nodes[key].value, list):
+            raise self.error(key, f"must be a list, with `- ` before each entry, not {_shown(self._nodes[key])}")
+        return [Section(self.path, f"{self._prefix}{key}[{index}]", item) for index, item in enumerate(items)]
+
     @overload
     def number(self, key: str) -> float: ...
     @overload
