@@ -17,19 +17,13 @@ from mmgp_cp_ros.recordings.split_takes import check_takes_are_whole, is_track_n
 from mmgp_cp_ros.recordings.tables.scale import scale_warnings
 from mmgp_cp_ros.recordings.tables.table import Position, Table, empty_table, parse_table, with_rows
 from mmgp_cp_ros.recordings.tables.workbook import WORKBOOK_SUFFIXES, WorkbookError, read_workbook
+from mmgp_cp_ros.recordings.timing import TIMING_NAME, read_timings
+from mmgp_cp_ros.recordings.timing import Timing as Timing
 from mmgp_cp_ros.text.text_file import quoted, read_text
 
 TABLE_NAME = "positions.csv"
 FRAME_ID_NAME = "frame_id.txt"
 DEVICES_NAME = "devices.yaml"
-
-
-@dataclass(frozen=True)
-class Timing:
-    """When a recording of several devices was made."""
-
-    run: str  # names a time through which no device stopped or lost count of its samples
-    start: float  # s from any fixed moment of that run, to the recording's first sample
 
 
 @dataclass(frozen=True)
@@ -60,7 +54,8 @@ class Dataset:
         """Everything that is read, which no output may replace."""
         recordings = [file for entry in self.entries for file in entry.recording.files]
         in_bags = [file / name for file in set(recordings) for name in names_in(file)]
-        return (self.folder, self.table or self.folder / TABLE_NAME, self.folder / FRAME_ID_NAME, *recordings, *in_bags)
+        notes = [self.folder / name for name in (FRAME_ID_NAME, DEVICES_NAME, TIMING_NAME)]
+        return (self.folder, self.table or self.folder / TABLE_NAME, *notes, *recordings, *in_bags)
 
 
 def read_dataset(folder: str | Path) -> Dataset:
@@ -90,12 +85,15 @@ def dataset_of(table: Table) -> Dataset:
     wholes = [finder.recording(row, f"{table.path}, line {row.line}") for row in table.rows]
     recordings, span_warnings = with_spans(table, wholes)
     _check_listed_once(table, recordings)
+    timings, cut = read_timings(folder), {recording.files for recording in recordings if recording.is_span}
     entries = []
     for row, recording in zip(table.rows, recordings, strict=True):
         path = recording.path
-        name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix() + recording.span_text
+        name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+        whole = timings.get(name, Timing(name, 0.0) if recording.files in cut else None)
+        timing = whole and Timing(whole.run, whole.start + recording.start)
         part = recording if recording.is_span or recording.files != (path,) else None
-        entries.append(Entry(recording.files[0], name, row.position, row.line, part))
+        entries.append(Entry(recording.files[0], name + recording.span_text, row.position, row.line, part, timing))
     has_z = any(row.position and len(row.position) == 3 for row in table.rows)
     warnings = (
         *span_warnings,

@@ -1,0 +1,54 @@
+"""When each of a dataset's recordings was made."""
+
+import numpy as np
+import pytest
+
+from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.recordings.dataset import read_dataset
+from mmgp_cp_ros.recordings.timing import TIMING_NAME, Timing, read_timings, write_timings
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name in "abc":
+        write_wav(tmp_path / f"{name}.wav", np.zeros((32000, 2), np.float32), 8000)
+    rows = "a.wav,0,1,1,1\na.wav,2.5,3,1,2\nb.wav,,,2,1\nc.wav,,,2,2\n"
+    (tmp_path / "positions.csv").write_text(f"file,start,end,x,y\n{rows}")
+    return tmp_path
+
+
+def timings(folder):
+    return [entry.timing for entry in read_dataset(folder).entries]
+
+
+def test_spans_of_one_recording_share_a_run_and_separate_takes_have_none(folder):
+    assert timings(folder) == [Timing("a.wav", 0), Timing("a.wav", 2.5), None, None]
+
+
+def test_the_file_times_takes_and_their_spans(folder):
+    write_timings(folder, {"a.wav": Timing("1", 10), "b.wav": Timing("1", 31.25), "gone.wav": Timing("2", 0)})
+    assert timings(folder) == [Timing("1", 10), Timing("1", 12.5), Timing("1", 31.25), None]
+    assert {folder / TIMING_NAME, folder / "devices.yaml"} <= set(read_dataset(folder).files)
+
+
+def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
+    write_timings(tmp_path, {"=a,b.wav": Timing("1", 2)})
+    assert '"./=a,b.wav"' in (tmp_path / TIMING_NAME).read_text()
+    assert read_timings(tmp_path) == {"=a,b.wav": Timing("1", 2)}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file;run;start\n", "line 1: the header must be file,run,start"),
+        ("file,run,start\na.wav,1,2,5\n", "line 2: a row needs a file, a run and a start"),
+        ("file,run,start\na.wav,,2\n", "line 2: a row needs"),
+        ("file,run,start\n\na.wav,1,nan\n", "line 3: the start, 'nan', is not a number"),
+        ("file,run,start\na.wav,1,2\n./a.wav,1,2\n", "line 3: 'a.wav' is listed twice"),
+    ],
+)
+def test_a_malformed_file_is_named_with_its_line(folder, text, message):
+    (folder / TIMING_NAME).write_text(text)
+    with pytest.raises(InputError, match=f"{TIMING_NAME}, {message}"):
+        read_dataset(folder)
