@@ -14,7 +14,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
-from mmgp_cp_ros.locate.evidence import NoLocator, Sound
+from mmgp_cp_ros.locate.evidence import Evidence, NoLocator, Sound
 from mmgp_cp_ros.locate.inputs import Inputs
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.model.watching import RigWatch
@@ -72,6 +72,7 @@ class Tracker(BaseTracker):
         self.model, self.drift = model, DriftMonitor()
         self._talkers, self._watch = TalkerTracker(), RigWatch(model.locator, model.settings)
         self.roster = self._talkers.tracks
+        self.evidence: Evidence | None = None  # behind the latest estimate
         self._feed = Feed(model.settings, self._talkers.settings.longest)
         self._inputs: Inputs | None = None  # of the last window that had a locator
         self._fault = ""  # of the last window
@@ -113,6 +114,7 @@ class Tracker(BaseTracker):
             beliefs = replace(beliefs, source=self._test_noise(features, inputs))
         judge = self.model.judge(inputs, self.requirements)
         update = conclude(beliefs, replace(judge, silence=DISREGARDED if is_disregarded else NOBODY))
+        self.evidence = beliefs.source.evidence if beliefs.source else None
         self.drift.update(update.estimate)
         self._watch.add(beliefs.utterances)
         return replace(update, utterances=cut_off + update.utterances)

@@ -40,12 +40,15 @@ MAY_IMPORT = {
     "clips": CORE | {"numpy", "scipy"},
     "words": {"recordings", "numpy", "scipy", "torch", "transformers"},
     "watch": {"arrays", "conformal", "results", "numpy"},
-    "ros": CORE | ROS | {"session", "numpy"},
+    "heat": CORE | {"numpy", "scipy"},
+    "web": {"arrays", "conformal", "results", "numpy"},
+    "ros": CORE | ROS | {"session", "heat", "web", "numpy"},
     "nodes": CORE | ROS | {"ros", "clips", "numpy"},
     "planning": ROS | {"arrays"},
     "bringup": ROS | {"arrays", "model", "ros", "text", "yaml"},
     "demo": CORE | GLUE | ROS | {"bringup", "ros", "simulation", "evaluation", "numpy", "scipy", "matplotlib", "yaml"},
 }
+MAY_IMPORT["demo"] |= {"web"}
 
 
 def imported_by(source, part):

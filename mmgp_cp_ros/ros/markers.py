@@ -99,11 +99,7 @@ def _array(header: Any, bearing: Bearing, pose: Pose) -> Iterator[Any]:
 
 
 def _microphones(header: Any, model: Model, changed: Collection[int]) -> Iterator[Any]:
-    if model.locator is None:
-        return
-    survey = model.locator.survey
-    for channel in sorted(channel for group in survey.groups for channel in group):
-        place = survey.current.microphones[channel]
+    for channel, place in sorted(model.microphones.items()):
         colour = COLOURS[Status.FAULT] if channel in changed else _MICROPHONE_COLOUR
         yield _marker(header, "microphones", Marker.SPHERE, place, [0.06] * 3, (*colour, 1.0), channel)
         yield _label(header, "channels", str(channel), np.add(place, (0, 0, 0.12)), colour, channel)
