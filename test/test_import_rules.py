@@ -41,7 +41,7 @@ MAY_IMPORT = {
     "words": {"recordings", "numpy", "scipy", "torch", "transformers"},
     "watch": {"arrays", "conformal", "results", "numpy"},
     "heat": CORE | {"numpy", "scipy"},
-    "web": {"arrays", "conformal", "results", "numpy"},
+    "web": {"arrays", "conformal", "heat", "results", "numpy"},
     "ros": CORE | ROS | {"session", "heat", "web", "numpy"},
     "nodes": CORE | ROS | {"ros", "clips", "numpy"},
     "planning": ROS | {"arrays"},

@@ -47,7 +47,7 @@ class FeatureStream:
         check_rate(input_rate, settings.sample_rate)
         self._pairs = tuple(range(len(settings.pairs)) if pairs is None else map(int, pairs))
         check_pairs(self._pairs, settings)
-        channels = _channels_of(self._pairs, settings, channel_count)
+        channels = channels_of(self._pairs, settings, channel_count)
         self._channels = slice(None) if np.array_equal(channels, np.arange(channel_count)) else channels
         self._settings, self._hop = settings, hop
         self.input_rate, self.channel_count = input_rate, channel_count
@@ -140,7 +140,8 @@ class FeatureStream:
         )
 
 
-def _channels_of(pairs: tuple[int, ...], settings: FeatureSettings, channel_count: int) -> NDArray[np.intp]:
+def channels_of(pairs: tuple[int, ...], settings: FeatureSettings, channel_count: int) -> NDArray[np.intp]:
+    """Where each pair's two microphones are, in turn, in audio of `channel_count` channels."""
     subset = len(pairs) < len(settings.pairs)
     if settings.method == ARRAY and subset:
         raise InputError("one array cannot be shared among feature nodes; leave out pairs")

@@ -16,6 +16,7 @@ from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.audio_inlet import AudioInlet
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.channel_map import check_channel_map, in_model_order
+from mmgp_cp_ros.ros.meters import Meters
 from mmgp_cp_ros.ros.mute import MuteListener
 from mmgp_cp_ros.ros.parameters import FeatureParameters
 
@@ -29,6 +30,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         # First, so that it is found no later than `rtf`.
         self._delays = self.create_publisher(Delays, self.delays_topic(), 100)
         self._publisher = self.create_publisher(RtfFeatures, "rtf", 10)
+        self._meters = Meters(self)
         self._audio = AudioInlet(self, self._on_audio)
         self._topic = self._audio.topic
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
@@ -105,6 +107,8 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             self._refused_until = float("-inf")
             self._was_muted = False
             self._windows += 1
+            self._meters.show_voice(features)
+        self._meters.hear(frame, self._settings, self._pairs)
 
     def _publish_delays(self, features: WindowFeatures, stamp_ns: int) -> None:
         for message in messages.to_delays(features, self._unsent.of(features), self._settings, stamp_ns):
