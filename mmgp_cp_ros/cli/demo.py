@@ -2,11 +2,14 @@
 
 import signal
 import tempfile
+import time
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 from mmgp_cp_ros.cli.arguments import add_seed
+from mmgp_cp_ros.cli.web_page import add_web, page
 from mmgp_cp_ros.errors import InputError
 
 # Modules with show(folder, seed, picture).
@@ -24,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--picture", type=Path, default=Path("out/demo.png"), metavar="FILE.png", help="where to save it (%(default)s)"
     )
     add_seed(parser)
+    add_web(parser)
 
 
 def run(args: Namespace) -> int:
@@ -36,7 +40,18 @@ def run(args: Namespace) -> int:
         import_module("mmgp_cp_ros.demo.pipeline")
     except ImportError as error:
         raise InputError(f"the demo needs ROS 2 and this package's messages ({error})") from error
-    with tempfile.TemporaryDirectory(prefix="mmgp-cp-demo-") as scratch:
-        import_module(f"mmgp_cp_ros.demo.{SCENES[args.scene]}").show(Path(scratch), args.seed, args.picture)
-    print(f"wrote {args.picture}")
+    from mmgp_cp_ros.demo.audience import BOARD, PREPARING
+
+    with page(args) as board:
+        BOARD.set(board)
+        if board is not None:
+            board.notice = PREPARING
+        with tempfile.TemporaryDirectory(prefix="mmgp-cp-demo-") as scratch:
+            import_module(f"mmgp_cp_ros.demo.{SCENES[args.scene]}").show(Path(scratch), args.seed, args.picture)
+        print(f"wrote {args.picture}")
+        if board is not None:
+            with suppress(KeyboardInterrupt):
+                print("The page keeps the utterances until you press Ctrl-C.", flush=True)
+                while True:
+                    time.sleep(1)
     return 0

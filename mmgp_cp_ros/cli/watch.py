@@ -1,4 +1,4 @@
-"""`mmgp-cp watch`: a running localizer's room map, status and talkers, in the terminal."""
+"""`mmgp-cp watch`: a running localizer's room map, status and talkers, in the terminal or on a web page."""
 
 import signal
 from argparse import ArgumentParser, Namespace
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.cli.web_page import add_web, page
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="an older estimate is shown as stale; raise it for a long hop (%(default)g)",
     )
+    add_web(parser)
 
 
 def run(args: Namespace) -> int:
@@ -32,7 +34,9 @@ def run(args: Namespace) -> int:
     if not 0 < args.timeout < float("inf"):
         raise InputError(f"--timeout must be a number of seconds above 0, not {args.timeout:g}")
     try:
-        from mmgp_cp_ros.ros.watcher import watching
+        from mmgp_cp_ros.ros.board_feed import BoardFeed
+        from mmgp_cp_ros.ros.client import client_node
+        from mmgp_cp_ros.ros.watcher import Watcher, prefix_of
     except ImportError as error:
         raise InputError(f"watching needs ROS 2 and this package's messages ({error})") from error
 
@@ -40,8 +44,14 @@ def run(args: Namespace) -> int:
     stops: list[int] = []
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda received, _: stops.append(received))
-    with watching(args.namespace) as watcher:
-        show(_views(watcher, args.timeout, stops))
+    prefix = prefix_of(args.namespace)
+    with page(args, args.timeout) as board, client_node("watch") as (node, executor):
+        if board is None:
+            show(_views(Watcher(node, executor, prefix), args.timeout, stops))
+        else:
+            BoardFeed(node, board, prefix)
+            while not stops:
+                executor.spin_once(timeout_sec=_POLL)
     return 0
 
 

@@ -1,5 +1,6 @@
 """The three nodes, the example planner and the simulated robot as processes on the loopback profile."""
 
+import math
 import os
 import signal
 import subprocess
@@ -19,14 +20,17 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.bringup.installed import executable, shared_file
 from mmgp_cp_ros.bringup.loopback import loopback_environment
 from mmgp_cp_ros.conformal.estimate import Estimate, Status
+from mmgp_cp_ros.demo.audience import BOARD, OVER
 from mmgp_cp_ros.demo.events import Decision, Event, Present, RobotAt, Said, Window
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Talkers, Utterance
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, samples_to_ns
+from mmgp_cp_ros.ros.board_feed import BoardFeed
 from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.messages import from_audio, from_stamp
 from mmgp_cp_ros.ros.source_reader import from_source, from_talkers
+from mmgp_cp_ros.web.board import Board
 
 PATIENCE = 30.0  # s without progress, after which the pipeline counts as broken
 _STOP_TIMEOUT = 5.0  # s
@@ -80,10 +84,14 @@ class Pipeline:
             for kind, topic in (SourceEstimate, "source"), (Utterance, "utterances"), (Talkers, "talkers"):
                 self._node.create_subscription(kind, topic, self._on_message, _QUEUE)
             self._node.create_subscription(PoseWithCovarianceStamped, "amcl_pose", self._on_message, _LATCHED)
+            if (board := BOARD.get()) is not None:
+                self._await_browser(board)
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
+        if (board := BOARD.get()) is not None:
+            board.notice = OVER
         self._stack.close()
 
     def play(self, seconds: float) -> Iterator[tuple[float, Estimate] | str]:
@@ -113,6 +121,13 @@ class Pipeline:
                 if end:  # before the first window, the localizer only says that it is waiting
                     yield event
 
+    def _await_browser(self, board: Board) -> None:
+        BoardFeed(self._node, board, "")
+        if not board.is_watched:
+            print("\nThe story begins when you open the page.", flush=True)
+        while not board.is_watched:
+            self._spin(math.inf, "")
+
     def _start_playing(self) -> int:
         """Let the recording start once everybody listens, and return the stamp of its first sample."""
         deadline = time.monotonic() + PATIENCE
@@ -126,11 +141,14 @@ class Pipeline:
 
     def _have_met(self) -> bool:
         has_spoken = any(isinstance(message, SourceEstimate) for message in self._heard)
-        listeners = {"source": 2, "utterances": 2, "goal_pose": 1}  # with this process
+        listeners = {"source": 2 + (BOARD.get() is not None), "utterances": 2, "goal_pose": 1}  # with this process
         return has_spoken and all(self._node.count_subscribers(topic) >= count for topic, count in listeners.items())
 
     def _on_message(self, message: Any) -> None:
         self._heard.append(message)
+        is_window = isinstance(message, SourceEstimate) and message.status != SourceEstimate.FAULT
+        if is_window and (board := BOARD.get()) is not None:
+            board.notice = ""
 
     def _on_audio(self, message: Any) -> None:
         frame = from_audio(message)

@@ -16,7 +16,7 @@ from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.receiving.decoding import MUTED, pairs_of
 from mmgp_cp_ros.receiving.fusion import Fused
 from mmgp_cp_ros.receiving.receiver import Receiver
-from mmgp_cp_ros.ros import timing
+from mmgp_cp_ros.ros import rig_report, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.ros.outlet import Outlet
@@ -41,6 +41,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self.apply(self.parameters, reload_model=False)
         self._meters: dict[tuple[int, ...], timing.DelayMeter] = {}
         self._latest: Estimate | None = None
+        self._notes: tuple[str, ...] = ()  # of the latest window
         self._hop = defaults.HOP
         self._fault_due = time.monotonic() + self._hop + timing.FEATURE_TIMEOUT
         self._fault_sent = self._located_at = float("-inf")
@@ -104,10 +105,11 @@ class Localizer(ReportingNode[LocalizerParameters]):
             own_voice = self._robot_speaking.spans(fused.stamp_ns, now, is_new_clock=breaks)
             self._rider.hand_over()
             update = self._tracks.update(fused.features, fused.stamp_ns, own_voice)
-            reason = join_reasons(update.estimate.reason, *fused.notes[:_MAX_NOTES])
-            self._latest = replace(update.estimate, reason=reason)
+            self._notes = fused.notes[:_MAX_NOTES]
+            self._latest = replace(update.estimate, reason=join_reasons(update.estimate.reason, *self._notes))
             self._outlet.publish(self._latest, update.talkers, fused.stamp_ns)
             self._outlet.publish_utterances(update.utterances)
+            self._outlet.publish_sound_map(fused.features.slices, self._left_out(), fused.stamp_ns)
             self._tracks.tracker.catch_up()
             self._located_at, self._fault_due = now, now + self._hop + timing.FEATURE_TIMEOUT
             self._estimates += 1
@@ -142,6 +144,13 @@ class Localizer(ReportingNode[LocalizerParameters]):
             return ""
         return f"frame_id is {own!r}, but the model was calibrated in {calibrated[:100]!r}, and nothing is transformed"
 
+    def _left_out(self) -> set[int]:
+        """The channels that the latest estimate did without."""
+        tracker, dropped = self._tracks.tracker, self._latest.dropped if self._latest else {}
+        settings = tracker.model.settings
+        used = {channel for index, pair in enumerate(settings.pairs) if index not in dropped for channel in pair}
+        return set(settings.channels) - used | set(tracker.changed_channels if isinstance(tracker, Tracker) else ())
+
     def _health(self) -> Health:
         latest, tracker = self._latest, self._tracks.tracker
         values: dict[str, object] = {
@@ -154,6 +163,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         if isinstance(tracker, Tracker):
             values["unfamiliar share"] = f"{tracker.drift.unfamiliar_share:.2f}"
             values["changed_channels"] = ", ".join(map(str, tracker.changed_channels))
+            values |= rig_report.left_out_value(self._left_out()) | rig_report.clock_values(tracker)
             about_rig = join_reasons(_RECALIBRATE if tracker.drift.recalibrate else "", tracker.warning)
         mismatch = self._frame_mismatch()
         if latest is None:
@@ -161,11 +171,13 @@ class Localizer(ReportingNode[LocalizerParameters]):
         values["status"] = latest.status.name
         if latest.status == Status.FAULT:
             return Health(ERROR, latest.reason, values)
+        dropped = sorted(one for one in latest.dropped.items() if one[0] < len(self._receiver.settings.pairs))
         warning = join_reasons(
             about_rig,
             self._robot_speaking.warning(time.monotonic()),
             mismatch,
-            *([latest.reason] if latest.dropped else self._receiver.notes),
+            *(f"{self._receiver.settings.pair_name(pair)} {why}" for pair, why in dropped),
+            *(self._notes if dropped else self._receiver.notes),
         )
         state = latest.reason if latest.reason.startswith(MUTED) else "localizing"
         return Health(WARN if warning else OK, warning or state, values)

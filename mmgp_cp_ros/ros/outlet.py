@@ -1,18 +1,22 @@
 """The localizer's topics."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
+from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from mmgp_cp_ros import results
 from mmgp_cp_ros.array_tracker import ArrayTracker
 from mmgp_cp_ros.conformal.bearings import bearing_of
 from mmgp_cp_ros.conformal.estimate import Estimate, Status
+from mmgp_cp_ros.features.slices import Slice
+from mmgp_cp_ros.heat.painter import Painter
 from mmgp_cp_ros.msg import Bearing, Call, SourceEstimate, Talkers, Utterance
-from mmgp_cp_ros.ros import markers, messages
+from mmgp_cp_ros.ros import markers, messages, sound_map
 from mmgp_cp_ros.ros.rider import Rider
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
 
@@ -29,7 +33,8 @@ class Outlet:
         self._calls = node.create_publisher(Call, "calls", 10)
         self._talkers = node.create_publisher(Talkers, "talkers", 10)
         self._markers = node.create_publisher(MarkerArray, "markers", 1)
-        self._canvas = markers.Canvas()
+        self._sound_map = node.create_publisher(OccupancyGrid, sound_map.TOPIC, 1)
+        self._canvas, self._painter = markers.Canvas(), Painter()
 
     def publish(self, estimate: Estimate, talkers: Sequence[results.Talker], stamp_ns: int) -> None:
         tracker, stamp_ns = self._tracks.tracker, _in_range(stamp_ns)
@@ -55,6 +60,12 @@ class Outlet:
             self._utterances.publish(message)
             bearing = self._bearing_of(one.estimate, self._stamp_ns(one.end))
             self._calls.publish(Call(utterance=message, bearing=bearing, calibrated=one.estimate.calibrated))
+
+    def publish_sound_map(self, slices: Sequence[Slice], left_out: Collection[int], stamp_ns: int) -> None:
+        if self._sound_map.get_subscription_count():
+            heat = self._painter.paint(self._tracks.tracker, slices, self._tracks.pose(stamp_ns), left_out)
+            header = Header(stamp=messages.to_stamp(_in_range(stamp_ns)), frame_id=self._frames.place_frame)
+            self._sound_map.publish(sound_map.to_grid(heat, header))
 
     def _bearing_of(self, estimate: Estimate, stamp_ns: int) -> Any:
         bearing = bearing_of(estimate, isinstance(self._tracks.tracker, ArrayTracker))

@@ -1,8 +1,6 @@
 """Keeps the latest of what a localizer publishes, for `mmgp-cp watch`."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -22,11 +20,12 @@ from mmgp_cp_ros.msg import Bearing, SourceEstimate, Talkers
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.results import Talker
 from mmgp_cp_ros.ros import timing
-from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.source_reader import array_pose_of, from_bearing, from_source, from_talkers, region_of
 
 _TYPE = "mmgp_cp_ros/msg/SourceEstimate"
 _WARNING_LIFE = 3 * timing.REPORT_PERIOD  # s
+# Best effort with a queue of one: a slow watcher builds no backlog, and costs the localizer no resending.
+LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Watcher:
@@ -40,12 +39,10 @@ class Watcher:
         self._heard_at = self._listed_at = time.monotonic()
         self._talkers: tuple[Talker, ...] = ()
         self._warning = ("", float("-inf"))
-        # Best effort with a queue of one: a slow terminal builds no backlog, and costs the localizer no resending.
-        latest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-        node.create_subscription(SourceEstimate, self.topic, self._on_estimate, latest)
-        node.create_subscription(Talkers, f"{prefix}/talkers", self._on_talkers, latest)
-        node.create_subscription(MarkerArray, f"{prefix}/markers", self._on_markers, latest)
-        node.create_subscription(Bearing, f"{prefix}/bearing", self._on_bearing, latest)
+        node.create_subscription(SourceEstimate, self.topic, self._on_estimate, LATEST)
+        node.create_subscription(Talkers, f"{prefix}/talkers", self._on_talkers, LATEST)
+        node.create_subscription(MarkerArray, f"{prefix}/markers", self._on_markers, LATEST)
+        node.create_subscription(Bearing, f"{prefix}/bearing", self._on_bearing, LATEST)
         several = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, several)
 
@@ -66,8 +63,7 @@ class Watcher:
         return text if time.monotonic() < until else ""
 
     def other_topics(self) -> list[str]:
-        topics = self._node.get_topic_names_and_types()
-        return sorted(name for name, types in topics if _TYPE in types and name != self.topic)
+        return other_sources(self._node, self.topic)
 
     def wait(self, timeout: float) -> None:
         """Take one message, or wait `timeout` seconds for it."""
@@ -96,12 +92,15 @@ class Watcher:
                 self._warning = (text, time.monotonic() + _WARNING_LIFE)
 
 
-@contextmanager
-def watching(namespace: str) -> Iterator[Watcher]:
+def other_sources(node: Node, topic: str) -> list[str]:
+    return sorted(name for name, types in node.get_topic_names_and_types() if _TYPE in types and name != topic)
+
+
+def prefix_of(namespace: str) -> str:
+    """What the user typed, as the start of a topic's whole name."""
     absolute = f"/{namespace.strip('/')}"
     try:
         validate_namespace(absolute)
     except (InvalidNamespaceException, ValueError, TypeError):
         raise InputError(f"{namespace!r} is not a valid ROS namespace, such as /kitchen") from None
-    with client_node("watch") as (node, executor):
-        yield Watcher(node, executor, absolute.rstrip("/"))
+    return absolute.rstrip("/")

@@ -1,0 +1,48 @@
+"""What the localizer says of its rig on /diagnostics, and how `watch` reads that back."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from mmgp_cp_ros.arrays.devices import name_device
+from mmgp_cp_ros.survey.rig import Clock
+from mmgp_cp_ros.tracker import Tracker
+from mmgp_cp_ros.web.board import DeviceClock
+from mmgp_cp_ros.wording import name_channels
+
+_LEFT_OUT, _CLOCK, _CHANNELS, _UNKNOWN = "left_out_channels", "clock of ", "microphones of ", "unknown"
+
+
+def left_out_value(channels: Collection[int]) -> dict[str, object]:
+    return {_LEFT_OUT: ", ".join(map(str, sorted(channels)))}
+
+
+def clock_values(tracker: Tracker) -> dict[str, object]:
+    """Two for each device of a rig of several; none for one card."""
+    model, values = tracker.model, dict[str, object]()
+    for index, channels in enumerate(model.settings.devices):
+        name = name_device(index, model.calibration.devices)
+        values[_CLOCK + name] = describe_clock(index, tracker.clocks)
+        values[_CHANNELS + name] = name_channels(channels)
+    return values
+
+
+def describe_clock(index: int, clocks: Sequence[Clock]) -> str:
+    if index == 0:
+        return "the reference"
+    if index >= len(clocks) or not math.isfinite(clocks[index].doubt):
+        return _UNKNOWN
+    clock = clocks[index]
+    return f"{1e3 * clock.offset:+.2f} ± {1e3 * clock.doubt:.2f} ms, {1e6 * clock.rate:+.0f} ppm"
+
+
+def left_out_in(values: Mapping[str, str]) -> frozenset[int]:
+    numbers = values.get(_LEFT_OUT, "").split(", ")
+    return frozenset(int(one) for one in numbers if one.isdecimal() and len(one) < 6)
+
+
+def clocks_in(values: Mapping[str, str]) -> tuple[DeviceClock, ...]:
+    names = [key.removeprefix(_CLOCK) for key in values if key.startswith(_CLOCK)]
+    return tuple(
+        DeviceClock(name, values.get(_CHANNELS + name, ""), values[_CLOCK + name], values[_CLOCK + name] != _UNKNOWN)
+        for name in names
+    )

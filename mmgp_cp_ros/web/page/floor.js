@@ -1,0 +1,160 @@
+// Draws the floor from above.
+
+import { byId, svg } from "./elements.js";
+import { cornersOf, View } from "./view.js";
+import { runs, signed } from "./wording.js";
+
+const TOGETHER = 30; // px within which microphones share a label
+const LEAST_BOX = 6; // px
+const ROBOT = 0.17; // m, its radius
+const REACH = 4; // m, of a wedge
+const SOUND = [47, 111, 208, 190]; // the colour of the strongest sound, and its opacity
+
+export function drawFloor(state, chosen) {
+  const { clientWidth: width, clientHeight: height } = byId("floor");
+  if (!state.layout) {
+    drawHeat(null, null, width, height);
+    const middle = { x: width / 2, y: height / 2 };
+    byId("map").replaceChildren(svg("text", middle, "The floor appears when a localizer runs."));
+    return;
+  }
+  const { source, talkers, bearing, robot } = state;
+  const shown = chosen?.frame === state.frame ? chosen : null;
+  const trusted = [source, ...talkers].filter((one) => one.status === "OK");
+  const points = [robot, ...[...trusted, shown].map((one) => one?.position)].filter(Boolean);
+  const view = new View(state.layout, points, width, height);
+  const located = talkers.filter((one) => one.position);
+  const isListed = (one) => Math.hypot(...[0, 1].map((axis) => one.position[axis] - source.position[axis])) < 0.35;
+  drawHeat(state.heat, view, width, height);
+  const frame = { x: view.left, y: view.top, width: view.right - view.left, height: view.bottom - view.top };
+  const clipped = svg(
+    "svg",
+    { ...frame, viewBox: Object.values(frame) },
+    ...(state.layout.is_array ? [] : [rectangle(view, "region", ...cornersOf(state.layout.region))]),
+    ...microphones(view, state.layout.microphones, state.left_out),
+    ...(bearing ? [wedge(view, bearing)] : []),
+    ...(robot && view.holds(robot) ? [drawRobot(view, robot)] : []),
+    ...located.map((one) => talker(view, one)),
+    ...(source.position ? [estimate(view, source, "source", located.some(isListed) ? "" : "speaking")] : []),
+    ...(shown?.position ? [utterance(view, shown)] : []),
+  );
+  byId("map").replaceChildren(...grid(view), clipped);
+}
+
+function drawHeat(heat, view, width, height) {
+  const canvas = Object.assign(byId("heat"), { width, height }); // which also clears it
+  if (!heat) return;
+  const [rows, columns] = heat.shape;
+  const picture = new ImageData(columns, rows);
+  [...atob(heat.cells)].forEach((cell, at) => {
+    const pixel = (rows - 1 - Math.floor(at / columns)) * columns + (at % columns);
+    picture.data.set([...SOUND.slice(0, 3), (SOUND[3] * cell.charCodeAt(0)) / 255], 4 * pixel);
+  });
+  const cells = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
+  cells.getContext("2d").putImageData(picture, 0, 0);
+  const side = heat.cell * view.scale;
+  const [left, bottom] = view.at(heat.corner);
+  const context = Object.assign(canvas.getContext("2d"), { imageSmoothingQuality: "high" });
+  context.rect(view.left, view.top, view.right - view.left, view.bottom - view.top);
+  context.clip();
+  context.drawImage(cells, left, bottom - rows * side, columns * side, rows * side);
+}
+
+function* grid(view) {
+  for (const value of view.ticks(0)) {
+    const [x] = view.at([value, 0]);
+    yield svg("line", { class: "grid", x1: x, x2: x, y1: view.top, y2: view.bottom });
+    yield svg("text", { class: "tick", x, y: view.bottom + 15 }, value);
+  }
+  for (const value of view.ticks(1)) {
+    const [, y] = view.at([0, value]);
+    yield svg("line", { class: "grid", x1: view.left, x2: view.right, y1: y, y2: y });
+    yield svg("text", { class: "tick", x: view.left / 2, y: y + 4 }, value);
+  }
+}
+
+// An end that is off the map, or null and so unbounded, is drawn out of sight.
+function rectangle(view, kind, lower, upper) {
+  const corner = (ends, unbounded) => view.at(view.within(ends.map((end) => end ?? unbounded), 20 / view.scale));
+  const [left, bottom] = corner(lower, -Infinity);
+  const [right, top] = corner(upper, Infinity);
+  const [width, height] = [right - left, bottom - top].map((side) => Math.max(side, LEAST_BOX));
+  return svg("rect", { class: kind, x: (left + right - width) / 2, y: (top + bottom - height) / 2, width, height });
+}
+
+// A label that stays on the map.
+function label(view, kind, [x, y], text) {
+  const half = (kind.includes("name") ? 4.4 : 3.6) * text.length;
+  const inside = {
+    x: Math.min(Math.max(x, view.left + half), view.right - half),
+    y: Math.min(Math.max(y, view.top + 12), view.bottom - 3),
+  };
+  return svg("text", { class: kind, ...inside }, text);
+}
+
+function* microphones(view, placed, leftOut) {
+  const groups = [];
+  for (const { channel, position } of placed) {
+    const [x, y] = view.at(position);
+    const isOut = leftOut.includes(channel);
+    yield isOut
+      ? svg("path", { class: "microphone left-out", d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8` })
+      : svg("circle", { class: "microphone", cx: x, cy: y, r: 4 });
+    const group = groups.find((others) => others.some((one) => Math.hypot(one.x - x, one.y - y) < TOGETHER));
+    if (group) group.push({ channel, x, y, isOut });
+    else groups.push([{ channel, x, y, isOut }]);
+  }
+  for (const group of groups) {
+    const x = group.reduce((sum, one) => sum + one.x, 0) / group.length;
+    const kind = group.some((one) => one.isOut) ? "left-out" : "";
+    yield label(view, kind, [x, Math.min(...group.map((one) => one.y)) - 9], runs(group.map((one) => one.channel)));
+  }
+}
+
+function drawRobot(view, [x, y, yaw]) {
+  const [left, top] = view.at([x, y]);
+  const r = Math.max(ROBOT * view.scale, 9);
+  const body = svg(
+    "g",
+    { transform: `translate(${left} ${top}) rotate(${(-180 * yaw) / Math.PI})` },
+    svg("circle", { class: "robot", r }),
+    svg("path", { class: "nose", d: `M${0.8 * r} 0L${-0.5 * r} ${0.5 * r}L${-0.2 * r} 0L${-0.5 * r} ${-0.5 * r}Z` }),
+  );
+  return svg("g", {}, body, label(view, "", [left, top + r + 14], "robot"));
+}
+
+function wedge(view, { status, lower, upper, array: [x, y, yaw] }) {
+  const isWhole = lower === null || upper === null;
+  const [first, sweep] = isWhole ? [0, 2 * Math.PI] : [yaw + lower, upper - lower];
+  const rim = Array.from({ length: 49 }, (_, at) => first + (sweep * at) / 48);
+  const points = rim.map((angle) => view.at([x + REACH * Math.cos(angle), y + REACH * Math.sin(angle)]));
+  if (!isWhole) points.push(view.at([x, y]));
+  return svg("polygon", { class: "wedge", "data-status": status, points });
+}
+
+function estimate(view, { status, position, lower, upper }, kind, name, isBelow = false) {
+  const box = rectangle(view, "box", lower, upper);
+  const [x, y] = view.at(view.within(position));
+  const top = Math.max(box.y.baseVal.value, y - 40);
+  const isShown = view.holds(position);
+  const group = svg("g", { class: kind, "data-status": status }, box);
+  if (isShown) group.append(svg("circle", { class: "spot", cx: x, cy: y, r: 2.5 }));
+  if (!name) return group;
+  const text = `${name}${status === "OK" ? "" : ` ${signed(status)}`}${isShown ? "" : " (off the map)"}`;
+  group.append(label(view, "name", [x, isBelow ? y + 38 : top - 8], text));
+  return group;
+}
+
+function talker(view, one) {
+  const group = estimate(view, one, `talker${one.silent >= 2 ? " silent" : ""}`, `talker ${one.id}`);
+  group.prepend(svg("polyline", { class: "trail", points: one.trail.map((point) => view.at(point)) }));
+  return group;
+}
+
+function utterance(view, said) {
+  const group = estimate(view, said, "chosen", said.time, true);
+  const [x, y] = view.at(view.within(said.position));
+  group.prepend(svg("circle", { class: "halo", cx: x, cy: y, r: 22 }));
+  if (said.bearing) group.prepend(wedge(view, said.bearing));
+  return group;
+}

@@ -1,0 +1,73 @@
+// Asks the server for its state, again and again, and shows it.
+
+import { byId, setText } from "./elements.js";
+import { drawFloor } from "./floor.js";
+import { showBanner, showClocks, showMeters, showUtterances, showWarnings } from "./panels.js";
+
+const PERIOD = 150; // ms from an answer to the next request
+const PATIENCE = 2000; // ms for an answer
+const LOST = {
+  status: "DISCONNECTED",
+  reason: "the connection to mmgp-cp is lost",
+  remedies: ["Check that it runs, and that any ssh tunnel is open. This page keeps trying."],
+};
+const NOTHING_LIVE = { live: false, bearing: null, heat: null, voice: null, talkers: [], clocks: [], warnings: [] };
+
+let state = { ...NOTHING_LIVE, source: LOST, topic: "", frame: "", levels: [], left_out: [], utterances: [] };
+let chosenKey = null;
+
+// On this browser's clock, because a robot's may be wrong. Each is worked out once, so that it does not waver.
+function withTimes(utterances) {
+  const known = new Map(state.utterances.map((said) => [said.key, said.time]));
+  const timeOf = (said) => new Date(Date.now() - 1000 * said.age).toLocaleTimeString([], { hourCycle: "h23" });
+  return utterances.map((said) => ({ ...said, time: known.get(said.key) ?? timeOf(said) }));
+}
+
+async function nextState() {
+  const request = new AbortController();
+  const timer = setTimeout(() => request.abort(), PATIENCE);
+  try {
+    const fresh = await (await fetch("state", { signal: request.signal })).json();
+    return { ...fresh, utterances: withTimes(fresh.utterances) };
+  } catch {
+    const levels = state.levels.map(({ channel }) => ({ channel, level: null }));
+    return { ...state, ...NOTHING_LIVE, source: LOST, robot: null, levels };
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function show() {
+  showBanner(state);
+  document.body.classList.toggle("lost", ["STALE", LOST.status].includes(state.source.status));
+  document.body.classList.toggle("array", Boolean(state.layout?.is_array));
+  setText(byId("frame"), state.frame ? `metres in the frame ${state.frame}; x is to the right` : "");
+  showWarnings(state.warnings);
+  showMeters(state);
+  showClocks(state.clocks);
+  showUtterances(state.utterances, chosenKey, state.frame);
+  drawFloor(state, state.utterances.find((said) => said.key === chosenKey));
+}
+
+// A page that nobody can see asks for nothing, so that the nodes can rest.
+async function follow() {
+  try {
+    if (document.hidden) {
+      const source = { status: "WAITING", reason: "paused while the page was hidden", remedies: [] };
+      state = { ...state, ...NOTHING_LIVE, source };
+    } else {
+      state = await nextState();
+    }
+    show();
+  } finally {
+    setTimeout(follow, PERIOD);
+  }
+}
+
+byId("utterances").addEventListener("click", ({ target }) => {
+  const key = target.closest("button")?.dataset.key;
+  chosenKey = key === chosenKey ? null : key;
+  show();
+  if (chosenKey) byId("floor-panel").scrollIntoView({ block: "nearest" });
+});
+follow();

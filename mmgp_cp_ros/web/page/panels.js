@@ -1,0 +1,96 @@
+// Fills in the banner and the lists.
+
+import { byId, html, setChildren, setText } from "./elements.js";
+import { direction, intervals, place, sentence, signed } from "./wording.js";
+
+const FLOOR = -80; // dBFS at which a level's bar is empty
+
+export function showBanner({ source, bearing, topic, live, layout }) {
+  const { status, reason, position, remedies } = source;
+  byId("banner").dataset.status = status;
+  byId("banner").classList.toggle("two", Boolean(live && layout?.is_array && status !== "FAULT"));
+  for (const [id, shown] of [["status", status], ["bearing-status", bearing?.status ?? "NO_SIGNAL"]]) {
+    byId(id).dataset.status = shown;
+    setText(byId(id), signed(shown));
+  }
+  const where = position && `At ${place(source)}`;
+  setText(byId("reason"), status === "OK" && where ? where : sentence(reason));
+  const about = status === "OK" ? [position && intervals(source), sentence(reason)] : [];
+  setText(byId("detail"), [bearing && direction(bearing), ...about, ...remedies].filter(Boolean).join(" · "));
+  document.title = `${status} ${topic}`;
+}
+
+export function showWarnings(warnings) {
+  byId("warnings-panel").hidden = !warnings.length;
+  const item = ({ node, text, remedies }) =>
+    html(
+      "li",
+      {},
+      html("p", { class: "text" }, sentence(text), " ", html("span", { class: "quiet" }, `(${node})`)),
+      ...remedies.map((remedy) => html("p", { class: "remedy" }, remedy)),
+    );
+  setChildren(byId("warnings"), warnings.map(item));
+}
+
+export function showMeters({ levels, left_out: leftOut, voice }) {
+  const meter = ({ channel, level }) => {
+    const bar = html("span", { class: "bar" });
+    bar.style.height = `${level === null ? 0 : 100 * Math.min(Math.max(1 - level / FLOOR, 0), 1)}%`;
+    const isOut = leftOut.includes(channel);
+    return html(
+      "li",
+      isOut ? { class: "left-out", title: "left out" } : {},
+      html("span", { class: "level" }, level === null ? "–" : Math.round(level)),
+      html("span", { class: "track" }, bar),
+      html("b", {}, `${isOut ? "✕" : ""}${channel}`),
+    );
+  };
+  setChildren(byId("levels"), levels.map(meter));
+  byId("no-levels").hidden = levels.length > 0;
+  byId("voice-bar").style.width = `${100 * (voice ?? 0)}%`;
+  setText(byId("voice-value"), voice?.toFixed(2) ?? "–");
+}
+
+export function showClocks(clocks) {
+  byId("clocks-panel").hidden = !clocks.length;
+  const item = ({ device, channels, reading, is_known: isKnown }) =>
+    html(
+      "li",
+      isKnown ? {} : { class: "unknown" },
+      html("span", {}, device),
+      html("span", { class: "quiet" }, channels),
+      html("b", {}, `${isKnown ? "" : "? "}${reading}`),
+    );
+  setChildren(byId("clocks"), clocks.map(item));
+}
+
+// A row stays the same element while others come, so that it keeps the keyboard's focus and a click is not lost.
+export function showUtterances(utterances, chosenKey, frame) {
+  const list = byId("utterances");
+  const rows = new Map([...list.children].map((row) => [row.firstChild.dataset.key, row]));
+  utterances.forEach((said, at) => {
+    const { key, status } = said;
+    const row = rows.get(key) ?? html("li", {}, html("button", { "data-key": key, "data-status": status }));
+    row.firstChild.setAttribute("aria-pressed", key === chosenKey);
+    setChildren(row.firstChild, describe(said, frame));
+    if (list.children[at] !== row) list.insertBefore(row, list.children[at] ?? null);
+  });
+  while (list.children.length > utterances.length) list.lastChild.remove();
+  byId("no-utterances").hidden = utterances.length > 0;
+}
+
+function describe(said, frame) {
+  const more = [
+    said.position && `At ${place(said)}: ${intervals(said)}`,
+    sentence(said.reason),
+    said.frame !== frame && `It is in the frame ${said.frame}, so this floor cannot show it`,
+  ];
+  return [
+    html("time", {}, said.time),
+    html("span", { class: "quiet" }, `${said.seconds.toFixed(1)} s${said.talker ? `, talker ${said.talker}` : ""}`),
+    html("b", {}, signed(said.status)),
+    ...(said.bearing ? [html("span", { class: "line quiet" }, direction(said.bearing))] : []),
+    ...(said.words ? [html("q", {}, said.words)] : []),
+    ...more.filter(Boolean).map((text) => html("span", { class: "more quiet" }, text)),
+  ];
+}
