@@ -39,10 +39,15 @@ def run(args: Namespace) -> int:
         warn(message)
     print(summary)
     if args.report:
+        from mmgp_cp_ros.evaluation.misses import miss_rows
         from mmgp_cp_ros.evaluation.report import report_page
 
         title = f"{Path(args.model).name} on {dataset.folder.resolve().name}"
-        page = report_page(title, model, wanted, by_confidence, summary, warnings)
+        misses = [
+            miss_rows(evaluation.spoken.outcomes, evaluation.utterance_names, "utterances"),
+            miss_rows(by_confidence[wanted.confidence], evaluation.window_names, "windows"),
+        ]
+        page = report_page(title, model, wanted, by_confidence, summary, warnings, misses)
         path = Path(args.report, "report.html")
         with atomic_write(path) as stream:
             stream.write(page.encode(errors="replace"))

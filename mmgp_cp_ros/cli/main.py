@@ -28,7 +28,7 @@ COMMANDS = {
     "refit": "survey changed microphones again, from talk with no labels",
     "evaluate": "measure a model on a dataset that it has not seen",
     "bag": "turn a recording into a rosbag2",
-    "watch": "show a running localizer's room map in the terminal",
+    "watch": "show a running localizer's room map, in the terminal or on a web page",
     "demo": "run the nodes and a planner in a simulated room",
     "reproduce": "run the paper's experiment",
 }

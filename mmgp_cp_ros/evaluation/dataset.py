@@ -24,6 +24,8 @@ class Evaluation:
     by_confidence: dict[float, Outcomes]  # of the windows that `locate` gives
     spoken: Spoken  # at the confidence that was asked for
     warnings: list[str]
+    window_names: tuple[str, ...] = ()  # the recording of each window
+    utterance_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,8 @@ def evaluate(
         )
     if labels.shape[1] > len(model.axes) and np.ptp(labels[:, 2]) >= SAME_POSITION:
         warnings.append("the test positions vary in height, and the calibration's did not")
-    return Evaluation(outcomes, spoken, warnings)
+    names = np.array([entry.name for entry in entries], object)
+    return Evaluation(outcomes, spoken, warnings, tuple(names.repeat(counts)), tuple(names.repeat(said)))
 
 
 def _track(entry: Entry, trackers: Sequence[Tracker]) -> _Tracked:

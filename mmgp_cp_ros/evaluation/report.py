@@ -30,7 +30,9 @@ def report_page(
     by_confidence: Mapping[float, Outcomes],
     summary: Summary,
     warnings: Sequence[str],
+    misses: Sequence[Rows] = (),
 ) -> str:
+    """`misses` holds tables from `miss_rows`."""
     located = by_confidence[requirements.confidence].located
     notices = "".join(f'<p class="warning">Warning: {escape(text)}</p>' for text in warnings)
     figures = "<p>No window had a position, so there is nothing to draw.</p>"
@@ -67,8 +69,19 @@ intervals.</p>
 <p>{escape(summary.suggestion)}</p>
 {utterances}
 {figures}
+{_misses(misses)}
 </body></html>
 """
+
+
+def _misses(tables: Sequence[Rows]) -> str:
+    if not any(tables):
+        return ""
+    note = (
+        "In a miss, an interval does not hold the label. The confidence allows for some, by a few centimetres. If a "
+        "recording is far off, listen to it and check its label. Coordinates are in metres."
+    )
+    return f'<h2>Misses</h2><p class="note">{note}</p>{"".join(_table(rows) for rows in tables if rows)}'
 
 
 def _table(rows: Rows, header: bool = True) -> str:

@@ -4,8 +4,10 @@ from scipy.stats import binomtest
 
 from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken, coverage_interval
+from mmgp_cp_ros.evaluation.misses import miss_rows
 from mmgp_cp_ros.evaluation.report import report_page
 from mmgp_cp_ros.evaluation.summary import summarise
+from mmgp_cp_ros.recordings.audio import write_wav
 
 OK, WIDE, ODD, SILENT = Status.OK, Status.TOO_WIDE, Status.UNFAMILIAR, Status.NO_SIGNAL
 
@@ -49,6 +51,30 @@ def test_utterances_are_summarised_by_position_and_none_is_no_error():
     assert rows["asks for help"] == "0.500 of the utterances; 0.750 have a window that does"
     nothing = Spoken(Outcomes.of([], np.zeros((0, 2))), np.zeros(0, bool), 5)
     assert summarise(MIXED, ("x", "y"), Requirements(), nothing).utterances[0][1] == "0, and 5 recordings with none"
+
+
+def test_each_recording_with_a_miss_is_named_the_farthest_first():
+    tested = outcomes(
+        (0, OK, 0.0, 0.1), (1, OK, 0.0, 0.1), (1, OK, 0.2, 0.1), (1, SILENT, np.nan, np.inf), (2, ODD, 1, 0.1)
+    )
+    assert miss_rows(tested, ["a", "b", "b", "b", "c"], "windows")[1:] == [
+        ("c", "2.00, 2.00", "1 of 1", "0", "3.00, 3.00", "1.41 m"),
+        ("b", "1.00, 1.00", "1 of 2", "1", "1.20, 1.20", "0.28 m"),
+    ]
+    assert miss_rows(Outcomes.of([], np.zeros((0, 2))), [], "windows") == []
+
+
+def test_the_report_names_a_mislabelled_recording_as_text(run, small_room, say, tmp_path):
+    (tmp_path / "check").mkdir()
+    low, high = small_room.model.region[:2].T
+    place = low + 0.3 * (high - low)
+    for name in "fine.wav", "<b>&.wav":
+        write_wav(tmp_path / "check" / name, say(place, 3.0), 16000)
+    table = f"file,x,y\nfine.wav,{place[0]},{place[1]}\n<b>&.wav,{place[0] + 1.5},{place[1]}\n"
+    (tmp_path / "check" / "positions.csv").write_text(table)
+    assert run("evaluate", small_room.model_path, "check", "--report", "report")[0] == 0
+    misses = (tmp_path / "report" / "report.html").read_text().partition("<h2>Misses</h2>")[2]
+    assert misses.count("</th></tr><tr><td>&lt;b&gt;&amp;.wav</td>") == 2 and "<b>" not in misses
 
 
 @pytest.mark.parametrize("hits", [0, 17, 20])
