@@ -19,11 +19,14 @@
 
     # An audio input, by name or by index, as `mmgp-cp devices` lists them.
     device: ""
+    # Several inputs, each on its own clock, in the model's order, such as [usb-0000:00:14.0-1, usb-0000:00:14.0-2].
+    # With no file, device or devices, those that the model remembers.
+    devices: []
     # How many of its channels to open. 0: as many as the model has, or all when there is no model.
     channels: 0
     # Its rate in Hz. 0: 16000 if it offers that, otherwise a higher one.
     sample_rate: 0
-    # A model file, read only for its channel count and its array's card.
+    # A model file, read only for its channels, its devices and its array's card.
     model: ""
     # A file that exists while the node is muted, so that it is still muted after a restart.
     mute_file: ""
@@ -35,12 +38,15 @@
     # Seconds between estimates.
     hop: 0.25
     # To serve only some of the model's pairs, list their indices, such as [0, 1].
-    # The audio then holds all the model's channels, or just those pairs' in order.
+    # The audio then holds all the model's channels, just those pairs' in order, or those of their device.
     pairs: []
     # For each channel of the calibration's recordings, the audio's channel that carries it, from 0. List them all, also
     # those that are in no pair: six for a ReSpeaker. With pairs above, two for each of those pairs will also do.
     # Empty keeps the order.
     channel_map: []
+    # For a model of several devices on several computers: each device's audio topic, in the model's order.
+    # Empty hears audio, which then holds them all.
+    audio_topics: []
 
 /**/localizer:
   ros__parameters:

@@ -1,6 +1,7 @@
-"""Starts the localizer, the feature node and, given a file or a device, the capture node.
+"""Starts the localizer, the feature node and, given a file or devices, the capture node.
 
 ros2 launch mmgp_cp_ros localize.launch.py model:=room.mmgp device:=3
+ros2 launch mmgp_cp_ros localize.launch.py model:=room.mmgp devices:="[A, B, C, D]"
 """
 
 from launch import LaunchDescription
@@ -13,13 +14,17 @@ from mmgp_cp_ros.bringup.launching import (
     explain_absence,
     flag,
     node,
+    opens_models_devices,
     parameter_arguments,
     rviz,
     with_clips,
 )
+from mmgp_cp_ros.ros.parameters import name_list
 
 ARGUMENTS = {
     **COMMON_ARGUMENTS,
+    **parameter_arguments("audio_capture", "devices"),
+    **parameter_arguments("rtf_features", "audio_topics"),
     **parameter_arguments(
         "localizer", "confidence", "max_width", "joint", "frame_id", "tolerance", "ignore", "voices_only"
     ),
@@ -31,12 +36,17 @@ ARGUMENTS = {
 
 def _actions(given: Arguments) -> list[Node]:
     nodes = [node("localizer", given)]
-    if flag(given, "features", default=True):
+    if has_features := flag(given, "features", default=True):
         nodes.append(node("rtf_features", given))
-    if given["file"] or given["device"]:
+    if (
+        given["file"]
+        or given["device"]
+        or name_list(given["devices"])
+        or (has_features and opens_models_devices(given))
+    ):
         nodes.append(node("audio_capture", with_clips(given)))
     else:
-        explain_absence("audio_capture", given, "file", "device")
+        explain_absence("audio_capture", given, "file", "device", "devices")
     if flag(given, "clips"):
         nodes.append(node("speech_clips", given))
     if flag(given, "rviz"):

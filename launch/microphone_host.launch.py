@@ -5,31 +5,46 @@ ros2 launch mmgp_cp_ros localize.launch.py features:=false model:=room.mmgp     
 
 The audio goes out on HOST/audio and the features on the room's `rtf`. Without a model only the audio does, which is
 how the calibration is recorded.
+
+For one of several devices, give neither pairs nor a model. All its channels then go to a feature node's audio_topics.
 """
+
+import json
 
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from mmgp_cp_ros.bringup.launching import COMMON_ARGUMENTS, Arguments, description, explain_absence, index_list, node
+from mmgp_cp_ros.bringup.launching import (
+    COMMON_ARGUMENTS,
+    Arguments,
+    description,
+    explain_absence,
+    host_channels,
+    index_list,
+    node,
+)
 from mmgp_cp_ros.errors import InputError
 
 ARGUMENTS = {
     "host": "A name for this computer's microphones, unique in the room. Required.",
-    "pairs": "The model's pairs that the channels hold, in order, such as 0,1. Required.",
+    "pairs": "The model's pairs that the channels hold, in order, such as 0,1. Required with a model.",
     **COMMON_ARGUMENTS,
-    "channels": "How many of the device's channels to open. Left out: two for each pair.",
+    "channels": "How many of the device's channels to open. Left out: two for each pair, or their whole device.",
 }
 
 
 def _actions(given: Arguments) -> list[Node]:
-    if not (given["host"] and index_list(given["pairs"])):
+    has_pairs = bool(index_list(given["pairs"]))
+    if not given["host"] or (given["model"] and not has_pairs):
         raise InputError("give host:=NAME and pairs:=INDICES")
     room = f"/{given['namespace'].strip('/')}".rstrip("/")
     given = {
         **given,
         "namespace": f"{room}/{given['host']}",
-        "channels": given["channels"] or str(2 * len(index_list(given["pairs"]))),
+        "channels": given["channels"] or str(host_channels(given)),
     }
+    if given["device"] and not has_pairs:  # a list of one is sent at an even pace, which the feature node times
+        given = {**given, "device": "", "devices": json.dumps([given["device"]], ensure_ascii=False)}
     nodes = [node("rtf_features", given, {"rtf": f"{room}/rtf"})] if given["model"] else []
     if not nodes:
         explain_absence("rtf_features", given, "model")

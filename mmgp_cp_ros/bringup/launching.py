@@ -26,8 +26,10 @@ from launch_ros.substitutions import ExecutableInPackage
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.bringup.installed import PACKAGE, shared_file
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.model.file import load_devices, load_settings
+from mmgp_cp_ros.ros.channel_map import device_map
 from mmgp_cp_ros.ros.lifetime import LAUNCHER, REFUSED
-from mmgp_cp_ros.ros.parameters import KINDS, as_text, default_values, descriptions, number_list, value_of
+from mmgp_cp_ros.ros.parameters import KINDS, as_text, default_values, descriptions, name_list, number_list, value_of
 from mmgp_cp_ros.text.ros_parameter_file import ParameterFile
 
 Arguments = Mapping[str, str]
@@ -160,6 +162,24 @@ def explain_absence(executable: str, given: Arguments, *switches: str) -> None:
         get_logger(PACKAGE).info(advice)
 
 
+def opens_models_devices(given: Arguments) -> bool:
+    """Whether the model remembers the names of its devices, and the audio is not said to come from elsewhere."""
+    if given["audio"] or given["audio_topics"] or _is_in_file(given, "rtf_features", "audio_topics"):
+        return False
+    with suppress(InputError):  # the nodes say what is wrong with a model
+        devices = load_devices(_setting(given, "audio_capture", "model"))
+        return bool(devices) and all(device.device for device in devices)
+    return False
+
+
+def host_channels(given: Arguments) -> int:
+    """How many channels a host opens for its `pairs`: all those of their device, or else two for each."""
+    pairs, model = index_list(given["pairs"]), given["model"]
+    with suppress(InputError):
+        return device_map(load_devices(model), load_settings(model), pairs)[0] or 2 * len(pairs)
+    return 2 * len(pairs)
+
+
 def index_list(text: str) -> list[int]:
     return number_list("pairs", text, int)
 
@@ -169,7 +189,7 @@ def _value(executable: str, name: str, text: str) -> Any:
     default, item = default_values(kind)[name], descriptions(kind)[name].item
     value: Any = text
     if isinstance(default, tuple):
-        value = number_list(name, text, item)
+        value = name_list(text) if item is str else number_list(name, text, item)
     elif not isinstance(default, str):
         with suppress(ValueError, yaml.YAMLError):
             value = yaml.safe_load(text)

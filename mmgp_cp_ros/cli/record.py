@@ -11,17 +11,23 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.errors import InputError
 
 if TYPE_CHECKING:
+    from mmgp_cp_ros.arrays.devices import DeclaredDevice
     from mmgp_cp_ros.arrays.poses import Pose
     from mmgp_cp_ros.config import Config
     from mmgp_cp_ros.ros.listen import TopicSource
     from mmgp_cp_ros.ros.position_topic import PositionTopic
+    from mmgp_cp_ros.session.joined_source import JoinedSource
     from mmgp_cp_ros.session.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("dataset", metavar="DATASET", type=Path, help="a new folder, or a dataset to continue")
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--device", help="an input's name or index, from `mmgp-cp devices`")
+    source.add_argument(
+        "--device",
+        action="append",
+        help="an input's name, USB port or index, from `mmgp-cp devices`; give it again for each further device",
+    )
     source.add_argument(
         "--topic",
         nargs="+",
@@ -30,10 +36,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"(default: {defaults.AUDIO_TOPIC})",
     )
     parser.add_argument(
-        "--channels", metavar="N", type=int, help="channels to record (default: as in the dataset, or else all)"
+        "--channels",
+        metavar="N",
+        type=int,
+        help="channels to record, of each plain card (default: as in the dataset, or else all)",
     )
     parser.add_argument(
-        "--config", metavar="FILE", type=Path, help="fit's config; only its pairs' channels are checked"
+        "--config",
+        metavar="FILE",
+        type=Path,
+        help="fit's config; it may list the devices, and only its pairs' channels are checked",
     )
     parser.add_argument(
         "--region", metavar="M", type=float, nargs="+", help="propose positions in XMIN XMAX YMIN YMAX [ZMIN ZMAX]"
@@ -53,7 +65,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"refuse an older position (default: {defaults.POSITION_AGE:g}; "
         f"{defaults.STREAMED_POSITION_AGE:g} for odometry and other steady streams)",
     )
-    parser.add_argument("--array", metavar="NAME|FILE", help="the audio is from this array: a preset or a file")
+    parser.add_argument(
+        "--array",
+        metavar="NAME|FILE",
+        action="append",
+        help="the audio is from this array: a preset or a file. With several devices, "
+        "give it once for all or once for each, with `none` for a plain card (default: by the cards' names)",
+    )
     parser.add_argument(
         "--odom", metavar="TOPIC", help="label an array's takes from the robot's pose, while you stay at one spot"
     )
@@ -79,6 +97,7 @@ def run(args: argparse.Namespace) -> int:
     from mmgp_cp_ros.console import warn
     from mmgp_cp_ros.recordings.audio import audio_info
     from mmgp_cp_ros.session.dataset_writer import DatasetWriter
+    from mmgp_cp_ros.session.declaring import Choice, declare
     from mmgp_cp_ros.session.dialogue import Session
     from mmgp_cp_ros.session.labels import Labeller
     from mmgp_cp_ros.session.quality import QualityReports
@@ -95,7 +114,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--position-topic gives x and y only, so leave ZMIN and ZMAX out of --region")
     config = read_config(args.config) if args.config else Config()
     mount = _mount(args)
-    if args.array is not None:
+    choice = Choice(args.device or (), args.topic or (), args.array or (), args.channels, config.devices or ())
+    if choice.is_several and args.odom is not None:
+        raise InputError("--odom is for one array on a robot, and not for several devices")
+    is_one_array = bool(args.array) and not choice.is_several
+    if is_one_array:
         config = _use_array(args)
     if args.seconds < (window := config.window or defaults.WINDOW):
         warn(
@@ -109,7 +132,10 @@ def run(args: argparse.Namespace) -> int:
         for warning in dataset.warnings:
             warn(warning)
         channels = audio_info(dataset.entries[0].recording).channel_count if dataset.entries else args.channels
-        if args.channels not in (None, channels):
+        if devices := declare(choice, dataset):
+            config, channels = replace(config, devices=devices), sum(device.channel_count for device in devices)
+            config.settings(channels, config.sample_rate or defaults.SAMPLE_RATE)  # refuses pairs that do not fit
+        elif args.channels not in (None, channels):
             raise InputError(f"--channels is {args.channels}, but the dataset's recordings have {channels}")
         if plan:
             writer.check_position(tuple(low for low, _ in plan.region))
@@ -121,12 +147,15 @@ def run(args: argparse.Namespace) -> int:
         elif args.odom is not None:
             labeller = StopLabeller(stack.enter_context(_position_topic(args.odom)), writer, args.position_age, mount)
         source: Source
-        if args.device is not None:
-            source = DeviceSource(args.device, channels, config)
+        if devices:
+            source = _joined_source(stack, devices, args.topic or [defaults.AUDIO_TOPIC], config)
+            writer.set_devices(devices)
+        elif args.device:
+            source = DeviceSource(args.device[0], channels, config)
         else:
             source = stack.enter_context(_topic_source(args.topic or [defaults.AUDIO_TOPIC]))
         recorder = Recorder(source, channels, config, args.delay)
-        quality = None if args.array else stack.enter_context(QualityReports(config))
+        quality = None if is_one_array else stack.enter_context(QualityReports(config))
         count = args.count or (defaults.STOP_COUNT if args.odom else None)
         return Session(writer, recorder, args.seconds, labeller, quality, args.hands_free, count).run()
 
@@ -138,13 +167,38 @@ def _use_array(args: argparse.Namespace) -> "Config":
     from mmgp_cp_ros.config import Config
     from mmgp_cp_ros.model.array_model import ArrayModel
 
-    array = read_array(args.array)
+    array = read_array(args.array[0])
     if args.config or args.channels not in (None, array.channel_count):
         raise InputError("--array gives the channels, so leave out --config and --channels")
     args.channels = array.channel_count
     if not args.topic:
-        args.device = find_card(array, args.device or "")
+        args.device = [find_card(array, args.device[0] if args.device else "")]
     return Config(pairs=ArrayModel(array).settings.pairs)
+
+
+def _joined_source(
+    stack: ExitStack, devices: "tuple[DeclaredDevice, ...]", topics: list[str], config: "Config"
+) -> "JoinedSource":
+    """Devices that have names are opened, and those that have none are heard on `topics`."""
+    from mmgp_cp_ros.recordings.devices.group import DeviceGroup
+    from mmgp_cp_ros.session.joined_source import AlignedFeed, Feed, JoinedFeed, JoinedSource
+
+    names, counts = [device.device for device in devices], [device.channel_count for device in devices]
+    rate = max(config.sample_rate or 0, defaults.SAMPLE_RATE)
+    feed: Feed
+    if all(names):
+        group = stack.enter_context(DeviceGroup(names, counts, rate))
+        feed = AlignedFeed(group.aligner, group.read)
+    else:
+        source = stack.enter_context(_topic_source(topics))
+        names, read = source.names, stack.enter_context(source.listen())
+        feed = AlignedFeed.of_topics(read, names, counts, rate) if names[1:] else JoinedFeed(read, names[0], counts)
+    first = 0
+    for index, device in enumerate(devices):
+        where = names[index] if names[1:] else names[0]
+        print(f"device {index}: {device.kind} on {where}, as channels {first} to {first + device.channel_count - 1}")
+        first += device.channel_count
+    return stack.enter_context(JoinedSource(feed, ", ".join(names)))
 
 
 def _mount(args: argparse.Namespace) -> "Pose":

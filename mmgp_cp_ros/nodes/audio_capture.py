@@ -1,8 +1,9 @@
-"""The `audio_capture` node: publishes a device, an audio file or a bag.
+"""The `audio_capture` node: publishes a device, several devices as one, an audio file or a bag.
 
 A thread of its own reads and publishes, which spares the executor a wake-up for every frame.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -10,23 +11,27 @@ from contextlib import ExitStack
 from functools import partial
 
 from mmgp_cp_ros import defaults
-from mmgp_cp_ros.arrays.card import find_card
+from mmgp_cp_ros.arrays.card import find_card, find_cards, renamed
+from mmgp_cp_ros.arrays.devices import DeclaredDevice
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.input_warnings import input_warnings_to
-from mmgp_cp_ros.model.file import load_array, load_settings
+from mmgp_cp_ros.model.file import load_array, load_devices, load_settings
 from mmgp_cp_ros.msg import AudioFrame
 from mmgp_cp_ros.recordings.audio import audio_info
-from mmgp_cp_ros.recordings.devices.device import DeviceInput
-from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.recordings.devices.device import DeviceInput, find_input, list_inputs
+from mmgp_cp_ros.recordings.devices.group import DeviceGroup
+from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate
+from mmgp_cp_ros.recordings.joining.aligner import steady_time
 from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.mute import MuteSwitch
-from mmgp_cp_ros.ros.parameters import CaptureParameters
+from mmgp_cp_ros.ros.parameters import NO_SOURCE, CaptureParameters
 from mmgp_cp_ros.ros.playback import schedule
 
 _QUEUE = 100  # frames kept for resending
 _MATCH_TIME = 0.4  # s for a subscriber that we have discovered to discover us
 _REOPEN_PERIOD = 0.5  # s
+_START_TIME = 5.0  # s for several devices to open, before one is said to be left out
 _SIM_TIME_POLL = 0.005  # s
 _LOSS_SHOWN = 5.0  # s for which lost audio is a warning
 _OLDEST_FRAME = 2 * defaults.CAPTURE_BACKLOG  # s
@@ -40,6 +45,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         self._state = (WARN, "starting")
         self._frames = self._overflows = self._skipped = self._losses_seen = 0
         self._loss_shown_until = float("-inf")
+        self._devices: dict[str, str] = {}  # the state of each of several
         self._stopping = threading.Event()
         self._logged_warnings = ExitStack()
         self._logged_warnings.enter_context(input_warnings_to(self.get_logger().warning))
@@ -47,8 +53,10 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         if self.parameters.file:
             audio_info(self.parameters.file, self.parameters.topic or None)  # refuses a bad file now
             work = self._play
-        else:
+        elif self.parameters.device:
             work = partial(self._capture, self._first_device())
+        else:
+            work = partial(self._capture_group, self._group())
         self._publisher = self.create_publisher(AudioFrame, defaults.AUDIO_TOPIC, _QUEUE)
         self._mute = MuteSwitch(self, self.parameters.mute_file)
         self._worker = threading.Thread(target=self._run, args=(work,), daemon=True)
@@ -71,7 +79,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
             self._mute.announce()
             message = "muted" if level == OK else f"muted; {message}"
         counts = {"frames": self._frames, "overflows": self._overflows, "skipped": self._skipped}
-        return Health(level, message, {**counts, "muted": self._mute.is_muted})
+        return Health(level, message, {**counts, "muted": self._mute.is_muted, **self._devices})
 
     def _run(self, work: Callable[[], None]) -> None:
         try:
@@ -120,10 +128,51 @@ class AudioCapture(ReportingNode[CaptureParameters]):
             frame = device.read(timing.TICK)
             self._overflows = earlier_overflows + device.overflows
             if frame is not None:
-                age = (self._ros_time_ns() - frame.stamp_ns) / 1e9
-                # Bounded, because ROS time can stand still or jump.
-                self._publish(frame, min(max(age, defaults.FRAME_DURATION), _OLDEST_FRAME))
+                self._publish_live(frame)
                 self._state = state
+
+    def _publish_live(self, frame: Frame) -> None:
+        age = (self._ros_time_ns() - frame.stamp_ns) / 1e9
+        # Bounded, because ROS time can stand still or jump.
+        self._publish(frame, min(max(age, defaults.FRAME_DURATION), _OLDEST_FRAME))
+
+    def _group(self) -> DeviceGroup:
+        """Without a model, a device that is absent has no known channel count, so it can be awaited only with one."""
+        names, model, channels = self.parameters.devices, self.parameters.model, self.parameters.channels
+        devices = load_devices(model) if model else ()
+        if not (names or (devices and all(device.device for device in devices))):
+            raise InputError(f"{model} remembers no devices, so {NO_SOURCE}")
+        if model and not devices:
+            raise InputError(f"{model} is the model of one card or array, so set device, and not devices")
+        if devices and channels:
+            raise InputError(f"{model} gives each device's channels, so leave out channels")
+        inputs = list_inputs()
+        if not devices:
+            devices = tuple(DeclaredDevice(channels or find_input(name, inputs).channel_count) for name in names)
+        devices = find_cards(renamed(devices, names, model) if names else devices, inputs, wait=True)
+        check_channel_count(sum(device.channel_count for device in devices))
+        rate = self.parameters.sample_rate or (load_settings(model).sample_rate if model else 0)
+        if rate:
+            check_sample_rate(rate)
+        counts = [device.channel_count for device in devices]
+        return DeviceGroup([device.device for device in devices], counts, rate, self._ros_time_ns)
+
+    def _capture_group(self, group: DeviceGroup) -> None:
+        aligner = group.aligner
+        whole = (
+            f"capturing {aligner.channel_count} channels at {aligner.sample_rate} Hz from {', '.join(aligner.names)}"
+        )
+        started = steady_time()
+        with group:
+            while not self._stopping.is_set():
+                for frame in group.read():
+                    self._publish_live(frame)
+                now = steady_time()
+                self._devices, self._overflows = aligner.report(now), sum(aligner.lost_frames)
+                if not (left_out := aligner.left_out(now)):
+                    self._state, started = (OK, whole), -math.inf
+                elif now > started + _START_TIME:
+                    self._state = (WARN if aligner.hears_any(now) else ERROR, left_out)
 
     def _play(self) -> None:
         parameters = self.parameters

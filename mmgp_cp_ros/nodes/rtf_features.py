@@ -1,21 +1,26 @@
 """The `rtf_features` node: audio in, the features of each window out, or why there are none."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from mmgp_cp_ros.arrays.devices import DeclaredDevice
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.timeline import Timeline
 from mmgp_cp_ros.features.window import WindowFeatures
-from mmgp_cp_ros.model.file import load_settings
+from mmgp_cp_ros.model.file import load_devices, load_settings
 from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.receiving.decoding import MUTED
 from mmgp_cp_ros.receiving.history import Unsent
 from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.recordings.joining.aligner import steady_time
 from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.audio_inlet import AudioInlet
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
-from mmgp_cp_ros.ros.channel_map import check_channel_map, in_model_order
+from mmgp_cp_ros.ros.channel_map import check_channel_map, device_map, in_model_order
+from mmgp_cp_ros.ros.joined_inlet import JoinedInlet
 from mmgp_cp_ros.ros.meters import Meters
 from mmgp_cp_ros.ros.mute import MuteListener
 from mmgp_cp_ros.ros.parameters import FeatureParameters
@@ -23,18 +28,21 @@ from mmgp_cp_ros.ros.parameters import FeatureParameters
 
 class RtfFeaturesNode(ReportingNode[FeatureParameters]):
     _settings: FeatureSettings
+    _devices: tuple[DeclaredDevice, ...]
 
     def __init__(self) -> None:
         super().__init__("rtf_features", FeatureParameters)
-        self._start(load_settings(self.parameters.model))
+        topics = self.parameters.audio_topics
+        self._joined = JoinedInlet(self, topics, self._on_joined, self._on_mute) if topics else None
+        self._use(load_settings(self.parameters.model), load_devices(self.parameters.model))
         # First, so that it is found no later than `rtf`.
         self._delays = self.create_publisher(Delays, self.delays_topic(), 100)
         self._publisher = self.create_publisher(RtfFeatures, "rtf", 10)
         self._meters = Meters(self)
-        self._audio = AudioInlet(self, self._on_audio)
+        self._audio = self._joined or AudioInlet(self, self._on_audio)
         self._topic = self._audio.topic
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
-        self._mute = MuteListener(self, self._on_mute)
+        self._mute = self._joined or MuteListener(self, self._on_mute)
         self._started = self._was_muted = False  # the latter: since the last window or fault
         self._frame_id = self._refusal = ""
         self._audio_due = self._window_due = self._refused_until = self._fault_sent = float("-inf")
@@ -42,9 +50,9 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
 
     def apply(self, parameters: FeatureParameters, reload_model: bool) -> None:
         if reload_model:
-            settings = load_settings(parameters.model)
-            if settings != self._settings:
-                self._start(settings)
+            settings, devices = load_settings(parameters.model), load_devices(parameters.model)
+            if (settings, devices) != (self._settings, self._devices):
+                self._use(settings, devices)
 
     def tick(self, now: float) -> Health:
         values: dict[str, object] = {"windows": self._windows, "stale frames": self._stale}
@@ -63,11 +71,23 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             self._publish_absence(problem)
         elif problem:
             self._publish_fault(problem, now)
+        if self._joined:
+            values.update(self._joined.aligner.report(steady_time()))
+            if not problem and (problem := self._joined.aligner.left_out(steady_time())):
+                level = WARN
         return Health(level, problem or "computing features", values)
+
+    def _use(self, settings: FeatureSettings, devices: tuple[DeclaredDevice, ...]) -> None:
+        check_channel_map(self.parameters.channel_map, settings, self.parameters.pairs)
+        if self._joined:
+            self._joined.check(devices)
+        self._start(settings)
+        self._devices, self._device_map = devices, device_map(devices, settings, self.parameters.pairs)
+        if self._joined:
+            self._joined.start(devices, settings.sample_rate)
 
     def _start(self, settings: FeatureSettings) -> None:
         pairs = self.parameters.pairs
-        check_channel_map(self.parameters.channel_map, settings, pairs)
         self._timeline = Timeline(settings, self.parameters.hop, pairs or None)
         self._settings, self._unsent = settings, Unsent()
         self._pairs = pairs or tuple(range(len(settings.pairs)))
@@ -80,10 +100,22 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             self._stale += 1
             return
         self._frame_id = message.header.frame_id
+        assert isinstance(self._audio, AudioInlet)
+        with self._refusing(now):
+            if (frame := self._audio.decode(message)) is not None:
+                self._push(frame, now)
+
+    def _on_joined(self, frame: Frame, is_late: bool) -> None:
+        now = time.monotonic()
+        self._stale += is_late
+        if not is_late:
+            with self._refusing(now):
+                self._push(frame, now)
+
+    @contextmanager
+    def _refusing(self, now: float) -> Iterator[None]:
         try:
-            frame = self._audio.decode(message)
-            if frame is not None:
-                self._push(in_model_order(frame, self.parameters.channel_map), now)
+            yield
         except InputError as error:
             self._refusal, self._refused_until = f"audio refused: {error}", now + timing.AUDIO_TIMEOUT
             self._publish_fault(self._refusal, now)
@@ -98,6 +130,8 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._window_due = self._refused_until = float("-inf")
 
     def _push(self, frame: Frame, now: float) -> None:
+        count, picked = self._device_map
+        frame = in_model_order(frame, self.parameters.channel_map or (picked if frame.channel_count == count else ()))
         windows = self._timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
         self._audio_due = now + len(frame.samples) / frame.sample_rate + timing.AUDIO_TIMEOUT
         for stamp_ns, features in windows:

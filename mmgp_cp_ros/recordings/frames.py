@@ -12,6 +12,7 @@ Samples = NDArray[np.float32]
 
 NS_PER_SECOND = 1_000_000_000
 _DATAGRAM_VALUES = 16000  # fit in one UDP datagram
+_MAX_LAG_NS = NS_PER_SECOND // 4  # between a stream's stamps and its count; more is a restart
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,23 @@ class Frame:
     @property
     def end_stamp_ns(self) -> int:
         return self.stamp_ns + samples_to_ns(len(self.samples), self.sample_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class ArrivedFrame(Frame):
+    arrival_ns: int  # when the device delivered it, on the clock of the stamp
+
+
+def keeps_count(earlier: Frame, frame: Frame) -> bool:
+    """Whether the samples between the two are known exactly.
+
+    Frames that were lost on their way leave a gap of whole frames. A device that overruns can only estimate its gap.
+    """
+    if (frame.sample_rate, frame.channel_count) != (earlier.sample_rate, earlier.channel_count):
+        return False
+    count, length = frame.first_sample - earlier.first_sample, max(len(earlier.samples), 1)
+    lag_ns = frame.stamp_ns - earlier.stamp_ns - samples_to_ns(count, frame.sample_rate)
+    return count > 0 and count % length == 0 and abs(lag_ns) < _MAX_LAG_NS
 
 
 def frame_length(sample_rate: int, channel_count: int) -> int:

@@ -20,21 +20,27 @@ _QUEUE = 200  # frames; AUDIO_MAX_DELAY bounds the latency, and this the memory
 
 
 class AudioInlet:
-    """`receiver` gets each message, and passes those that it wants to `decode`."""
+    """`receiver` gets each message, and passes those that it wants to `decode`. `since_receipt` is as for an Inlet."""
 
-    def __init__(self, node: ReportingNode[Any], receiver: Receiver) -> None:
+    def __init__(
+        self,
+        node: ReportingNode[Any],
+        receiver: Receiver,
+        topic: str = defaults.AUDIO_TOPIC,
+        since_receipt: bool = False,
+    ) -> None:
         self._node = node
-        self.topic = node.resolve_topic_name(defaults.AUDIO_TOPIC)
+        self.topic = node.resolve_topic_name(topic)
         self._pcm, self._info_rank = PcmInput(), 0
         receivers: dict[type, Receiver] = {AudioFrame: receiver}
         self._infos: list[Inlet] = []
         if AudioDataStamped is not None:
             receivers[AudioDataStamped] = receiver
             self._infos = [
-                Inlet(node, topic, {AudioInfo: partial(self._on_info, rank)}, depth=1, latched=True)
-                for rank, topic in enumerate(self._info_topics())
+                Inlet(node, info, {AudioInfo: partial(self._on_info, rank)}, depth=1, latched=True)
+                for rank, info in enumerate(self._info_topics())
             ]
-        self._audio = Inlet(node, defaults.AUDIO_TOPIC, receivers, _QUEUE)
+        self._audio = Inlet(node, topic, receivers, _QUEUE, since_receipt=since_receipt)
 
     @property
     def problem(self) -> str:

@@ -20,6 +20,7 @@ from mmgp_cp_ros.ros.rivals import Rivals
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LOG_PERIOD = 5.0  # s between log lines of one level
+_LIST_TYPES = {int: Parameter.Type.INTEGER_ARRAY, float: Parameter.Type.DOUBLE_ARRAY, str: Parameter.Type.STRING_ARRAY}
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,7 @@ class ReportingNode(Node, Generic[Chosen]):
                 descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
         self.declare_parameter(key, value, descriptor, ignore_override=True)
         if value == ():  # rclpy takes an empty list for bytes
-            list_type = Parameter.Type.DOUBLE_ARRAY if about.item is float else Parameter.Type.INTEGER_ARRAY
-            self.set_parameters([Parameter(key, list_type, [])])
+            self.set_parameters([Parameter(key, _LIST_TYPES[about.item], [])])
 
     def _on_set(self, changes: list[Any]) -> Any:
         values = {change.name: change.value for change in changes if hasattr(self.parameters, change.name)}

@@ -16,9 +16,13 @@ except ImportError:  # Humble
 Receiver = Callable[[Any, float], None]  # a message, and its transit time in seconds
 
 
-def subscribe(node: Node, kind: Any, topic: str, receiver: Receiver, qos: QoSProfile) -> Any:
+def subscribe(
+    node: Node, kind: Any, topic: str, receiver: Receiver, qos: QoSProfile, since_receipt: bool = False
+) -> Any:
+    start = "received_timestamp" if since_receipt else "source_timestamp"
+
     def with_transit(message: Any, info: Any) -> None:
-        receiver(message, (time.time_ns() - info["source_timestamp"]) / 1e9 if info["source_timestamp"] else 0.0)
+        receiver(message, (time.time_ns() - info[start]) / 1e9 if info[start] else 0.0)
 
     def without_transit(message: Any) -> None:
         receiver(message, 0.0)
@@ -37,12 +41,20 @@ class Inlet:
 
     A reliable subscription hears nothing from a best-effort publisher, and a best-effort one loses messages that a
     reliable publisher would resend. So this one is reliable unless a publisher is not, and likewise for `latched`.
+    With `since_receipt`, the transit time is only that for which the message has waited on this computer.
     """
 
     def __init__(
-        self, node: Node, topic: str, receivers: Mapping[type, Receiver], depth: int, latched: bool = False
+        self,
+        node: Node,
+        topic: str,
+        receivers: Mapping[type, Receiver],
+        depth: int,
+        latched: bool = False,
+        since_receipt: bool = False,
     ) -> None:
         self._node, self._topic, self._receivers, self._depth, self._latched = node, topic, receivers, depth, latched
+        self._since_receipt = since_receipt
         self._subscription: Any = None
         self._choice = (next(iter(receivers)), True, latched)
         self.unreadable_types: list[str] = []  # what is published on the topic, if none of it can be read
@@ -68,7 +80,9 @@ class Inlet:
                 reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
                 durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
             )
-            self._subscription = subscribe(self._node, kind, self._topic, self._receivers[kind], qos)
+            self._subscription = subscribe(
+                self._node, kind, self._topic, self._receivers[kind], qos, self._since_receipt
+            )
         elif self._choice != previous:
             # The next call subscribes again: until the executor lets go of this one, DDS refuses another type.
             self._node.destroy_subscription(self._subscription)

@@ -22,9 +22,9 @@ from mmgp_cp_ros.ros import timing
 _DEPTH = 10
 
 
-def _topic(node: Node) -> str:
+def _topic(node: Node, audio: str = defaults.AUDIO_TOPIC) -> str:
     """Follows a remapping of the audio."""
-    return f"{node.resolve_topic_name(defaults.AUDIO_TOPIC)}/muted"
+    return f"{node.resolve_topic_name(audio)}/muted"
 
 
 class MuteSwitch:
@@ -77,10 +77,10 @@ class MuteSwitch:
 class MuteListener:
     """Follows the switch of the node that publishes our audio, and calls `on_mute` with each word that it is muted."""
 
-    def __init__(self, node: Node, on_mute: Callable[[float], None]) -> None:
+    def __init__(self, node: Node, on_mute: Callable[[float], None], audio: str = defaults.AUDIO_TOPIC) -> None:
         self._on_mute = on_mute
         self._muted_until = float("-inf")
-        node.create_subscription(Bool, _topic(node), self._on_state, _DEPTH)
+        node.create_subscription(Bool, _topic(node, audio), self._on_state, _DEPTH)
 
     def is_muted(self, now: float) -> bool:
         return now < self._muted_until

@@ -4,6 +4,7 @@ import difflib
 import json
 import math
 import os
+import re
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -17,6 +18,10 @@ from mmgp_cp_ros.features.stream import check_hop
 from mmgp_cp_ros.tracking.ignored import ORDER, IgnoredBoxes
 
 MIN_RATE, MAX_RATE = 0.01, 100.0
+
+NO_SOURCE = "set either file or device, or devices for several; `mmgp-cp devices` lists the inputs"
+# In quotes, or up to a comma that is neither in brackets nor in an ALSA address such as hw:1,0.
+_NAME = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|((?:hw:[0-9]+,[0-9]+|\([^()]*\)|[^,])*))\s*(?:,|$)""")
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,12 @@ class CaptureParameters(Parameters):
         1, "The file starts once audio has this many subscribers. 0 starts it at once.", range=(0, 100)
     )
     device: str = _parameter("", "An audio input, by name or by index, as `mmgp-cp devices` lists them.")
+    devices: tuple[str, ...] = _parameter(
+        (),
+        "Several inputs, each on its own clock, in the model's order, such as [A, B, C]. "
+        "With no file, device or devices, those that the model remembers.",
+        item=str,
+    )
     channels: int = _parameter(
         0,
         "How many of the device's channels to open. 0 takes the model's count, or all without a model.",
@@ -59,14 +70,19 @@ class CaptureParameters(Parameters):
         f"The device's rate in Hz. 0 takes {defaults.SAMPLE_RATE} if it is offered, otherwise a higher one.",
         range=(0, limits.MAX_SAMPLE_RATE),
     )
-    model: str = _parameter("", "A model file, read only for its channel count and its array's card.", is_path=True)
+    model: str = _parameter(
+        "", "A model file, read only for its channels, its devices and its array's card.", is_path=True
+    )
     mute_file: str = _parameter(
         "", "A file that exists while the node is muted, so that it is still muted after a restart.", is_path=True
     )
 
     def __post_init__(self) -> None:
-        if bool(self.file) == bool(self.device):
-            raise InputError("set either file or device, and not both; `mmgp-cp devices` lists the inputs")
+        if len(given := [name for name in ("file", "device", "devices") if getattr(self, name)]) > 1:
+            raise InputError(f"set either {given[0]} or {given[1]}, and not both")
+        if not (given or self.model):
+            raise InputError(NO_SOURCE)
+        _check_names("devices", self.devices)
         _check_range(self, "rate", "times real time")
         _check_range(self, "subscribers", "(0 starts a file at once)")
         _check_range(self, "channels", "(0 takes the model's, or all)")
@@ -85,10 +101,17 @@ class FeatureParameters(Parameters):
         "For each channel of the calibration's recordings, paired or not, the audio's channel that carries it, from 0. "
         "With the parameter pairs, it may list just those pairs' channels, two for each. Empty keeps the order.",
     )
+    audio_topics: tuple[str, ...] = _parameter(
+        (),
+        "For a model of several devices on several computers: each device's audio topic, in the model's order. "
+        "Empty hears audio, which then holds them all.",
+        item=str,
+    )
 
     def __post_init__(self) -> None:
         _require_model(self.model)
         check_hop(self.hop)
+        _check_names("audio_topics", self.audio_topics)
         _check_channel_map(self.channel_map)
 
 
@@ -200,6 +223,8 @@ def value_of(kind: type[Parameters], name: str, value: Any) -> Any:
         return ()
     if isinstance(value, str) and about.item is float:  # `ros2 param set` makes text of [1, 2.5]
         return tuple(number_list(name, value, float))
+    if isinstance(value, str) and about.item is str:
+        return tuple(name_list(value))
     items = value if isinstance(value, (list, tuple, array)) else [value]
     return tuple(_as(about.item, f"each of {name}", item) for item in items)
 
@@ -212,6 +237,13 @@ def number_list(name: str, text: str, item: type) -> list[Any]:
     except ValueError:
         wanted = "indices such as 0,1" if item is int else "numbers such as 0,1.5"
         raise InputError(f"{name} must be {wanted}, not {text[:80]!r}") from None
+
+
+def name_list(text: str) -> list[str]:
+    """The names of `A, B` or `[A, "B"]`."""
+    inside = text.strip()
+    inside = inside[1:-1].strip() if inside.startswith("[") and inside.endswith("]") else inside
+    return ["".join(match.groups("")).strip() for match in _NAME.finditer(inside) if match.start() < len(inside)]
 
 
 def _converted(kind: type[Parameters], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -247,6 +279,11 @@ def _check_channel_map(channels: tuple[int, ...]) -> None:
         raise InputError(
             f"channel_map {list(channels)[:20]} must hold different channels from 0 to {limits.MAX_CHANNELS - 1}"
         )
+
+
+def _check_names(parameter: str, names: tuple[str, ...]) -> None:
+    if len(names) > limits.MAX_DEVICES or not all(name.strip() for name in names):
+        raise InputError(f"{parameter} must list at most {limits.MAX_DEVICES} names, and none that is empty")
 
 
 def _require_model(path: str) -> None:

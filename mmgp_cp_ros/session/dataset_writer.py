@@ -8,24 +8,39 @@ import fcntl
 import json
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from fnmatch import fnmatch
 from pathlib import Path
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.arrays.devices import DeclaredDevice
+from mmgp_cp_ros.arrays.devices_file import write_devices
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.recordings.dataset import FRAME_ID_NAME, TABLE_NAME, Dataset, Entry, dataset_of, read_table, save_table
+from mmgp_cp_ros.recordings.dataset import (
+    DEVICES_NAME,
+    FRAME_ID_NAME,
+    TABLE_NAME,
+    Dataset,
+    Entry,
+    dataset_of,
+    read_table,
+    save_table,
+)
 from mmgp_cp_ros.recordings.frames import Samples
 from mmgp_cp_ros.recordings.tables.table import Position, Table, empty_table, with_rows
+from mmgp_cp_ros.recordings.timing import Timing, read_timings, write_timings
 from mmgp_cp_ros.session.plan import Plan
 from mmgp_cp_ros.text.text_file import read_text
 
 JOURNAL_NAME = ".record.json"
 
 _TAKE_NAME = re.compile(r"(p|walk)([0-9]{1,9})\.wav", re.I)
-_LEFTOVER = re.compile(r"\.(.*\.wav|positions\.csv|frame_id\.txt|\.record\.json)\.[0-9a-f]{8}\.partial", re.I)
+_LEFTOVER = re.compile(
+    r"\.(.*\.wav|.*\.yaml|(positions|device_timing)\.csv|frame_id\.txt|\.record\.json)\.[0-9a-f]{8}\.partial", re.I
+)
 
 
 class DatasetWriter:
@@ -65,6 +80,11 @@ class DatasetWriter:
         with atomic_write(self.folder / FRAME_ID_NAME) as stream:
             stream.write(f"{frame_id}\n".encode())
 
+    def set_devices(self, devices: Sequence[DeclaredDevice]) -> None:
+        """Once there are takes, the file that declares their devices stays as it is."""
+        if not (os.path.lexists(self.folder / DEVICES_NAME) and self.dataset().entries):
+            write_devices(self.folder / DEVICES_NAME, devices)
+
     def check_position(self, position: Position) -> None:
         """Raise InputError if the table could not take `position`, before anyone speaks in vain."""
         table = self._table(position)
@@ -74,13 +94,22 @@ class DatasetWriter:
         with_rows(table, [("new.wav", position)])
         self._new_name(position)
 
-    def add(self, samples: Samples, rate: int, position: Position | None) -> str:
+    def add(self, samples: Samples, rate: int, position: Position | None, timing: Timing | None = None) -> str:
         """Save a take under a new name, and move the plan on if it is labelled."""
         name = self._new_name(position)
         self._write_journal((name, position))
-        write_wav(self.folder / name, samples, rate)
+        self.write(name, samples, rate, timing)
         self._finish(name, position)
         return name
+
+    def write(self, name: str, samples: Samples, rate: int, timing: Timing | None) -> None:
+        """Write or replace a take's audio. A crash can leave it with no timing, but never with another take's."""
+        timings = read_timings(self.folder)
+        if timings.pop(name, None):
+            write_timings(self.folder, timings)
+        write_wav(self.folder / name, samples, rate)
+        if timing:
+            write_timings(self.folder, {**timings, name: timing})
 
     def replaceable(self, name: str) -> Entry:
         """Find a take by its name, with or without .wav."""

@@ -9,7 +9,6 @@ from contextlib import closing, contextmanager
 from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.console import warn
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.tables.numbers import to_metres
 from mmgp_cp_ros.recordings.tables.table import Position
 from mmgp_cp_ros.session.dataset_writer import DatasetWriter
@@ -202,7 +201,7 @@ class Session:
                 labeller.confirm()
         if labeller:
             labeller.keep()
-        name = self._writer.add(track.samples, track.sample_rate, position)
+        name = self._writer.add(track.samples, track.sample_rate, position, track.timing)
         if labeller:
             labeller.saved(name)
         print(f"saved {name} at {_shown(position)}", flush=True)
@@ -220,7 +219,7 @@ class Session:
             track = self._take(f"Walk and talk, for {entry.name}", self._recorder.WALK_PIECE)
         else:
             track = self._speech(f"Speak at {_shown(entry.position)}, for {entry.name}")
-        write_wav(entry.path, track.samples, track.sample_rate)
+        self._writer.write(entry.name, track.samples, track.sample_rate, track.timing)
         print(f"replaced {entry.name}")
         self._ring()
 
@@ -236,7 +235,7 @@ class Session:
                 if isinstance(piece, InputError):
                     self._report(str(piece))
                 else:
-                    name = self._writer.add(piece.samples, piece.sample_rate, None)
+                    name = self._writer.add(piece.samples, piece.sample_rate, None, piece.timing)
                     print(f"saved {name}, {piece.seconds:.1f} s", flush=True)
 
     def _speech(self, instruction: str) -> Track:

@@ -9,6 +9,7 @@ import numpy as np
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.frames import NS_PER_SECOND, Frame, Samples, ns_to_samples, samples_to_ns
+from mmgp_cp_ros.recordings.timing import Timing
 
 # Waits up to a time in seconds for a frame, and returns it with the index of its stream.
 Read = Callable[[float], "tuple[int, Frame] | None"]
@@ -26,6 +27,8 @@ class Track:
 
     samples: Samples  # (n, channels); NaN where audio was lost
     sample_rate: int  # Hz
+    first_sample: int = 0  # of its stream
+    timing: Timing | None = None  # where it is of several devices
 
     @property
     def seconds(self) -> float:
@@ -67,7 +70,7 @@ class Take:
 
     def tracks(self) -> list[Track]:
         seconds = max(0.0, self.recorded)
-        return [Track(lane.samples[: round(seconds * lane.rate)], lane.rate) for lane in self._lanes]
+        return [Track(lane.samples[: round(seconds * lane.rate)], lane.rate, lane.first_index) for lane in self._lanes]
 
     def _meet(self, read: Read) -> list[Frame]:
         """Wait until every stream has been heard, and return the latest frame of each."""
@@ -96,14 +99,14 @@ class _Lane:
         self.rate = anchor.sample_rate
         self.samples = np.full((round(seconds * self.rate), anchor.channel_count), np.nan, dtype=np.float32)
         self._start_ns = start_ns
-        self._first_index = anchor.first_sample + ns_to_samples(start_ns - anchor.stamp_ns, self.rate)
-        self.reached = anchor.first_sample + len(anchor.samples) - self._first_index
+        self.first_index = anchor.first_sample + ns_to_samples(start_ns - anchor.stamp_ns, self.rate)
+        self.reached = anchor.first_sample + len(anchor.samples) - self.first_index
         self.advanced = time.monotonic()
 
     def add(self, frame: Frame) -> None:
         if (frame.sample_rate, frame.channel_count) != (self.rate, self.samples.shape[1]):
             raise InputError(f"{self.name} changed its rate or channel count during the take")
-        start = frame.first_sample - self._first_index
+        start = frame.first_sample - self.first_index
         end = start + len(frame.samples)
         if abs(self._start_ns + samples_to_ns(start, self.rate) - frame.stamp_ns) > _MAX_STAMP_ERROR * NS_PER_SECOND:
             raise InputError(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -12,8 +13,10 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.interrupts import interrupts_held
 from mmgp_cp_ros.recordings.devices.device import DeviceInput
 from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.recordings.timing import Timing
 from mmgp_cp_ros.session.checks import check_take, level_report
 from mmgp_cp_ros.session.cue import Cue
+from mmgp_cp_ros.session.joined_source import JoinedSource
 from mmgp_cp_ros.session.meter import Meter
 from mmgp_cp_ros.session.take import Read, Take, Track
 
@@ -104,6 +107,8 @@ class Recorder:
         print(level_report(track, settings))
         check_take(take.tracks(), track, settings)
         self._channels = channels
+        if isinstance(self._source, JoinedSource):
+            return replace(track, timing=Timing(self._source.run, take.tracks()[0].first_sample / track.sample_rate))
         return track
 
 

@@ -77,3 +77,15 @@ def test_the_home_folder_is_expanded_in_paths_only(monkeypatch):
     capture = from_values(CaptureParameters, {"file": "~/a", "model": "~/m", "mute_file": "~/x", "topic": "~/audio"})
     assert (capture.file, capture.model, capture.mute_file) == ("/home/ada/a", "/home/ada/m", "/home/ada/x")
     assert capture.topic == "~/audio"
+
+
+@pytest.mark.parametrize(
+    ("given", "names"),
+    [
+        ([3, 4], ("3", "4")),
+        ("[hw:1,0, plughw:2,0,usb-0000:00:14.0-2.3]", ("hw:1,0", "plughw:2,0", "usb-0000:00:14.0-2.3")),
+        ("""A: USB Audio (hw:1,0), "B, Inc" , 'C'""", ("A: USB Audio (hw:1,0)", "B, Inc", "C")),
+    ],
+)
+def test_devices_are_listed_as_people_write_them(given, names):
+    assert from_values(CaptureParameters, {"devices": given}).devices == names

@@ -9,7 +9,7 @@ import fcntl
 import os
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,17 @@ FORMATS = {
     "int32": ("<i4", 2**31, "{{ type linear; slave {{ pcm {slave} format S32_LE }} }}"),
     "int16": ("<i2", 2**15, "{{ type upmix; slave.pcm {slave} channels 6 }}"),  # six channels; libasound2-plugins
 }
+
+
+@contextmanager
+def several(folder, **devices):
+    """For each name, its samples and the options of an AlsaDevice. Yields the devices, and an environment with all."""
+    with ExitStack() as stack:
+        cards = [
+            stack.enter_context(AlsaDevice(Path(folder, name), samples, name=name, **options))
+            for name, (samples, options) in devices.items()
+        ]
+        yield cards, {"ALSA_CONFIG_PATH": ":".join(card.env["ALSA_CONFIG_PATH"] for card in cards)}
 
 
 class AlsaDevice:

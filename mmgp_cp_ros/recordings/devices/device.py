@@ -31,7 +31,7 @@ from mmgp_cp_ros.recordings.devices.sound_server import (
     why_unwatched,
 )
 from mmgp_cp_ros.recordings.devices.stderr import muted_stderr
-from mmgp_cp_ros.recordings.frames import Frame, check_channel_count, check_sample_rate, frame_length
+from mmgp_cp_ros.recordings.frames import ArrivedFrame, check_channel_count, check_sample_rate, frame_length
 
 __all__ = ["DeviceInput", "InputDevice", "find_input", "list_inputs"]
 
@@ -40,6 +40,7 @@ _START_TIMEOUT = 3.0  # s for the first block
 _STALL_TIMEOUT = 1.0  # s for each later one
 _CLOSE_TIMEOUT = 0.5  # s
 _POLL = 0.1  # s
+_DITHER = 0.005 / 16  # s
 
 
 class DeviceInput:
@@ -47,6 +48,9 @@ class DeviceInput:
 
     Audio that the device drops, or that is not read within `backlog` seconds, counts in `overflows` and shows as a
     gap in `first_sample`. Indices and addresses shift when devices come and go, so get a lost one from `reopened`.
+
+    USB delivers once a millisecond. `dithered` blocks are no whole number of those, so that some of each second's end
+    just before a delivery, and their arrivals show the device's clock to a sample.
     """
 
     _stream: Any
@@ -59,6 +63,7 @@ class DeviceInput:
         sample_rate: int | None = None,
         clock: Callable[[], int] = time.time_ns,
         backlog: float = defaults.CAPTURE_BACKLOG,
+        dithered: bool = False,
     ) -> None:
         inputs = list_inputs()
         self._asked, self._device = device, find_input(device, inputs)
@@ -73,7 +78,7 @@ class DeviceInput:
             raise InputError(
                 f"{self.channel_count} channels wanted, but {self.name!r} has {self._device.channel_count} available"
             )
-        self._ended = threading.Event()
+        self._ended, self._dither = threading.Event(), _DITHER if dithered else 0.0
         self.sample_rate = self._choose_rate(sample_rate)
         self._clock = clock
         self._kept = max(1, round(backlog * self.sample_rate / frame_length(self.sample_rate, self.channel_count)))
@@ -119,7 +124,7 @@ class DeviceInput:
             closer.start()
             closer.join(_CLOSE_TIMEOUT)
 
-    def read(self, timeout: float) -> Frame | None:
+    def read(self, timeout: float) -> ArrivedFrame | None:
         """Return the oldest frame, or None after `timeout` seconds. Raise InputError if the device has stopped."""
         deadline = time.monotonic() + timeout
         while True:
@@ -145,7 +150,7 @@ class DeviceInput:
     def _reset(self) -> None:
         self.overflows = 0
         self._overruns = OverrunFinder(self.sample_rate)
-        self._frames: queue.Queue[Frame] = queue.Queue(self._kept)
+        self._frames: queue.Queue[ArrivedFrame] = queue.Queue(self._kept)
         self._ended, self._arrived = threading.Event(), threading.Event()
         self._stream = None
         self._watch = None
@@ -191,7 +196,7 @@ class DeviceInput:
             channels=self.channel_count,
             samplerate=rate,
             dtype="float32",  # PortAudio converts from whichever format the hardware has
-            blocksize=frame_length(rate, self.channel_count),
+            blocksize=frame_length(rate, self.channel_count) + round(self._dither * rate),
             latency="high",
             callback=self._receive,
             finished_callback=self._ended.set,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 from mmgp_cp_ros.recordings.devices.sample_clock import SampleClock
-from mmgp_cp_ros.recordings.frames import Frame, Samples, ns_to_samples
+from mmgp_cp_ros.recordings.frames import ArrivedFrame, Samples, ns_to_samples
 
 _SMALLEST_HOLE_NS = 40_000_000  # an overrun loses the device's whole buffer, which is longer
 _HOLD_NS = 300_000_000  # for a late stream to catch up
@@ -32,7 +32,7 @@ class OverrunFinder:
         self._clock = SampleClock(sample_rate)
         self._held: deque[_Block] = deque()
 
-    def push(self, samples: Samples, arrival_ns: int, flagged: bool = False) -> list[Frame]:
+    def push(self, samples: Samples, arrival_ns: int, flagged: bool = False) -> list[ArrivedFrame]:
         """The frames that are certain now. `flagged` is the device's own report of a loss before `samples`."""
         if flagged:
             self.count += 1
@@ -59,8 +59,9 @@ class OverrunFinder:
     def _waited_ns(self) -> int:
         return sum(min(later.arrival_ns - block.arrival_ns, _PAUSE_NS) for block, later in pairwise(self._held))
 
-    def _frame(self, block: _Block, after_loss: bool = False) -> Frame:
-        return Frame(block.samples, self._rate, *self._clock.place(len(block.samples), block.arrival_ns, after_loss))
+    def _frame(self, block: _Block, after_loss: bool = False) -> ArrivedFrame:
+        place = self._clock.place(len(block.samples), block.arrival_ns, after_loss)
+        return ArrivedFrame(block.samples, self._rate, *place, block.arrival_ns)
 
 
 def _burst_length(late_ns: list[int]) -> int:

@@ -1,0 +1,1 @@
+"""Streams on separate clocks to one stream."""
