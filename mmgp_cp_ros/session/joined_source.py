@@ -117,7 +117,8 @@ class JoinedSource:
                 raise InputError(state[2])
             time.sleep(_POLL)
         self.run = state[0]
-        self._frames = frames = queue.Queue(_BACKLOG)
+        frames: queue.Queue[Frame] = queue.Queue(_BACKLOG)
+        self._frames = frames
 
         def read(timeout: float) -> tuple[int, Frame] | None:
             run, culprit, left_out = self._state
