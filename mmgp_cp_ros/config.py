@@ -8,6 +8,7 @@ from mmgp_cp_ros.arrays.devices import DeclaredDevice, check_devices, microphone
 from mmgp_cp_ros.arrays.devices_file import read_devices
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings, Pair, adjacent_pairs
+from mmgp_cp_ros.recordings.dataset import DEVICES_NAME, Dataset
 from mmgp_cp_ros.text.yaml_file import read_yaml
 
 
@@ -85,3 +86,9 @@ def resolve_config(config: Config | str | Path | None, method: str | None, windo
     """`config`, read if it is a path, with `method` and `window` over it where they are given."""
     base = read_config(config) if isinstance(config, (str, Path)) else config or Config()
     return replace(base, method=method or base.method, window=base.window if window is None else window)
+
+
+def with_devices_of(dataset: Dataset, config: Config) -> Config:
+    """With the devices that the dataset remembers, unless `config` declares its own."""
+    path = dataset.folder / DEVICES_NAME
+    return config if config.devices or not path.exists() else replace(config, devices=read_config(path).devices)

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from mmgp_cp_ros import defaults, limits
-from mmgp_cp_ros.config import Config
+from mmgp_cp_ros.config import Config, with_devices_of
+from mmgp_cp_ros.devices.survey import TimedTake
 from mmgp_cp_ros.diagnosis.cause import listed
 from mmgp_cp_ros.diagnosis.channels import without_failures
 from mmgp_cp_ros.diagnosis.heights import odd_heights
@@ -34,6 +35,7 @@ from mmgp_cp_ros.survey.region import typical_labels
 from mmgp_cp_ros.windows import read_windows
 
 TAKE_SLICES = 60  # of one recording that the survey hears: 15 s
+TIMED_SLICES = 13  # the same for several devices, which keep each slice: those of the longest call
 VOICED_SHARE = 0.25  # of the slices with sound, below which a take holds a test noise
 BEYOND_LABELS = 3.0  # m by which two microphones may be further apart than any two labels
 
@@ -48,6 +50,7 @@ class _Harvest:
     speech: Correlations | None = None  # all of a labelled recording's
     call: tuple[Slice, ...] = ()  # the part of that which is scored
     is_voice: bool = False
+    timed: tuple[Slice, ...] = ()  # in place of those two for several devices, in seconds from the recording's start
 
 
 def calibrate(
@@ -60,6 +63,7 @@ def calibrate(
     """
     with like_warnings_once():
         dataset, odd = _without_odd_heights(dataset)
+        config = with_devices_of(dataset, config)
         calibration, warnings = _calibrate(dataset, config, progress, map_over)
     return calibration, [*odd, *warnings]
 
@@ -80,6 +84,7 @@ def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: M
 
     chosen: list[tuple[Entry, WindowFeatures]] = []
     delays: dict[int, tuple[tuple[Slice, ...], Correlations]] = {}  # of the call and of the take, by line
+    timed: dict[int, tuple[Slice, ...]] = {}
     voices = 0
     unlabelled: list[WindowFeatures] = []
     warnings = []
@@ -95,6 +100,8 @@ def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: M
             chosen.append((entry, harvest.windows[0]))
             if harvest.speech is not None:
                 delays[entry.line] = harvest.call, harvest.speech
+            if harvest.timed:
+                timed[entry.line] = harvest.timed
             voices += harvest.is_voice
 
     if mended := without_failures(settings, failures, [entry.recording for entry in dataset.entries]):
@@ -118,7 +125,7 @@ def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: M
     references = stack(windows + _thinned(unlabelled, limits.MAX_UNLABELLED))
     names = tuple(chosen[index][0].name for index in firsts)
     row_of = {chosen[index][0].line: row for row, index in enumerate(firsts)}
-    if silent := [entry.name for entry, _ in chosen if entry.line in surveyed and entry.line not in delays]:
+    if silent := [entry.name for entry, _ in chosen if entry.line in surveyed and entry.line not in delays | timed]:
         warnings.append(f"the survey leaves out {listed(silent)}, where nothing rises above the steady background")
     # Labels a few millimetres apart can be one place in the lot's order, and two in the table's.
     lines = [entry.line for entry in by_lot if entry.line in delays and entry.line in row_of][:most]
@@ -129,10 +136,21 @@ def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: M
         talk=tuple(pooled(window.slices) for window in _thinned(unlabelled, limits.MAX_SURVEYED_TALK) if lines),
     )
     sound = "voice" if 2 * voices >= len(chosen) else "other"
+    rig = config.devices or (), _timed_takes([one for one in by_lot if one.line in timed], timed, row_of)[:most]
     calibration = Calibration(
-        settings, references, positions, names, height, soundings if lines else None, dataset.frame_id, sound
+        settings, references, positions, names, height, soundings if lines else None, dataset.frame_id, sound, *rig
     )
     return calibration, warnings
+
+
+def _timed_takes(entries: list[Entry], timed: dict[int, tuple[Slice, ...]], row_of: dict[int, int]) -> tuple[TimedTake, ...]:
+    """Their pauses stay as they are, since the clocks drift through them."""
+    runs, takes = list(dict.fromkeys(entry.timing.run for entry in entries if entry.timing)), []
+    for entry in (entry for entry in entries if entry.line in row_of):
+        run, start = (runs.index(entry.timing.run), entry.timing.start) if entry.timing else (-1, 0.0)
+        slices = tuple(one.shifted(start) for one in timed[entry.line])
+        takes.append(TimedTake(row_of[entry.line], slices, len(_call(entry, list(slices))), run))
+    return tuple(takes)
 
 
 def _without_odd_heights(dataset: Dataset) -> tuple[Dataset, list[str]]:
@@ -209,6 +227,8 @@ def _harvest(entry: Entry, settings: FeatureSettings, surveyed: set[int]) -> _Ha
         speech = voiced if is_voice else [replace(one, voiced=True) for one in sounding]
         if not (settings.links and speech):
             return _Harvest([_compact(drawn)], is_voice=is_voice)
+        if settings.devices:
+            return _Harvest([_compact(drawn)], is_voice=is_voice, timed=tuple(speech[:TIMED_SLICES]))
         return _Harvest([_compact(drawn)], speech=pooled(sounding), call=_call(entry, speech), is_voice=is_voice)
     if windows:
         return _Harvest(windows)

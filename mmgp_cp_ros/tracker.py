@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmgp_cp_ros import defaults
+from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.model.device_watch import DeviceWatch
 from mmgp_cp_ros.conformal.decision import NOBODY
 from mmgp_cp_ros.conformal.drift import DriftMonitor
 from mmgp_cp_ros.conformal.estimate import Requirements
@@ -70,7 +71,10 @@ class Tracker(BaseTracker):
             raise InputError("a Tracker takes a room's model; ArrayTracker takes that of one array")
         super().__init__(requirements, ignore, voices_only)
         self.model, self.drift = model, DriftMonitor()
-        self._talkers, self._watch = TalkerTracker(), RigWatch(model.locator, model.settings)
+        self._talkers = TalkerTracker()
+        self._watch: RigWatch | DeviceWatch = RigWatch(model.locator, model.settings)
+        if model.devices is not None:
+            self._watch = DeviceWatch(model.devices, model.calibration.devices)
         self.roster = self._talkers.tracks
         self.evidence: Evidence | None = None  # behind the latest estimate
         self._feed = Feed(model.settings, self._talkers.settings.longest)
@@ -100,9 +104,12 @@ class Tracker(BaseTracker):
         """`time` is that of the window's end, in seconds on any clock; by default its own `end`."""
         self.catch_up()
         now = features.end if time is None else time
+        follows = self._feed.follows(features, now)
+        if isinstance(self._watch, DeviceWatch):
+            self._watch.advance(now, is_broken=not follows)
         inputs = self.model.hear(features, self._watch.health)
         cut_off: tuple[Utterance, ...] = ()
-        if not self._feed.follows(features, now):
+        if not follows:
             cut_off = self.finish(inputs.fault or (INTERRUPTED if now > self._feed.now else ""))
         self._inputs, self._fault = inputs if inputs.locator else self._inputs, inputs.fault
         hop = self._feed.add(features, now, inputs.screening)
@@ -118,6 +125,15 @@ class Tracker(BaseTracker):
         self.drift.update(update.estimate)
         self._watch.add(beliefs.utterances)
         return replace(update, utterances=cut_off + update.utterances)
+
+    def expect(self, place: Sequence[float]) -> None:
+        """The next utterance comes from this place: x and y, and z if that is known. It settles the devices' clocks."""
+        if not isinstance(self._watch, DeviceWatch):
+            raise InputError("a known place settles the clocks of several devices, and this model has no survey of such")
+        known = np.array(place, float)
+        if known.shape not in ((2,), (3,)) or not (np.abs(known) <= limits.MAX_COORDINATE).all():
+            raise InputError("a known place is x and y, or x, y and z, in metres")
+        self._watch.expect(known)
 
     def catch_up(self) -> None:
         self._watch.work()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status, shortage, without_position
 from mmgp_cp_ros.conformal.intervals import CHANGED_RIG, Bounds, bounds
 from mmgp_cp_ros.conformal.jackknife import Jackknife
+from mmgp_cp_ros.conformal.posterior import PosteriorIntervals
 from mmgp_cp_ros.locate.evidence import Oddity
 from mmgp_cp_ros.locate.inputs import Inputs
 from mmgp_cp_ros.locate.manifold import ManifoldEvidence
@@ -27,7 +28,7 @@ class Judge:
     inputs: Inputs
     requirements: Requirements
     axes: tuple[str, ...]
-    jackknife: Jackknife | None
+    jackknife: Jackknife | PosteriorIntervals | None
     is_mended: bool  # `refit` has placed microphones that no label has tested
     silence: str = NOBODY  # the reason for having no belief
 

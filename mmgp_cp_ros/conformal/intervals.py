@@ -1,12 +1,14 @@
 """A belief's interval: the calibrated one, and then whatever the calibration did not see, by a model of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from mmgp_cp_ros.conformal.full import Interval, full_conformal
 from mmgp_cp_ros.conformal.jackknife import LEAST_WIDTH, Jackknife, left_out
+from mmgp_cp_ros.conformal.posterior import PosteriorIntervals
+from mmgp_cp_ros.locate.devices import DeviceEvidence
 from mmgp_cp_ros.locate.geometry import GeometricEvidence
 from mmgp_cp_ros.locate.manifold import ManifoldEvidence
 from mmgp_cp_ros.numeric import Floats
@@ -24,7 +26,7 @@ class Bounds:
     calibrated: bool  # it holds the interval that the takes calibrated, for sound like theirs
 
 
-def bounds(belief: Belief, jackknife: Jackknife | None, miss_rate: float, changed: float = 0.0) -> Bounds:
+def bounds(belief: Belief, jackknife: Jackknife | PosteriorIntervals | None, miss_rate: float, changed: float = 0.0) -> Bounds:
     """`changed` is the standard deviation, in metres, of what a change in the rig may add to the error."""
     evidence = belief.evidence
     if isinstance(evidence, ManifoldEvidence):
@@ -33,8 +35,13 @@ def bounds(belief: Belief, jackknife: Jackknife | None, miss_rate: float, change
         if factor > 1:
             lower, upper = (position + factor * (end - position) for end in (lower, upper))
         result = Bounds(position, lower, upper, calibrated=factor <= 1)
+    elif isinstance(evidence, DeviceEvidence):
+        assert isinstance(jackknife, PosteriorIntervals)
+        (lower, upper), margin, is_like_takes = jackknife.interval(evidence, miss_rate)
+        result = _with_walking(Bounds(evidence.place[: len(lower)], lower, upper, True), belief, margin, miss_rate)
+        result = replace(result, calibrated=result.calibrated and is_like_takes)
     else:
-        assert isinstance(evidence, GeometricEvidence) and jackknife is not None
+        assert isinstance(evidence, GeometricEvidence) and isinstance(jackknife, Jackknife)
         lower, upper = jackknife.interval(evidence, miss_rate)
         result = Bounds(evidence.place[: len(lower)], lower, upper, calibrated=True)
         result = _with_walking(result, belief, jackknife.margin(evidence.links, miss_rate), miss_rate)

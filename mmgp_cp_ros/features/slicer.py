@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from mmgp_cp_ros.features.alignment import Alignment
 from mmgp_cp_ros.features.background import ACTIVE, Background, level_over
 from mmgp_cp_ros.features.covariances import OnsetCovariances, packed
 from mmgp_cp_ros.features.onsets import running_maximum
@@ -64,6 +65,8 @@ class Slicer:
         self._array = OnsetCovariances(len(present)) if settings.method == ARRAY else None
 
         shape = len(present), self._bins.stop - self._bins.start
+        devices = [np.flatnonzero(np.isin(present, device)).tolist() for device in settings.devices]
+        self._alignment = Alignment(devices, *shape) if devices and self._links else None
         self._frames = np.zeros((STEPS_IN_FRAME - 1, *shape), np.complex64)  # those that begin before the stream
         self._recent = np.full((MEMORY, *shape), np.inf, np.float32)
         self._background, self._floor = Background(), np.ones(shape[1], np.float32)
@@ -122,6 +125,8 @@ class Slicer:
         if levels.max() <= ACTIVE:
             self._voice.rest()
             self._floor = np.ones_like(self._floor)
+            if self._alignment is not None:
+                self._alignment.rest(FRAMES_IN_SLICE)
         else:
             inverse = 1 / (background + np.float32(1e-30))
             by_channel = np.einsum("fcb,cb->c", coarse, inverse)
@@ -132,7 +137,8 @@ class Slicer:
                 exact = packed(covariances)
             elif self._links:
                 rises = self._rises(powers, background, snr)
-                exact = self._correlate(spectra * np.sqrt(rises / (powers + np.float32(1e-30))))
+                onsets = spectra * np.sqrt(rises / (powers + np.float32(1e-30)))
+                exact = self._correlate(onsets) if self._alignment is None else self._across(onsets, rises)
                 strengths = np.square(rises.sum(axis=(1, 2)), dtype=float) + 1e-9
                 share = float((np.arange(FRAMES_IN_SLICE) - 1) @ strengths / strengths.sum()) / FRAMES_IN_SLICE
         self._recent = powers[-MEMORY:]
@@ -155,6 +161,13 @@ class Slicer:
         floor, self._floor = np.minimum(coarse.min(axis=0), self._floor).clip(min=1), coarse[-FLOOR_LEVELS:].min(axis=0)
         rises *= np.square((around / (PRESENCE * floor) - 1).clip(0, 1))[:, None]
         return np.asarray(rises)
+
+    def _across(self, onsets: NDArray[np.complex64], rises: Singles) -> Singles:
+        """The correlations of several devices. Lag k is in the column (lag_count / 2 + k) mod lag_count."""
+        assert self._alignment is not None
+        onsets, held = self._alignment.aligned(onsets, rises)
+        turns = (held[self._first] - held[self._second]) * self._step
+        return np.array([np.roll(row[:-1], turn) for row, turn in zip(self._correlate(onsets), turns, strict=True)])
 
     def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:
         """(links, lags) from (frames, channels, bins)."""

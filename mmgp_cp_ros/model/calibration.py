@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros import limits
-from mmgp_cp_ros.arrays.devices import DeclaredDevice
+from mmgp_cp_ros.arrays.devices import DeclaredDevice, microphone_channels
+from mmgp_cp_ros.devices.survey import TimedTake
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import SPECTRA, Spectra, spectra_bins
@@ -31,6 +32,7 @@ class Calibration:
     frame_id: str = ""  # the frame of the positions, where the dataset names it
     sound: str = ""  # of the takes: "voice", or "other" for a test noise. Older model files do not say.
     devices: tuple[DeclaredDevice, ...] = ()  # where the rig is several, each on its own clock
+    takes: tuple[TimedTake, ...] = ()  # in place of the soundings, for those
 
     def __post_init__(self) -> None:
         count, total = len(self.positions), len(self.references.rtf)
@@ -55,6 +57,11 @@ class Calibration:
             raise InputError(f"the calibration's sound must be voice or other, not {self.sound[:40]!r}")
         if self.soundings is not None:
             self.soundings.check(self.settings, count)
+        if microphone_channels(self.devices) != self.settings.devices or (self.takes and not self.devices):
+            raise InputError("the calibration's devices do not go with its settings")
+        rows = {take.row for take in self.takes}
+        if len(rows) < len(self.takes) or not rows <= set(range(count)):
+            raise InputError("the devices' takes do not go with the calibration's positions")
 
     @property
     def unlabelled_count(self) -> int:
@@ -71,6 +78,7 @@ class Calibration:
             positions=self.positions[kept],
             names=names,
             soundings=self.soundings and self.soundings.keeping(kept),
+            takes=tuple(replace(one, row=kept.tolist().index(one.row)) for one in self.takes if one.row in kept),
         )
 
 

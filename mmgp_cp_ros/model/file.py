@@ -5,7 +5,8 @@
     4 bytes   length of the header, little-endian
     header    JSON: settings, hyperparameters, positions, names, height, unlabelled
               since version 2 also frame_id, and for the method `survey`: soundings, survey
-              since version 3 also sound, and the slices of the soundings' calls
+              since version 3 also sound, and the slices of the soundings' calls; or, for several devices: devices,
+              takes and stations, as devices_format.py writes them
     arrays    rtf, coherence, power, change, onset: (references, pairs, bins), little-endian, 32 bits a real number
               for `survey`: the soundings' delays, as survey_format.py writes them
     32 bytes  SHA-256 of all that comes before
@@ -29,6 +30,7 @@ from mmgp_cp_ros import limits
 from mmgp_cp_ros.arrays.array import MicrophoneArray
 from mmgp_cp_ros.arrays.devices import DeclaredDevice
 from mmgp_cp_ros.atomic import atomic_write
+from mmgp_cp_ros.devices.survey import DeviceSurvey
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, spectra_bins
@@ -64,14 +66,13 @@ def save_model(model: Model | ArrayModel, path: str | Path) -> None:
             "unlabelled": calibration.unlabelled_count,
             "frame_id": calibration.frame_id,
             "sound": calibration.sound,
-            "devices": list(map(asdict, calibration.devices)),
+            **devices_format.header(calibration, model.devices and model.devices.survey),
             **survey_format.header(calibration.soundings, model.survey),
         }
     ).encode()
     arrays = [getattr(calibration.references, name).astype(dtype).tobytes() for name, dtype in _DTYPES.items()]
-    content = b"".join(
-        [_PREFIX.pack(MAGIC, VERSION, len(header)), header, *arrays, *survey_format.arrays(calibration.soundings)]
-    )
+    arrays += survey_format.arrays(calibration.soundings) + devices_format.arrays(calibration.takes)
+    content = b"".join([_PREFIX.pack(MAGIC, VERSION, len(header)), header, *arrays])
     if len(content) + _DIGEST_SIZE > limits.MAX_MODEL_BYTES or len(header) > _MAX_HEADER:
         raise InputError(f"the model would pass the limit of {limits.MAX_MODEL_BYTES >> 20} MiB; narrow the band")
     _write(content, path)
@@ -181,7 +182,7 @@ def _parse_array(content: memoryview) -> ArrayModel | None:
     return array_format.read(header)
 
 
-def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | None]:
+def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | DeviceSurvey | None]:
     header, offset = _header(content)
     settings = FeatureSettings(**header["settings"])
     positions = np.array(header["positions"], float)
@@ -193,13 +194,15 @@ def _parse(content: memoryview) -> tuple[Calibration, Hyperparameters, Survey | 
         values = np.frombuffer(content, _DTYPES[name], shape[0] * shape[1] * bins, offset)
         arrays[name] = values.reshape(*shape, bins).astype(values.dtype.newbyteorder("="))
         offset += values.nbytes
-    soundings = survey_format.read_soundings(header, content[offset:], settings)
+    takes = devices_format.read_takes(header, content[offset:], settings) if settings.devices else ()
+    soundings = None if settings.devices else survey_format.read_soundings(header, content[offset:], settings)
     names = tuple(map(str, header["names"]))
     frame_id = str(header.get("frame_id", ""))
     # Version 2 surveyed only voices.
     sound = header.get("sound", "voice" if soundings else "other" if settings.links else "")
     height, devices = float(header["height"]), devices_format.read_declared(header)
     calibration = Calibration(
-        settings, Spectra(**arrays), positions, names, height, soundings, frame_id, str(sound), devices
+        settings, Spectra(**arrays), positions, names, height, soundings, frame_id, str(sound), devices, takes
     )
-    return calibration, Hyperparameters(**header["hyperparameters"]), survey_format.read_survey(header, calibration)
+    survey = (devices_format if devices else survey_format).read_survey(header, calibration)
+    return calibration, Hyperparameters(**header["hyperparameters"]), survey

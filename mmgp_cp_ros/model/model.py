@@ -2,9 +2,15 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
+from mmgp_cp_ros.arrays.devices import name_device
+from mmgp_cp_ros.devices.stations import stations_of
+from mmgp_cp_ros.devices.survey import DeviceSurvey, survey_devices
+from mmgp_cp_ros.model.device_room import MIN_STATIONS, DeviceRoom
+from mmgp_cp_ros.model.device_watch import DeviceHealth
 from mmgp_cp_ros.conformal.decision import Judge
 from mmgp_cp_ros.conformal.estimate import Estimate, Requirements
 from mmgp_cp_ros.conformal.finding import Finding
@@ -24,7 +30,7 @@ from mmgp_cp_ros.model.surveyed import SurveyedRoom
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.pipeline import follow
 from mmgp_cp_ros.survey.rig import Health
-from mmgp_cp_ros.survey.survey import Survey, survey
+from mmgp_cp_ros.survey.survey import Survey, survey, why_not
 from mmgp_cp_ros.tracking.belief import Belief
 from mmgp_cp_ros.tracking.feed import Hop
 from mmgp_cp_ros.tracking.talkers import TalkerTracker
@@ -45,7 +51,10 @@ class Model:
     """Without `hyperparameters` or `surveyed`, they are worked out from the calibration."""
 
     def __init__(
-        self, calibration: Calibration, hyperparameters: Hyperparameters | None = None, surveyed: Survey | None = None
+        self,
+        calibration: Calibration,
+        hyperparameters: Hyperparameters | None = None,
+        surveyed: Survey | DeviceSurvey | None = None,
     ) -> None:
         self.calibration = calibration
         self.settings: FeatureSettings = calibration.settings
@@ -60,26 +69,36 @@ class Model:
         self._subset = lru_cache(KEPT_SUBSETS)(self._regressor_for)
         self.regressor = self._regressor_for(self._all_pairs)
 
-        self.survey = surveyed
+        self.survey = surveyed if isinstance(surveyed, Survey) else None
+        self.devices = _device_room(calibration, surveyed if isinstance(surveyed, DeviceSurvey) else None)
         self.locator: SurveyedRoom | None = None  # where the geometry serves the whole rig
         self._prefers_geometry = lru_cache(4 * KEPT_SUBSETS)(self._compare)
         if (soundings := calibration.soundings) is not None:
             labels = self.positions[list(soundings.rows)]
-            self.survey = surveyed or survey(soundings.takes, labels, self.height, soundings.talk, self.settings)
+            self.survey = self.survey or survey(soundings.takes, labels, self.height, soundings.talk, self.settings)
             if self.survey is not None and self.survey.groups:
                 self.locator = SurveyedRoom(self.survey, soundings, self.positions, self.settings)
                 if not (self._is_mended or self._prefers_geometry(self.locator.links, self._all_pairs)):
                     self.locator = None
 
     @property
+    def labels(self) -> Floats:
+        """The positions whose takes set the intervals."""
+        room = self.locator or self.devices
+        return self.positions if room is None else room.labels
+
+    @property
     def region(self) -> Floats:
         """(axes, 2): the least and greatest calibrated coordinate, in metres."""
-        positions = self.positions if self.locator is None else self.locator.labels
-        return np.stack([positions.min(axis=0), positions.max(axis=0)], axis=1)
+        return np.stack([self.labels.min(axis=0), self.labels.max(axis=0)], axis=1)
 
     @property
     def microphones(self) -> dict[int, Floats]:
         """The (3,) place of each surveyed channel, in metres; none where the geometry does not serve."""
+        if self.devices is not None:
+            placement = self.devices.survey.placement
+            places = (zip(one.channels, placement.microphones(row), strict=True) for row, one in enumerate(placement.stations))
+            return dict(chain.from_iterable(places))
         survey = self.locator and self.locator.survey
         return {one: survey.current.microphones[one] for group in survey.groups for one in group} if survey else {}
 
@@ -91,8 +110,8 @@ class Model:
         """Choose the microphones and the locator for a window."""
         check_features(features, self.settings)
         screening, why = screen(features, self.settings), ""
-        if self.locator is not None and not screening.blind:
-            if features.slices and (inputs := self._by_geometry(self.locator, features, screening, rig)):
+        if (room := self.locator or self.devices) is not None and not screening.blind:
+            if features.slices and (inputs := self._by_geometry(room, features, screening, rig)):
                 return inputs
             why = FEW_DELAYS if features.slices else ONLY_RTF
         pairs = tuple(features.pairs[row] for row in screening.rows)
@@ -102,7 +121,8 @@ class Model:
         return Inputs(screening, (), note, screening.dropped, locator, rig, fault)
 
     def judge(self, inputs: Inputs, requirements: Requirements) -> Judge:
-        return Judge(inputs, requirements, self.axes, self.locator.jackknife if self.locator else None, self._is_mended)
+        scores = self.locator.jackknife if self.locator else self.devices.intervals if self.devices else None
+        return Judge(inputs, requirements, self.axes, scores, self._is_mended)
 
     def examine(self, features: WindowFeatures) -> Finding:
         return self.examine_heard(features, self.hear(features))
@@ -137,18 +157,31 @@ class Model:
         return self.survey is not None and self.survey.mended is not None
 
     def _by_geometry(
-        self, room: SurveyedRoom, features: WindowFeatures, screening: Screening, rig: Health
+        self, room: SurveyedRoom | DeviceRoom, features: WindowFeatures, screening: Screening, rig: Health
     ) -> Inputs | None:
         sure = replace(screening, dropped={k: v for k, v in screening.dropped.items() if k not in screening.doubted})
         pairs = tuple(pair for pair in self._all_pairs if pair not in sure.dropped)
         working = {channel for pair in pairs for channel in self.settings.pairs[pair]} - rig.excluded
         links = room.usable(features.slices[-1].correlations.links, frozenset(self.settings.channels) - working)
+        if isinstance(room, DeviceRoom):
+            locator = room.on(links, rig.belief if isinstance(rig, DeviceHealth) else None)
+            return Inputs(screening, links, self._about_dropped(sure), sure.dropped, locator, rig) if links else None
         if links and (rig.faults or self._is_mended or self._prefers_geometry(links, pairs)):
             return Inputs(screening, links, sure.describe(self.settings), sure.dropped, room.on(links, rig.air), rig)
         return None
 
+    def _about_dropped(self, screening: Screening) -> str:
+        """A device that has lost all its pairs is named in their place."""
+        named, dropped = [], dict(screening.dropped)
+        for device, channels in enumerate(self.settings.devices):
+            own = [index for index, pair in enumerate(self.settings.pairs) if pair[0] in channels]
+            if own and all(pair in dropped for pair in own):
+                why = [dropped.pop(pair) for pair in own][0]
+                named.append(f"{name_device(device, self.calibration.devices)} is left out: it {why}")
+        return join_reasons(*named, replace(screening, dropped=dropped).describe(self.settings))
+
     def _manifold(self, pairs: tuple[int, ...], rig: Health) -> ManifoldLocator:
-        stale = rig.warning or (MENDED if self._is_mended else "")
+        stale = (rig.warning if rig.faults or rig.lost else "") or (MENDED if self._is_mended else "")
         return ManifoldLocator(self._regressor_of(pairs), pairs, self.settings, self.height, stale)
 
     def _compare(self, links: Links, pairs: tuple[int, ...]) -> bool:
@@ -167,3 +200,12 @@ class Model:
         """The calibration as these pairs alone heard it, so that its scores match a window that has only them."""
         references = self.calibration.references.take((slice(None), list(pairs)))
         return self._method(references, self.positions, self.hyperparameters, self.settings)
+
+
+def _device_room(calibration: Calibration, surveyed: DeviceSurvey | None) -> DeviceRoom | None:
+    takes, settings = calibration.takes, calibration.settings
+    labels, stations = calibration.positions[[take.row for take in takes]], stations_of(calibration.devices, settings)
+    if len(stations) < MIN_STATIONS or why_not(labels, settings):
+        return None
+    surveyed = surveyed or survey_devices(takes, labels, calibration.height, stations, settings)
+    return DeviceRoom(surveyed, takes, calibration.positions, settings)

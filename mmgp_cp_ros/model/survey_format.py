@@ -4,7 +4,7 @@ The delays are those of the calls' slices, the takes and the talk, in that order
 little-endian float32, and then its values, (links, lags) int8. In version 2, each call is one window's pooled delays.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -27,10 +27,7 @@ _FARTHEST = 1000.0  # m from the labels, for anything that a survey holds
 def header(soundings: Soundings | None, survey: Survey | None) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if soundings is not None:
-        calls = [
-            [[one.start, one.end, one.centre, bool(one.voiced), *one.levels.tolist()] for one in call]
-            for call in soundings.calls
-        ]
+        calls = list(map(slice_rows, soundings.calls))
         keys["soundings"] = {"rows": soundings.rows, "talk": len(soundings.talk), "calls": calls}
     if survey is not None:
         keys["survey"] = {
@@ -51,34 +48,46 @@ def arrays(soundings: Soundings | None) -> list[bytes]:
     if soundings is None:
         return []
     sounds = *(one.correlations for call in soundings.calls for one in call), *soundings.takes, *soundings.talk
-    return [sound.scales.astype("<f4").tobytes() + sound.values.tobytes() for sound in sounds]
+    return list(map(packed, sounds))
+
+
+def slice_rows(slices: Iterable[Slice]) -> list[list[float]]:
+    """A row for each: its start, end and centre in seconds, whether it is voiced, and its levels."""
+    return [[one.start, one.end, one.centre, bool(one.voiced), *one.levels.tolist()] for one in slices]
+
+
+def packed(sound: Correlations) -> bytes:
+    return bytes(sound.scales.astype("<f4").tobytes() + sound.values.tobytes())
+
+
+def unpacked(rest: memoryview, count: int, settings: FeatureSettings) -> tuple[Correlations, ...]:
+    links = len(settings.links)
+    layout = np.dtype([("scales", "<f4", (links,)), ("values", "i1", (links, settings.lag_count))])
+    if count < 0 or len(rest) != count * layout.itemsize or (count and not links):
+        raise InputError("its arrays do not have the sizes that its header gives")
+    stored = np.frombuffer(rest, layout) if count else ()
+    return tuple(Correlations(tuple(range(links)), one["values"].copy(), one["scales"].astype(np.float32)) for one in stored)
 
 
 def read_soundings(keys: dict[str, Any], rest: memoryview, settings: FeatureSettings) -> Soundings | None:
     """`rest` is what follows the RTF arrays."""
     given = keys.get("soundings", {"rows": (), "talk": 0})
-    count, links = len(given["rows"]), len(settings.links)
-    layout = np.dtype([("scales", "<f4", (links,)), ("values", "i1", (links, settings.lag_count))])
+    count = len(given["rows"])
     sliced = sum(map(len, given["calls"])) if "calls" in given else count
-    if given["talk"] < 0 or len(rest) != (sliced + count + given["talk"]) * layout.itemsize or (count and not links):
-        raise InputError("its arrays do not have the sizes that its header gives")
+    sounds = unpacked(rest, sliced + count + given["talk"] if given["talk"] >= 0 else -1, settings)
     if not count:
         return None
-    every = tuple(range(links))
-    stored = np.frombuffer(rest, layout)
-    sounds = tuple(Correlations(every, one["values"].copy(), one["scales"].astype(np.float32)) for one in stored)
     delays = iter(sounds)
     if "calls" in given:
-        calls = tuple(_call(rows, delays) for rows in given["calls"])
+        calls = tuple(read_slices(rows, delays) for rows in given["calls"])
     else:
         calls = tuple((whole_call(next(delays), settings.window),) for _ in range(count))
     return Soundings(tuple(map(int, given["rows"])), calls, sounds[sliced : sliced + count], sounds[sliced + count :])
 
 
-def _call(given: Any, delays: Iterator[Correlations]) -> tuple[Slice, ...]:
-    """A row for each slice: its start, end and centre in seconds, whether it is voiced, and its levels."""
-    rows = _numbers(given, (len(given), 4 + LEVELS), float(np.finfo(np.float32).max))
-    starts, ends, centres = _numbers(rows[:, :3], (len(rows), 3), limits.MAX_HOP).T
+def read_slices(given: Any, delays: Iterator[Correlations], latest: float = limits.MAX_HOP) -> tuple[Slice, ...]:
+    rows = numbers(given, (len(given), 4 + LEVELS), float(np.finfo(np.float32).max))
+    starts, ends, centres = numbers(rows[:, :3], (len(rows), 3), latest).T
     is_ordered = (starts < ends).all() and (np.diff(ends) > 0).all() and (np.diff(centres) >= 0).all()
     if not is_ordered or len(rows) > 2 * CALL_LENGTHS[1] / defaults.SLICE or rows[:, 4:].min() < 0:
         raise InputError("its calls' slices are too many, out of order, or have a negative level")
@@ -100,12 +109,12 @@ def read_survey(keys: dict[str, Any], calibration: Calibration) -> Survey | None
         folds=tuple(_geometry(fold, channels) for fold in given["folds"][:FOLDS]),
         groups=groups,
         links=np.unique(np.array(given["links"], np.intp)),
-        agreement=_numbers(given["agreement"], (channels,), 1),
-        tolerance=float(_numbers(given["tolerance"], (), MAX_TOLERANCE)),
-        heights=_numbers(given["heights"], (takes if groups else 0,), limits.MAX_COORDINATE),
+        agreement=numbers(given["agreement"], (channels,), 1),
+        tolerance=float(numbers(given["tolerance"], (), MAX_TOLERANCE)),
+        heights=numbers(given["heights"], (takes if groups else 0,), limits.MAX_COORDINATE),
         rejected={
             int(one["take"]): Rejection(
-                tuple(_numbers(one["heard"], (3,), 2 * limits.MAX_COORDINATE)), tuple(map(int, one["channels"]))
+                tuple(numbers(one["heard"], (3,), 2 * limits.MAX_COORDINATE)), tuple(map(int, one["channels"]))
             )
             for one in given["rejected"]
         },
@@ -141,14 +150,14 @@ def _plain(geometry: Geometry) -> dict[str, Any]:
 
 
 def _geometry(given: dict[str, Any], channels: int) -> Geometry:
-    microphones = _numbers(given["microphones"], (channels, 3), 2 * limits.MAX_COORDINATE)
-    signs, slowness = _numbers(given["signs"], (channels,), 1), float(_numbers(given["slowness"], (), 2))
+    microphones = numbers(given["microphones"], (channels, 3), 2 * limits.MAX_COORDINATE)
+    signs, slowness = numbers(given["signs"], (channels,), 1), float(numbers(given["slowness"], (), 2))
     if (np.abs(signs) != 1).any() or slowness < 0.5:
         raise InputError("its survey holds an impossible polarity or speed of sound")
-    return Geometry(microphones, _numbers(given["lateness"], (channels,), _FARTHEST), signs, slowness)
+    return Geometry(microphones, numbers(given["lateness"], (channels,), _FARTHEST), signs, slowness)
 
 
-def _numbers(given: Any, shape: tuple[int, ...], largest: float) -> Floats:
+def numbers(given: Any, shape: tuple[int, ...], largest: float) -> Floats:
     values = np.array(given, float)
     if values.shape != shape or not (np.abs(values) <= largest).all():
         raise InputError("its survey holds numbers that are out of range, or too many or too few")

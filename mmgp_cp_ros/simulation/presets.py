@@ -1,7 +1,11 @@
 """The paper's room, and whole rooms with people in them."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from mmgp_cp_ros.arrays.devices import DeclaredDevice
+from mmgp_cp_ros.arrays.file import read_array
 from mmgp_cp_ros.simulation.room import Point, Room, microphone_pair
 
 _PAIRS = (((1.6, 0.5), 0), ((3.6, 0.5), 0), ((1.6, 5.7), 0), ((3.6, 5.7), 0), ((0.5, 3.1), 90))
@@ -21,6 +25,23 @@ def paper_room(t60: float = 0.3, snr: float = 15.0) -> Room:
 def living_room(seed: int = 0, pairs: int = 5, singly: bool = False) -> Room:
     """About 30 m² with a T60 near 0.45 s. Each seed gives another shape and rig."""
     return whole_room(30.0, 0.45, pairs, np.random.default_rng([seed, 30]), singly)
+
+
+def living_room_with_arrays(seed: int = 0, count: int = 4, name: str = "respeaker_usb") -> Room:
+    """Arrays lie on shelves at the walls, 0.8 to 1.9 m high and turned any way. One in four is upside down."""
+    room, array, rng = living_room(seed, count), read_array(name).by_channel(), np.random.default_rng([seed, 31])
+    microphones: list[Point] = []
+    for x, y, _ in np.reshape(room.microphones, (count, 2, 3)).mean(axis=1):
+        heading, up = rng.uniform(0, 2 * np.pi), -1 if rng.random() < 0.25 else 1
+        cos, sin = np.cos(heading), np.sin(heading)
+        turned = array.positions @ np.array([[cos, sin, 0], [-up * sin, up * cos, 0], [0, 0, up]])
+        microphones += map(tuple, np.round(turned + np.array([x, y, rng.uniform(0.8, 1.9)]), 4).tolist())
+    return replace(room, microphones=tuple(microphones), devices=(DeclaredDevice(array.channel_count, array),) * count)
+
+
+def living_room_with_cards(seed: int = 0, count: int = 5) -> Room:
+    """The paper's rig: each pair is on a stereo card of its own."""
+    return replace(living_room(seed, count), devices=(DeclaredDevice(2),) * count)
 
 
 def workshop(seed: int = 0, pairs: int = 4) -> Room:

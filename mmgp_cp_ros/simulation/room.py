@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.arrays.devices import DeclaredDevice, microphone_channels
 from mmgp_cp_ros.errors import InputError
 
 Point = tuple[float, float, float]
@@ -42,14 +43,18 @@ class Room:
     uneven_walls: float = 0.0  # the most by which an image source is displaced on each axis
     pause: float = 0.0  # s of silence before and after the speech of each recording
     walking: float = 0.0  # m/s at which the talkers of unlabelled recordings walk
+    devices: tuple[DeclaredDevice, ...] = ()  # that hold the microphones in turn, each on its own clock
+    clock_offset: float = 0.02  # s: the most by which a device starts early or late
+    clock_rate: float = 80.0  # ppm: the most by which its crystal is fast or slow
+    clock_wander: float = 1.0  # ppm by which that swings
 
     def __post_init__(self) -> None:
-        count = len(self.microphones)
+        count, declared = len(self.microphones), sum(map(len, microphone_channels(self.devices)))
         spans = list(zip(self.region, self.size, strict=True))
         rules = {
             f"size must be three lengths between 0 and {MAX_SIDE:g} m": all(0 < side <= MAX_SIDE for side in self.size),
             f"microphones must list 2 to {limits.MAX_CHANNELS} points, two a pair; it lists {count}": (
-                2 <= count <= limits.MAX_CHANNELS and count % 2 == 0
+                2 <= count <= limits.MAX_CHANNELS and (count % 2 == 0 or bool(self.devices))
             ),
             "region must give [low, high] for each axis, inside the room": all(
                 0 < low <= high < side for (low, high), side in spans
@@ -71,6 +76,10 @@ class Room:
             "uneven_walls must be between 0 and 0.5 m": 0 <= self.uneven_walls <= 0.5,
             f"pause must be between 0 and {MAX_DURATION:g} seconds": 0 <= self.pause <= MAX_DURATION,
             "walking must be between 0 and 3 m/s": 0 <= self.walking <= 3,
+            f"the devices have {declared} microphones, and microphones lists {count}": declared in (0, count),
+            "clock_offset must be between 0 and 0.2 seconds": 0 <= self.clock_offset <= 0.2,
+            "clock_rate must be between 0 and 1000 ppm": 0 <= self.clock_rate <= 1000,
+            "clock_wander must be between 0 and 100 ppm": 0 <= self.clock_wander <= 100,
         }
         for message, holds in rules.items():
             if not holds:

@@ -1,0 +1,135 @@
+"""What is believed of the clocks: a mixture over each device's offset, in metres of path, and its rate, in m/s.
+
+Only differences between devices can be heard, so the state is kept against the first device.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mmgp_cp_ros.devices.errors import FREEDOM, student
+from mmgp_cp_ros.devices.mixture import Mixture, joined
+from mmgp_cp_ros.devices.peaks import wrapped
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.curves import SOUND_SPEED
+from mmgp_cp_ros.survey.rig import Clock
+
+PPM = 1e-6 * SOUND_SPEED  # m/s
+UNKNOWN = 100.0  # m: a standard deviation that is many times round the circle of lags
+RATE = 60 * PPM  # the standard deviation among crystals
+WANDER = PPM**2 / 120  # (m/s)² a second: a rate's random walk, which covers 1 ppm in two minutes
+SLIP = 0.2  # m: the standard deviation of a slip, about ten samples
+# The probability that since the last utterance one given device has slipped or restarted, or that all have.
+SLIPS, RESTARTS, ALL_RESTART = 0.002, 0.001, 0.001
+HYPOTHESES = 6
+NEGLIGIBLE = 1e-4  # probability
+LIKELY = 0.1  # of the likeliest hypothesis' probability
+LOST = 2.0  # m of doubt, beyond which an offset is unknown
+
+
+@dataclass(frozen=True, eq=False)
+class ClockBelief:
+    mixture: Mixture  # over (devices,) offsets and then (devices,) rates; the likeliest first
+    time: float  # s
+    period: float  # m round the circle of lags
+    all_restart: float = ALL_RESTART
+
+    @classmethod
+    def unknown(cls, count: int, period: float) -> "ClockBelief":
+        covariance = np.diag(np.repeat([UNKNOWN, RATE], count) ** 2)
+        return cls(Mixture(np.ones(1), np.zeros((1, 2 * count)), covariance[None]), np.nan, period)
+
+    @property
+    def count(self) -> int:
+        return int(self.mixture.means.shape[1] // 2)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether any sound has told of the clocks."""
+        return bool(np.isfinite(self.time))
+
+    def at(self, time: float) -> Mixture:
+        """If nothing has slipped."""
+        step, count = time - self.time if self.is_known else 0.0, self.count
+        walk = WANDER * abs(step) * np.array([[step**2 / 3, step / 2], [step / 2, 1]])
+        ahead = self.mixture.transformed(np.kron([[1, step], [0, 1]], np.eye(count)), np.kron(walk, np.eye(count)))
+        # An offset that may have gone round the circle says nothing about its rate.
+        is_round = _variances(self.mixture)[:, count:] * step**2 > (self.period / 4) ** 2
+        lost = np.pad(is_round * UNKNOWN**2, ((0, 0), (0, count)))[:, None] * np.eye(2 * count)
+        return replace(ahead, covariances=ahead.covariances + lost)
+
+    def hypotheses(self, time: float, is_thorough: bool = True) -> Mixture:
+        """With all that may have happened to the likeliest: a slip or a restart of each device, and a new start."""
+        steady, count = self.at(time), self.count
+        if not self.is_known:
+            return steady
+        jumps = [(SLIPS, SLIP), (RESTARTS, UNKNOWN)] if is_thorough else []
+        best, events = steady.take([0]), []
+        for probability, size in jumps:
+            for own in np.eye(2 * count)[:count]:
+                events.append(Mixture(np.array([probability]), best.means, best.covariances + size**2 * np.diag(own)))
+        anew = ClockBelief.unknown(count, self.period).mixture
+        events.append(replace(anew, weights=np.array([self.all_restart / (1 - self.all_restart)])))
+        return joined([steady, *events]).normalized()
+
+    def rates(self) -> tuple[Floats, float]:
+        """(devices,) m/s, and the greatest standard deviation among them."""
+        likely = self._likely(self.mixture)
+        return likely.means[0, self.count :], float(np.sqrt(_variances(likely)[0, self.count :].max()))
+
+    def report(self, time: float) -> tuple[Clock, ...]:
+        likely = self._likely(self.at(time))
+        offsets, rates = np.split(likely.means[0], 2)
+        doubts = np.sqrt(_variances(likely)[0, : self.count])
+        rows = wrapped(offsets, self.period), rates, np.where(doubts > LOST, np.inf, doubts)
+        return tuple(Clock(*row) for row in (np.transpose(rows) / SOUND_SPEED).tolist())
+
+    def doubt(self, time: float) -> float:
+        """The standard deviation, in metres, of the median difference between two offsets; infinite if unknown.
+
+        So one device that is unplugged or has restarted does not count as the loss of all.
+        """
+        covariance = self._likely(self.at(time)).covariances[0, : self.count, : self.count]
+        apart = (covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance)[np.triu_indices(self.count, 1)]
+        doubt = float(np.sqrt(max(np.sort(apart)[(len(apart) - 1) // 2], 0)))
+        return doubt if doubt < LOST else np.inf
+
+    def after(self, posterior: Mixture, time: float) -> "ClockBelief":
+        """From the clocks' part of an utterance's posterior."""
+        count = self.count
+        mixture = posterior.take(posterior.weights > NEGLIGIBLE * posterior.weights.max())
+        mixture = mixture.transformed(_against_first(count))
+        offsets = mixture.means[:, :count]
+        likeliest = wrapped(offsets[mixture.weights.argmax()], self.period)
+        offsets[:] = likeliest + wrapped(offsets - likeliest, self.period)
+        mixture = mixture.reduced(HYPOTHESES, slice(1, count)).normalized()
+        return ClockBelief(mixture.take(mixture.weights > NEGLIGIBLE), time, self.period)
+
+    def _likely(self, mixture: Mixture) -> Mixture:
+        likely = mixture.take(mixture.weights >= LIKELY * mixture.weights[0])
+        return likely.merged().transformed(_against_first(self.count))
+
+
+def with_common_unknown(mixture: Mixture) -> Mixture:
+    """A sound's own start is not known, and adds to every offset alike; and likewise for its drift."""
+    count = mixture.means.shape[1] // 2
+    common = np.kron(np.diag([UNKNOWN, 10 * RATE]) ** 2, np.ones((count, count)))
+    return replace(mixture, covariances=mixture.covariances + common)
+
+
+def with_drift(mixture: Mixture, device: int, drift: float, variance: float) -> Mixture:
+    """After one measurement of a device's rate. One that is far off counts for less, as a Student error does."""
+    column = mixture.means.shape[1] // 2 + device
+    crosses, misses = mixture.covariances[:, column], drift - mixture.means[:, column]
+    variances = crosses[:, column] + variance
+    weights = mixture.weights * student(misses, np.sqrt(variances))
+    excess = np.maximum((FREEDOM + misses**2 / variances) / (FREEDOM + 1), 1)
+    return mixture.corrected(weights / weights.sum(), crosses, excess * variances, misses)
+
+
+def _against_first(count: int) -> Floats:
+    return np.asarray(np.kron(np.eye(2), np.eye(count) - np.eye(count)[0]))
+
+
+def _variances(mixture: Mixture) -> Floats:
+    return mixture.covariances.diagonal(axis1=1, axis2=2).clip(min=0)

@@ -1,0 +1,99 @@
+"""What a tracker remembers of several devices: their clocks, and whether they stand where they were surveyed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmgp_cp_ros.arrays.devices import DeclaredDevice, name_device
+from mmgp_cp_ros.devices.clocks import ClockBelief
+from mmgp_cp_ros.devices.errors import choices
+from mmgp_cp_ros.devices.follower import ClockFollower
+from mmgp_cp_ros.devices.monitor import DeviceMonitor
+from mmgp_cp_ros.locate.devices import DeviceEvidence
+from mmgp_cp_ros.model.device_room import DeviceRoom
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.curves import SOUND_SPEED
+from mmgp_cp_ros.survey.rig import Health
+from mmgp_cp_ros.tracking.belief import Belief
+from mmgp_cp_ros.wording import join_reasons
+
+SETTLED = 0.12  # m of doubt in the clocks, below which it is not worth a word
+REMEDY = "calls from a few places settle that, or one sound from a known place"
+
+
+@dataclass(frozen=True)
+class DeviceHealth(Health):
+    belief: ClockBelief | None = None
+    note: str = ""
+
+    @property
+    def warning(self) -> str:
+        return join_reasons(self.lost, self.note)
+
+
+class DeviceWatch:
+    def __init__(self, room: DeviceRoom, devices: Sequence[DeclaredDevice]) -> None:
+        self._room, self._devices = room, devices
+        self._follower = ClockFollower(room.floor, room.survey.errors, room.unknown)
+        self._monitor = DeviceMonitor(room.floor)
+        self._heard: list[tuple[Belief, Floats | None]] = []
+        self._known_place: Floats | None = None
+        self._now = -np.inf
+        self.health = self._health()
+
+    def expect(self, place: Floats) -> None:
+        self._known_place = place
+
+    def advance(self, now: float, is_broken: bool) -> None:
+        """Before each window. Time that goes back belongs to another recording."""
+        if now <= self._now:
+            self._follower.forget()
+        elif is_broken:
+            self._follower.interrupt()
+        self._now = now
+        self.health = self._health()
+
+    def add(self, utterances: Iterable[Belief]) -> None:
+        for belief in utterances:
+            if belief.is_voice and (belief.walking is None or belief.walking.weight < 0.5):
+                self._heard.append((belief, self._known_place))
+                self._known_place = None
+
+    def work(self) -> None:
+        """Take in the utterances that have ended."""
+        room, follower, heard, self._heard = self._room, self._follower, self._heard, []
+        for belief, known in heard:
+            evidence, changed = belief.evidence, self._monitor.changed
+            if not isinstance(evidence, DeviceEvidence):
+                continue
+            observation = evidence.observation
+            # A device that is left out must still be heard, or it could never be found right again.
+            everyone = room.on(room.links, follower.belief).observe(belief.slices) if changed else observation
+            novelty = follower.novelty(evidence.place, observation.time) ** 0.5
+            self._monitor.add(choices(everyone, room.floor.placement, room.survey.errors), novelty)
+            if self._monitor.changed != changed:
+                follower.forget()
+            elif room.is_timed:
+                follower.learn(observation, evidence.place, known)
+        if heard:
+            self.health = self._health()
+
+    def _health(self) -> DeviceHealth:
+        belief, changed = self._follower.belief, self._monitor.changed
+        clocks, names = belief.report(self._now), [name_device(index, self._devices) for index in changed]
+        if len(changed) == 2:
+            lost = f"{' and '.join(names)} seem to have been exchanged; exchange their plugs, or their names in devices"
+            return DeviceHealth(lost=lost, clocks=clocks, belief=belief)
+        channels = [channel for one in self._room.stations if one.device in changed for channel in one.channels]
+        moved = f"{names[0]} has been turned or moved, and is left out; put it back, or calibrate again" if changed else ""
+        note = join_reasons(moved, self._about_clocks(belief.doubt(self._now)))
+        return DeviceHealth(dict.fromkeys(channels, "turned or moved"), clocks=clocks, belief=belief, note=note)
+
+    def _about_clocks(self, doubt: float) -> str:
+        if not self._room.is_timed:
+            return ""
+        if not np.isfinite(doubt):
+            return f"the devices' clocks are not known, so the bearings serve alone; {REMEDY}"
+        within = f"{1000 * doubt / SOUND_SPEED:.1f} ms"
+        return f"the devices' clocks are known only to {within}, which widens the intervals; {REMEDY}" * (doubt > SETTLED)
