@@ -131,6 +131,7 @@ def locate(
     voices_only: bool = True,
     max_angle: float = defaults.MAX_ANGLE,
     poses: Odometry | str | Path | None = None,
+    known_place: Sequence[float] | None = None,
 ) -> Iterator[Located]:
     """Stream an audio file or a bag, and yield an estimate for each window.
 
@@ -138,9 +139,11 @@ def locate(
     y max, z min, z max. Without `voices_only`, any sound is located.
 
     For one array, `poses` is a table time,x,y,yaw of its own. A bearing wider than `max_angle` radians asks for help.
+
+    For several devices, `known_place` is the x and y, and perhaps z, of the first utterance. It settles their clocks.
     """
     tracker = tracker_for(model, Requirements(confidence, max_width, joint, max_angle), ignore, voices_only)
-    yield from _located(_following(tracker, poses), recording, hop, topic)
+    yield from _located(_following(tracker, poses, known_place), recording, hop, topic)
 
 
 def utterances(
@@ -156,10 +159,11 @@ def utterances(
     voices_only: bool = True,
     max_angle: float = defaults.MAX_ANGLE,
     poses: Odometry | str | Path | None = None,
+    known_place: Sequence[float] | None = None,
 ) -> Iterator[Utterance]:
     """Like `locate`, but yield one result for each thing that somebody said."""
     tracker = tracker_for(model, Requirements(confidence, max_width, joint, max_angle), ignore, voices_only)
-    for located in _located(_following(tracker, poses), recording, hop, topic):
+    for located in _located(_following(tracker, poses, known_place), recording, hop, topic):
         yield from located.utterances
 
 
@@ -173,7 +177,11 @@ def _fit_array(model: ArrayModel, dataset: str | Path | None) -> ArrayModel:
     return calibrated
 
 
-def _following(tracker: Tracker | ArrayTracker, poses: Odometry | str | Path | None) -> Tracker | ArrayTracker:
+def _following(
+    tracker: Tracker | ArrayTracker, poses: Odometry | str | Path | None, known_place: Sequence[float] | None
+) -> Tracker | ArrayTracker:
+    if known_place is not None:
+        tracker.expect(known_place)
     if poses is not None:
         if not isinstance(tracker, ArrayTracker):
             raise InputError("poses are for the model of one array; a room's microphones do not move")

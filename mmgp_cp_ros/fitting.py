@@ -143,7 +143,9 @@ def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: M
     return calibration, warnings
 
 
-def _timed_takes(entries: list[Entry], timed: dict[int, tuple[Slice, ...]], row_of: dict[int, int]) -> tuple[TimedTake, ...]:
+def _timed_takes(
+    entries: list[Entry], timed: dict[int, tuple[Slice, ...]], row_of: dict[int, int]
+) -> tuple[TimedTake, ...]:
     """Their pauses stay as they are, since the clocks drift through them."""
     runs, takes = list(dict.fromkeys(entry.timing.run for entry in entries if entry.timing)), []
     for entry in (entry for entry in entries if entry.line in row_of):

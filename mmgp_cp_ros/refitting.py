@@ -32,6 +32,8 @@ def refit(
     model: Model, recordings: Sequence[str | Path], topic: str | None = None, progress: Progress = quietly
 ) -> Refitted:
     locator = model.locator
+    if model.devices is not None:
+        raise InputError("`refit` mends a rig on one card; for several devices, record and fit a new calibration")
     if locator is None:
         raise InputError("this model does not locate by a survey, so it cannot be mended without labels; fit a new one")
     talk = [

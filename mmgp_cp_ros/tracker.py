@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from mmgp_cp_ros import defaults, limits
-from mmgp_cp_ros.model.device_watch import DeviceWatch
 from mmgp_cp_ros.conformal.decision import NOBODY
 from mmgp_cp_ros.conformal.drift import DriftMonitor
 from mmgp_cp_ros.conformal.estimate import Requirements
@@ -17,6 +16,7 @@ from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.locate.evidence import Evidence, NoLocator, Sound
 from mmgp_cp_ros.locate.inputs import Inputs
+from mmgp_cp_ros.model.device_watch import DeviceWatch
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.model.watching import RigWatch
 from mmgp_cp_ros.pipeline import conclude, follow
@@ -45,6 +45,10 @@ class BaseTracker:
 
     def catch_up(self) -> None:
         """Do now what the next `update` would begin with. Its result is the same, and comes sooner."""
+
+    def expect(self, place: Sequence[float]) -> None:
+        """The next utterance comes from this place: x and y, and z if that is known. It settles the devices' clocks."""
+        raise InputError("a known place settles the clocks of several devices, and this is no survey of such a rig")
 
     def disregard(self, start: float, end: float = math.inf) -> None:
         """Take the sound between two times for the robot's own. A later call with the same `start` replaces this."""
@@ -127,9 +131,8 @@ class Tracker(BaseTracker):
         return replace(update, utterances=cut_off + update.utterances)
 
     def expect(self, place: Sequence[float]) -> None:
-        """The next utterance comes from this place: x and y, and z if that is known. It settles the devices' clocks."""
         if not isinstance(self._watch, DeviceWatch):
-            raise InputError("a known place settles the clocks of several devices, and this model has no survey of such")
+            return super().expect(place)
         known = np.array(place, float)
         if known.shape not in ((2,), (3,)) or not (np.abs(known) <= limits.MAX_COORDINATE).all():
             raise InputError("a known place is x and y, or x, y and z, in metres")

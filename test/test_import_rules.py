@@ -12,14 +12,15 @@ BASE = {"__init__", "atomic", "console", "defaults", "errors", "interrupts", "li
 BASE |= {"input_warnings", "numeric", "wording"}
 GLUE = {"api", "config", "fitting", "refitting", "windows", "array_fitting"}
 CORE = {"features", "survey", "model", "tracking", "recordings", "receiving", "text", "manifold", "locate", "conformal"}
-CORE |= {"pipeline", "results", "tracker", "arrays", "array_tracker", "diagnosis"}
+CORE |= {"pipeline", "results", "tracker", "arrays", "array_tracker", "diagnosis", "devices"}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({"threadpoolctl", "tqdm"})),
     "numeric": {"numpy"},
-    "conformal": {"locate", "manifold", "tracking", "numpy"},
+    "conformal": {"locate", "manifold", "tracking", "numpy", "scipy"},
     "manifold": {"features", "numpy", "scipy"},
-    "locate": {"arrays", "features", "survey", "manifold", "numpy"},
+    "devices": {"arrays", "features", "survey", "numpy", "scipy"},
+    "locate": {"arrays", "devices", "features", "survey", "manifold", "numpy"},
     "features": {"numpy", "scipy"},
     "survey": {"features", "numpy", "scipy"},
     "model": CORE - {"recordings", "receiving", "text", "results", "tracker", "array_tracker"} | {"numpy", "scipy"},

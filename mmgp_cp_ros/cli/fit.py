@@ -66,7 +66,7 @@ def _fit_array(args: Namespace) -> int:
 def _fit_room(args: Namespace) -> int:
     from mmgp_cp_ros.arrays.compactness import ADVICE, is_compact
     from mmgp_cp_ros.cli.info import describe
-    from mmgp_cp_ros.config import resolve_config
+    from mmgp_cp_ros.config import resolve_config, with_devices_of
     from mmgp_cp_ros.conformal.estimate import shortage
     from mmgp_cp_ros.diagnosis.review import diagnose, reviewed
     from mmgp_cp_ros.evaluation.held_out import BY_CONSTRUCTION, held_out_of
@@ -85,7 +85,8 @@ def _fit_room(args: Namespace) -> int:
         raise InputError(f"--out {args.out} is one of the inputs; name a file of its own, such as room.mmgp")
     for message in dataset.warnings:
         warn(message)
-    if is_compact(dataset, sorted({channel for pair in config.pairs or () for channel in pair})):
+    config = with_devices_of(dataset, config)
+    if not config.devices and is_compact(dataset, sorted({channel for pair in config.pairs or () for channel in pair})):
         warn(ADVICE)
     calibration, problems = calibrate(dataset, config, progress, forked_map)
     for message in problems:
@@ -111,7 +112,7 @@ def _fit_room(args: Namespace) -> int:
         summary = summarise(outcomes, model.axes, wanted)
         for message in summary.warnings:
             warn(message)
-        if model.locator is not None:
+        if model.microphones:
             print(f"\nBelow, each position is located by a survey that did not see it.\n{BY_CONSTRUCTION}")
         print(f"\nHeld out in turn: {summary}")
     return 0

@@ -45,7 +45,7 @@ def describe(model: "Model", version: int | None = None) -> str:
     lines = {
         "locates by": rig.locator_of(model),
         "intervals": rig.verdict_on(model),
-        "method": settings.method + (" was asked for" if settings.links and model.locator is None else ""),
+        "method": settings.method + (" was asked for" if settings.links and not model.microphones else ""),
         "calibration": f"{count} labelled positions, {model.calibration.unlabelled_count} unlabelled windows",
         "region": ", ".join(spans),
         "frame": "".join(filter(str.isprintable, model.calibration.frame_id)),
@@ -63,11 +63,18 @@ def describe(model: "Model", version: int | None = None) -> str:
 
 
 def _about_rig(model: "Model") -> list[str]:
+    from mmgp_cp_ros.cli import devices_info
     from mmgp_cp_ros.cli.floor_plan import floor_plan
     from mmgp_cp_ros.evaluation import rig
     from mmgp_cp_ros.evaluation.summary import as_columns
 
     parts = []
+    if model.calibration.devices:
+        if model.devices is not None:
+            note = _wrapped([devices_info.TABLE_NOTE, rig.height_note(model)])
+            centres = {one.device: model.microphones[one.channels[0]] for one in model.devices.stations}
+            parts = [f"{devices_info.station_table(model)}\n{note}", floor_plan(centres, model.labels)]
+        return [*parts, _wrapped([remark.text for remark in devices_info.device_remarks(model)])]
     if microphones := rig.microphones_of(model):
         places = rig.placed(microphones)
         header = "channel", "x [m]", "y [m]", "z [m]", "clock", "late [samples]", "polarity", "agreement"
@@ -76,7 +83,7 @@ def _about_rig(model: "Model") -> list[str]:
             notes.append("These are the microphones as `refit` found them; the agreement is the calibration's.")
         parts.append(f"{as_columns([header, *map(_row, microphones)])}\n{_wrapped(notes)}")
         if places:
-            parts.append(floor_plan(places, model.positions if model.locator is None else model.locator.labels))
+            parts.append(floor_plan(places, model.labels))
     if remarks := rig.remarks_on(model):
         parts.append(_wrapped([remark.text for remark in remarks]))
     return parts
@@ -101,6 +108,7 @@ def _is_refitted(model: "Model") -> bool:
 def _facts(model: "Model", version: int) -> dict[str, Any]:
     from dataclasses import asdict
 
+    from mmgp_cp_ros.cli.devices_info import device_facts
     from mmgp_cp_ros.diagnosis.width import is_good_enough
     from mmgp_cp_ros.evaluation import rig
 
@@ -113,7 +121,7 @@ def _facts(model: "Model", version: int) -> dict[str, Any]:
         "unlabelled": model.calibration.unlabelled_count,
         "frame_id": model.calibration.frame_id,
         "region": dict(zip(model.axes, model.region.tolist(), strict=True)),
-        "locates_by": "manifold" if model.locator is None else "geometry",
+        "locates_by": "geometry" if model.microphones else "manifold",
         "good_enough": is_good_enough(model),
         "refitted": _is_refitted(model),
         "microphones": [
@@ -123,4 +131,5 @@ def _facts(model: "Model", version: int) -> dict[str, Any]:
         "clocks": model.survey.groups if model.survey else [],
         "assumed_mouth_height": rig.assumed_mouth_height(model) if rig.placed(microphones) else None,
         "remarks": [asdict(remark) for remark in rig.remarks_on(model)],
+        **(device_facts(model) if model.calibration.devices else {}),
     }

@@ -40,6 +40,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="RAD",
         help="a wider bearing asks for help (%(default)s)",
     )
+    parser.add_argument_group("for several devices").add_argument(
+        "--known-place",
+        type=float,
+        nargs="+",
+        metavar="M",
+        help="x y, or x y z, of each recording's first utterance; it settles the devices' clocks",
+    )
     add_voices_only(parser)
     kinds = parser.add_mutually_exclusive_group()
     kinds.add_argument("--utterances", action="store_true", help="one result for each thing that somebody said")
@@ -62,7 +69,7 @@ def run(args: Namespace) -> int:
         "topic": args.topic,
         "ignore": ignored(args),
     }
-    options["voices_only"] = args.voices_only
+    options.update(voices_only=args.voices_only, known_place=args.known_place)
     check_hop(args.hop)
     if args.clips and args.talkers:
         raise InputError("--clips gives a result for each utterance, and --talkers one for each window; choose one")

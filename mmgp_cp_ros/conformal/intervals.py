@@ -26,7 +26,9 @@ class Bounds:
     calibrated: bool  # it holds the interval that the takes calibrated, for sound like theirs
 
 
-def bounds(belief: Belief, jackknife: Jackknife | PosteriorIntervals | None, miss_rate: float, changed: float = 0.0) -> Bounds:
+def bounds(
+    belief: Belief, jackknife: Jackknife | PosteriorIntervals | None, miss_rate: float, changed: float = 0.0
+) -> Bounds:
     """`changed` is the standard deviation, in metres, of what a change in the rig may add to the error."""
     evidence = belief.evidence
     if isinstance(evidence, ManifoldEvidence):

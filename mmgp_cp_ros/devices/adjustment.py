@@ -79,10 +79,14 @@ class System(NamedTuple):
 def match(takes: Takes, fit: Fit, blur: float) -> Match:
     """`blur` is by how many metres the fit may still be off."""
     placement = fit.placement
-    own = Choices(*map(np.array, zip(*(choices(one, placement, fit.errors) for one in takes.observations), strict=True)))
+    own = Choices(
+        *map(np.array, zip(*(choices(one, placement, fit.errors) for one in takes.observations), strict=True))
+    )
     ranges, bearings = placement.predicted(fit.talkers)
     expected = ranges + fit.lateness[:, [one.device for one in placement.stations]]
-    misses = np.array([wrapped(own.arrivals - expected[..., None], takes.period), placement.misses(own.bearings, bearings)])
+    misses = np.array(
+        [wrapped(own.arrivals - expected[..., None], takes.period), placement.misses(own.bearings, bearings)]
+    )
     turn = blur / TYPICAL_RANGE * np.where(placement.hears_azimuth[:, None], 1, own.spans / 2)
     scales = np.array([np.sqrt(own.variances + blur**2), np.hypot(own.scales, turn)])
     is_heard = np.array([own.has_arrival, own.has_bearing]) & takes.is_used[:, None]
@@ -110,7 +114,9 @@ def adjust(takes: Takes, fit: Fit, blurs: Iterable[float]) -> Fit:
         step /= max(np.abs(step[:-lateness]).max() / LONGEST_STEP, 1)
         poses, slower, places, later = np.split(step, [count, count + 1, len(step) - lateness])
         placement = fit.placement.moved(poses.reshape(-1, 6), float(slower[0]))
-        fit = Fit(placement, fit.talkers + places.reshape(-1, 3), fit.lateness + later.reshape(fit.lateness.shape), fit.errors)
+        fit = Fit(
+            placement, fit.talkers + places.reshape(-1, 3), fit.lateness + later.reshape(fit.lateness.shape), fit.errors
+        )
     return fit
 
 
@@ -118,7 +124,12 @@ def system(takes: Takes, fit: Fit, matched: Match) -> System:
     slopes = _slopes(fit)
     placement, off = fit.placement, fit.talkers - takes.anchors
     is_pair = np.array([[one.shape is None] for one in placement.stations])
-    spreads = np.hstack([np.broadcast_to(MICROPHONE_SPREAD, placement.centres.shape), np.where(is_pair, [FREE, FREE, PAIR_RISE], [FREE, TILT, TILT])])
+    spreads = np.hstack(
+        [
+            np.broadcast_to(MICROPHONE_SPREAD, placement.centres.shape),
+            np.where(is_pair, [FREE, FREE, PAIR_RISE], [FREE, TILT, TILT]),
+        ]
+    )
     strays = np.hstack([placement.centres - np.median(takes.anchors, axis=0), placement.attitudes])
     strains = np.square(off * takes.firmness / OUTLIER)  # labels have heavy tails
     precisions = np.concatenate([spreads.ravel() ** -2.0, [SLOWNESS**-2], (takes.firmness**2 / (1 + strains)).ravel()])

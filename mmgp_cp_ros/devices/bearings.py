@@ -80,4 +80,4 @@ def pair_aims(white: Spectra, period: float) -> Aims:
 
 def _in_bands(values: NDArray[np.generic]) -> Spectra:
     count = values.shape[-1] // BAND
-    return np.reshape(values[..., : count * BAND], (*values.shape[:-1], count, BAND))  # type: ignore[return-value]
+    return np.reshape(values[..., : count * BAND], (*values.shape[:-1], count, BAND))

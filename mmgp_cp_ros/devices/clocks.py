@@ -52,7 +52,9 @@ class ClockBelief:
         """If nothing has slipped."""
         step, count = time - self.time if self.is_known else 0.0, self.count
         walk = WANDER * abs(step) * np.array([[step**2 / 3, step / 2], [step / 2, 1]])
-        ahead = self.mixture.transformed(np.kron([[1, step], [0, 1]], np.eye(count)), np.kron(walk, np.eye(count)))
+        ahead = self.mixture.transformed(
+            np.eye(2 * count) + step * np.eye(2 * count, k=count), np.kron(walk, np.eye(count))
+        )
         # An offset that may have gone round the circle says nothing about its rate.
         is_round = _variances(self.mixture)[:, count:] * step**2 > (self.period / 4) ** 2
         lost = np.pad(is_round * UNKNOWN**2, ((0, 0), (0, count)))[:, None] * np.eye(2 * count)
@@ -90,7 +92,9 @@ class ClockBelief:
         So one device that is unplugged or has restarted does not count as the loss of all.
         """
         covariance = self._likely(self.at(time)).covariances[0, : self.count, : self.count]
-        apart = (covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance)[np.triu_indices(self.count, 1)]
+        apart = (covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance)[
+            np.triu_indices(self.count, 1)
+        ]
         doubt = float(np.sqrt(max(np.sort(apart)[(len(apart) - 1) // 2], 0)))
         return doubt if doubt < LOST else np.inf
 

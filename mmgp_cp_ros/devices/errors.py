@@ -13,7 +13,9 @@ from mmgp_cp_ros.devices.observation import Observation
 from mmgp_cp_ros.devices.placement import Placement
 from mmgp_cp_ros.numeric import Floats
 
-DIRECT = np.array([4.68, -1.55, -4.17, -1.5, 0.11, -0.38])  # the weights of `traits` in the log odds against "none of them"
+DIRECT = np.array(
+    [4.68, -1.55, -4.17, -1.5, 0.11, -0.38]
+)  # the weights of `traits` in the log odds against "none of them"
 # A bearing's scale is a x strength^b, in radians or metres: (a, b).
 ARRIVAL_AZIMUTH, ARRIVAL_PATH = (1.88, -1.74), (0.416, -2.02)
 BLUR_AZIMUTH, BLUR_PATH = (0.0119, -2.1), (2.32, -2.61)
@@ -49,7 +51,9 @@ def traits(observation: Observation) -> Floats:
     heights, arrivals = observation.heights.clip(min=0.5), observation.arrivals
     before = np.where(arrivals[:, None, :] < arrivals[:, :, None], heights[:, None, :], 0).max(axis=2).clip(min=2.5)
     strongest, lead = heights[:, :1] + 0 * heights, arrivals[:, :1] - arrivals
-    return np.stack([np.log(heights), np.log(before), before / strongest, np.log(strongest), lead, 1 + 0 * lead], axis=2)
+    return np.stack(
+        [np.log(heights), np.log(before), before / strongest, np.log(strongest), lead, 1 + 0 * lead], axis=2
+    )
 
 
 def choices(observation: Observation, placement: Placement, errors: Errors) -> Choices:

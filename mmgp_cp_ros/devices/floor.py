@@ -27,7 +27,9 @@ class Floor:
         self._axes = [np.arange(0, side, self._cell) for side in np.ptp(volume, axis=1)]
         self.height, spread = float(np.median(heights)), max(float(np.std(heights)), LEAST_SPREAD)
         spreads = np.array([spread, max(spread, ODD_HEIGHT[1])])
-        self._heights = Mixture(np.array([1 - ODD_HEIGHT[0], ODD_HEIGHT[0]]), np.full((2, 1), self.height), spreads[:, None, None] ** 2)
+        self._heights = Mixture(
+            np.array([1 - ODD_HEIGHT[0], ODD_HEIGHT[0]]), np.full((2, 1), self.height), spreads[:, None, None] ** 2
+        )
 
         cells = self._at_height(np.stack(np.meshgrid(*self._axes, indexing="ij"), axis=2) + self._origin)
         prior = np.exp(-region.cost(cells))
@@ -53,9 +55,11 @@ class Floor:
         return float((self._prior * likelihoods.prod(axis=0)).sum(dtype=float))
 
     def places(self, choices: Choices, power: float = 1.0) -> Mixture:
-        """Over x, y and z. Tents share the map out, and each part keeps its moments. The weights add up to `support`."""
+        """Over x, y and z. Tents share the map out, and each part keeps its moments. Their weights sum to `support`."""
         posterior = (self._prior * self.likelihoods(choices).prod(axis=0) ** np.float32(power)).astype(float)
-        across, along = ([tents * axis**n for n in range(3)] for tents, axis in zip(self._tents, self._axes, strict=True))
+        across, along = (
+            [tents * axis**n for n in range(3)] for tents, axis in zip(self._tents, self._axes, strict=True)
+        )
         rows = [own @ posterior for own in across]
         masses = (rows[0] @ along[0].T).ravel()
         kept = np.argsort(-masses)[:TILES]

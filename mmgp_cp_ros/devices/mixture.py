@@ -68,5 +68,8 @@ def product(first: Mixture, second: Mixture) -> Mixture:
     split = first.means.shape[1]
     means = np.hstack([first.means[rows], second.means[columns]])
     covariances = np.zeros((*means.shape, means.shape[1]))
-    covariances[:, :split, :split], covariances[:, split:, split:] = first.covariances[rows], second.covariances[columns]
+    covariances[:, :split, :split], covariances[:, split:, split:] = (
+        first.covariances[rows],
+        second.covariances[columns],
+    )
     return Mixture(first.weights[rows] * second.weights[columns], means, covariances)

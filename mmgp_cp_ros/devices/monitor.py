@@ -41,7 +41,7 @@ class DeviceMonitor:
             else:
                 order, (one, other) = np.arange(len(maps)), (self._owners == device for device in change)
                 order[one], order[other] = order[other], order[one]
-                ratios.append(floor.support(floor.likelihoods(Choices(*(rows[order] for rows in choices)))))
+                ratios.append(floor.support(floor.likelihoods(Choices._make(rows[order] for rows in choices))))
         gains = np.log(np.array(ratios) / floor.support(maps))
         gains -= max(gains.max() - MOST_FROM_ONE, 0)
         self._sums = (self._sums + weight * gains.clip(min=-MOST_FROM_ONE)).clip(0, CEILING)

@@ -9,6 +9,7 @@ are separate peaks in time, and each has a bearing of its own.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,7 @@ class Observation:
     drifts: Floats  # (stations,) m/s by which the arrival grew later, less an unknown that all share
     drift_weights: Floats  # (stations,) one over its variance, from noise alone
     polarities: Floats  # (stations, stations): above 0 where two agree in sign, and below where they do not
+    steadiness: float = 0.0  # see timing.py; a walker leaves none
 
 
 class Observer:
@@ -75,8 +77,8 @@ class Observer:
         owners = self._owners[self._ends]
         across = np.flatnonzero(is_heard[owners].all(axis=1) & (owners[:, 0] != owners[:, 1]) & powers.any(axis=1))
         if not len(across):
-            nothing = *np.zeros((3, count, ARRIVALS)), *np.zeros((2, count)), np.zeros((count, count))
-            return Observation(time, *blurs, *nothing)
+            none, rows = np.zeros(count), np.zeros((count, ARRIVALS))
+            return Observation(time, *blurs, rows, rows, rows, none, none, np.zeros((count, count)))
         white = spectra[:, across] * (gains[across] * self._signs[owners[across]].prod(axis=1, keepdims=True))
         return Observation(time, *blurs, *self._across(white, self._ends[across], aims, centres - time, rates, doubt))
 
@@ -97,7 +99,7 @@ class Observer:
 
     def _across(
         self, white: Spectra, ends: NDArray[np.intp], aims: Sequence[Aims], times: Floats, rates: Floats, doubt: float
-    ) -> tuple[Floats, ...]:
+    ) -> tuple[Any, ...]:
         """The rest of an observation, from the (slices, links, frequencies) between stations."""
         count, wavenumbers, size = len(self.stations), self._wavenumbers, OVERSAMPLING * self._lag_count
         leads = np.zeros(len(self._owners))
@@ -127,7 +129,12 @@ class Observer:
         found = np.zeros((3, count, ARRIVALS))
         for row in np.unique(pairs):
             found[:, row] = self._arrivals(row, responses[list(self.stations[row].channels)], aims[row], strongest[row])
-        return *found, *timing.by_station(drifts + more, weights, pairs, count), polarities + polarities.T
+        return (
+            *found,
+            *timing.by_station(drifts + more, weights, pairs, count),
+            polarities + polarities.T,
+            timing.steadiness(at_peak, times),
+        )
 
     def _arrivals(self, station: int, responses: Spectra, aims: Aims, strongest: float) -> tuple[Floats, ...]:
         """A station's arrivals, their bearings and their heights."""

@@ -53,7 +53,9 @@ def _by_bearings(takes: Takes, stations: tuple[Station, ...]) -> Placement:
     own = [choices(one, nowhere, Errors()) for one in takes.observations]
     likeliest = [(np.arange(count), one.weights.argmax(axis=1)) for one in own]
     bearings = np.array([one.bearings[best] for one, best in zip(own, likeliest, strict=True)]).T
-    scales = np.array([np.where(one.has_bearing, one.scales[best], 1e3) for one, best in zip(own, likeliest, strict=True)]).T
+    scales = np.array(
+        [np.where(one.has_bearing, one.scales[best], 1e3) for one, best in zip(own, likeliest, strict=True)]
+    ).T
 
     middle = np.median(takes.anchors, axis=0)
     reach = np.quantile(np.abs(takes.anchors - middle)[:, :2], 0.9, axis=0) + BEYOND_LABELS
@@ -105,7 +107,9 @@ def _with_clocks(takes: Takes, placement: Placement, devices: int) -> Fit:
     late = np.array([one.arrivals for one in own]) - placement.predicted(takes.anchors)[0][..., None]
     weights = np.array([one.weights * one.has_arrival[:, None] for one in own])
     to_phase = 2 * np.pi / takes.period
-    phasors = (weights * np.exp(1j * to_phase * late)).sum(axis=2) @ np.eye(devices)[[one.device for one in placement.stations]]
+    phasors = (weights * np.exp(1j * to_phase * late)).sum(axis=2) @ np.eye(devices)[
+        [one.device for one in placement.stations]
+    ]
     lines = np.zeros(phasors.shape)
     for rows in (takes.runs == run for run in np.unique(takes.runs)):
         times = takes.times[rows] - takes.times[rows].min()

@@ -27,7 +27,9 @@ def with_drifts(clocks: Mixture, observation: Observation, placement: Placement,
     clocks = with_common_unknown(clocks)
     for row in np.argsort(-observation.drift_weights):
         if (weight := observation.drift_weights[row]) > 0:
-            clocks = with_drift(clocks, placement.stations[row].device, observation.drifts[row], 1 / weight + errors.drift**2)
+            clocks = with_drift(
+                clocks, placement.stations[row].device, observation.drifts[row], 1 / weight + errors.drift**2
+            )
     return clocks
 
 
@@ -48,7 +50,9 @@ def posterior(clocks: Mixture, places: Mixture, choices: Choices, floor: Floor, 
         weights = state.weights[:, None] * shares[tiles, station] * densities
         kept = _heaviest(weights.reshape(len(clocks.weights), -1))
         parents = kept // weights.shape[1]
-        state = state.take(parents).corrected(weights.flat[kept], crosses[parents], variances.flat[kept], misses.flat[kept])
+        state = state.take(parents).corrected(
+            weights.flat[kept], crosses[parents], variances.flat[kept], misses.flat[kept]
+        )
         state, tiles = replace(state, weights=state.weights / state.weights.sum() + 1e-300), tiles[parents]
     return state
 

@@ -51,8 +51,8 @@ def survey_devices(
     takes: Sequence[TimedTake], labels: Floats, height: float, stations: tuple[Station, ...], settings: FeatureSettings
 ) -> DeviceSurvey:
     """`labels` is (takes, 2 or 3), and `height` their common one or 0."""
-    signs, heard = np.ones(len(stations)), _heard(takes, labels, height, Observer(settings, stations), settings)
-    if (signs := _signs(sum(one.polarities for one in heard.observations))).min() < 0:
+    heard = _heard(takes, labels, height, Observer(settings, stations), settings)
+    if (signs := _signs(np.sum([one.polarities for one in heard.observations], axis=0))).min() < 0:
         heard = _heard(takes, labels, height, Observer(settings, stations, signs), settings)
 
     # Takes with no timing are tried as one run with steady clocks, and else each as a run of its own.
@@ -78,16 +78,27 @@ def survey_devices(
     covariance = np.linalg.inv(system(heard, fit, match(heard, fit, 0.0)).hessian)
     doubts = np.sqrt(covariance.diagonal()[: 6 * len(stations)].reshape(-1, 6)[:, :2].sum(axis=1))
     return DeviceSurvey(
-        fit.placement, signs, errors, fit.talkers[:, 2], _agreement(heard, fit), doubts, tuple(folds), known if is_timed else None
+        fit.placement,
+        signs,
+        errors,
+        fit.talkers[:, 2],
+        _agreement(heard, fit),
+        doubts,
+        tuple(folds),
+        known if is_timed else None,
     )
 
 
-def _heard(takes: Sequence[TimedTake], labels: Floats, height: float, observer: Observer, settings: FeatureSettings) -> Takes:
+def _heard(
+    takes: Sequence[TimedTake], labels: Floats, height: float, observer: Observer, settings: FeatureSettings
+) -> Takes:
     every, rates = range(len(settings.links)), np.zeros(len(observer.stations))
     observations = [observer.observe(take.slices, every, rates, 2 * RATE) for take in takes]
     has_height = labels.shape[1] == 3
     anchors = labels if has_height else np.column_stack([labels, np.full(len(labels), height or MOUTH_HEIGHT)])
-    firmness = np.tile(1 / np.array([LABEL_ERROR, LABEL_ERROR, LABEL_ERROR if has_height else HEIGHT_SPREAD / 2]), (len(takes), 1))
+    firmness = np.tile(
+        1 / np.array([LABEL_ERROR, LABEL_ERROR, LABEL_ERROR if has_height else HEIGHT_SPREAD / 2]), (len(takes), 1)
+    )
     runs = np.array([take.run for take in takes])
     times = np.array([one.time for one in observations]) * (runs >= 0)
     return Takes(observations, anchors, firmness, runs, times, observer.period, np.ones(len(takes), bool))
@@ -95,7 +106,9 @@ def _heard(takes: Sequence[TimedTake], labels: Floats, height: float, observer: 
 
 def _signs(polarities: Floats) -> Floats:
     """Those that best explain the pairs' polarities. The fewer are called inverted."""
-    signs = np.where(np.linalg.eigh(polarities)[1][:, -1] < 0, -1.0, 1.0) if polarities.any() else np.ones(len(polarities))
+    signs = (
+        np.where(np.linalg.eigh(polarities)[1][:, -1] < 0, -1.0, 1.0) if polarities.any() else np.ones(len(polarities))
+    )
     return np.asarray(signs if signs.sum() >= 0 else -signs)
 
 

@@ -10,6 +10,7 @@ from mmgp_cp_ros.survey.curves import SOUND_SPEED
 
 SMEAR = 0.02  # m by which a sound's first and last slices may differ, and still add up
 FASTEST = 200e-6 * SOUND_SPEED  # m/s by which two crystals may differ
+QUIET = 0.01  # of the strongest slice's power
 
 Pairs = NDArray[np.intp]  # (pairs, 2) stations
 
@@ -44,7 +45,8 @@ def strongest(curves: Singles, pairs: Pairs, count: int) -> NDArray[np.intp]:
             views = [own[size - at : 2 * size - at] for own, at in zip(later[station], columns, strict=True)]
             columns[station] = np.sum(views, axis=0).argmax()
         trials.append(columns)
-    return max(trials, key=lambda one: curves[np.arange(len(pairs)), one[pairs[:, 1]] - one[pairs[:, 0]]].sum())
+    sums = [curves[np.arange(len(pairs)), one[pairs[:, 1]] - one[pairs[:, 0]]].sum() for one in trials]
+    return np.asarray(trials[np.argmax(sums)])
 
 
 def drift_left(at_peak: Spectra, times: Floats, wavenumbers: Singles) -> tuple[Floats, Floats]:
@@ -60,4 +62,12 @@ def by_station(differences: Floats, weights: Floats, pairs: Pairs, count: int) -
     """The (stations,) values that best give these differences, less their mean; and their weights."""
     incidence = np.eye(count)[pairs[:, 1]] - np.eye(count)[pairs[:, 0]]
     curvature = incidence.T * weights @ incidence
-    return np.linalg.lstsq(curvature, incidence.T @ (weights * differences), rcond=1e-9)[0], curvature.diagonal()
+    values = np.linalg.lstsq(curvature, incidence.T @ (weights * differences), rcond=1e-9)[0]
+    return np.asarray(values, float), curvature.diagonal()
+
+
+def steadiness(at_peak: Spectra, times: Floats) -> float:
+    """In standard deviations, the lesser of the peak at lag 0 in a sound's first part and in its last third."""
+    heights, noise = at_peak.real.sum(axis=(1, 2)), np.square(np.abs(at_peak)).sum(axis=(1, 2)) / 2
+    is_late = times > times[0] + 2 / 3 * np.ptp(times[noise > QUIET * noise.max()])
+    return min(float(heights[part].sum() / np.sqrt(noise[part].sum() + 1e-30)) for part in (is_late, ~is_late))

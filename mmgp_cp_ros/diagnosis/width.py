@@ -10,17 +10,16 @@ GOOD_WIDTH = 0.5  # m; within this, a robot can drive up to a person
 
 
 def is_good_enough(model: Model) -> bool:
-    return not shortage(_scored(model), len(model.axes), Requirements()) and usual_width(model) <= GOOD_WIDTH
+    return not shortage(len(model.labels), len(model.axes), Requirements()) and usual_width(model) <= GOOD_WIDTH
 
 
 def usual_width(model: Model) -> float:
     """In metres, on the wider floor axis, at the default confidence or the highest that the positions allow."""
-    miss_rate = max(Requirements().miss_rate(1), 1 / _scored(model))
-    if model.locator is None:
+    miss_rate = max(Requirements().miss_rate(1), 1 / len(model.labels))
+    if (room := model.devices) is not None:
+        widths = np.ptp(room.intervals.held_out(room.links, room.is_timed, miss_rate), axis=1)
+    elif model.locator is not None:
+        widths = np.ptp(model.locator.jackknife.held_out(model.locator.links, miss_rate), axis=1)
+    else:
         return float(2 * quantile(np.abs(model.regressor.leave_one_out()[0]), miss_rate)[:2].max())
-    widths = np.ptp(model.locator.jackknife.held_out(model.locator.links, miss_rate), axis=1)
     return float(np.median(widths[:, :2].max(axis=1)))
-
-
-def _scored(model: Model) -> int:
-    return len(model.positions if model.locator is None else model.locator.labels)

@@ -46,7 +46,10 @@ def evaluate(
     ignore: Sequence[float] = (),
     voices_only: bool = True,
 ) -> Evaluation:
-    """Each labelled recording is tracked on its own, as `locate` does it."""
+    """Each labelled recording is tracked on its own, as `locate` does it.
+
+    Several devices keep their clocks from one recording of a run to the next.
+    """
     entries = [entry for entry in dataset.entries if entry.position is not None]
     if not entries:
         raise InputError(f"{dataset.folder} has no labelled recording to evaluate on")
@@ -57,10 +60,18 @@ def evaluate(
     confidences = dict.fromkeys([requirements.confidence, *other_confidences])
     asked = [replace(requirements, confidence=value) for value in confidences]
 
-    tracked = parallel_map(
-        lambda entry: _track(entry, [Tracker(model, each, ignore, voices_only) for each in asked]), entries
-    )
-    by_entry = list(progress(tracked, "evaluating", len(entries)))
+    def track(run: list[Entry]) -> dict[int, _Tracked]:
+        trackers = [Tracker(model, each, ignore, voices_only) for each in asked]
+        return {
+            entry.line: _track(entry, trackers, entry.timing.start if len(run) > 1 and entry.timing else 0.0)
+            for entry in run
+        }
+
+    runs = _runs(entries) if model.devices else [[entry] for entry in entries]
+    tracked = {
+        line: one for run in progress(parallel_map(track, runs), "evaluating", len(runs)) for line, one in run.items()
+    }
+    by_entry = [tracked[entry.line] for entry in entries]
     counts = [len(one.windows) for one in by_entry]
     if not any(counts):
         raise InputError(f"every recording is shorter than the model's window of {model.settings.window:g} s")
@@ -98,17 +109,27 @@ def evaluate(
     return Evaluation(outcomes, spoken, warnings, tuple(names.repeat(counts)), tuple(names.repeat(said)))
 
 
-def _track(entry: Entry, trackers: Sequence[Tracker]) -> _Tracked:
+def _runs(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """The recordings that share their clocks, each in the order of time."""
+    runs: dict[object, list[Entry]] = {}
+    for entry in sorted(entries, key=lambda entry: entry.timing.start if entry.timing else 0.0):
+        runs.setdefault(entry.timing.run if entry.timing else entry.line, []).append(entry)
+    return list(runs.values())
+
+
+def _track(entry: Entry, trackers: Sequence[Tracker], start: float) -> _Tracked:
     """A tracker for each confidence, since that decides which edges of speech count as silence."""
     windows, help_times = [], []
     utterances: list[Utterance] = []
     for end, _, features in read_windows(entry.recording, trackers[0].model.settings, defaults.HOP):
+        end += start
         updates = [tracker.update(features, end) for tracker in trackers]
         windows.append([update.estimate for update in updates])
         utterances += updates[0].utterances
         if updates[0].estimate.needs_help:
             help_times.append(end)
-    utterances = sorted([*utterances, *trackers[0].finish()], key=lambda utterance: utterance.start)
+    last, *_ = [tracker.finish() for tracker in trackers]
+    utterances = sorted([*utterances, *last], key=lambda utterance: utterance.start)
     # A window belongs to the last utterance that had begun.
     owners = set(np.searchsorted([utterance.start for utterance in utterances], help_times) - 1)
     return _Tracked(windows, utterances, [index in owners for index in range(len(utterances))])

@@ -9,6 +9,7 @@ from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
+from mmgp_cp_ros.model.device_room import DeviceRoom
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.model.surveyed import SurveyedRoom
 from mmgp_cp_ros.progress import Progress, quietly
@@ -24,15 +25,17 @@ BY_CONSTRUCTION = (
 
 def held_out(calibration: Calibration, requirements: Requirements, progress: Progress = quietly) -> Outcomes | None:
     """None if no position can be spared."""
-    if calibration.soundings is None:
+    if calibration.soundings is None and not calibration.takes:
         return _by_manifold(calibration, requirements, progress)
     return held_out_of(Model(calibration), requirements, progress)
 
 
 def held_out_of(model: Model, requirements: Requirements, progress: Progress = quietly) -> Outcomes | None:
     """The same for a model that is already fitted, which saves a survey."""
+    if model.devices is not None:
+        return _by_devices(model.axes, model.devices, requirements)
     if model.locator is None:
-        return _by_manifold(replace(model.calibration, soundings=None), requirements, progress)
+        return _by_manifold(replace(model.calibration, soundings=None, takes=()), requirements, progress)
     return _by_geometry(model, model.locator, requirements)
 
 
@@ -58,5 +61,15 @@ def _by_geometry(model: Model, room: SurveyedRoom, requirements: Requirements) -
     estimates = [
         decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows) - 1, axes, requirements)
         for one, ends in zip(room.left_out(room.links), intervals, strict=True)
+    ]
+    return Outcomes.of(estimates, room.labels)
+
+
+def _by_devices(axes: tuple[str, ...], room: DeviceRoom, requirements: Requirements) -> Outcomes:
+    """With the clocks as the other takes show them."""
+    intervals = room.intervals.held_out(room.links, room.is_timed, requirements.miss_rate(len(axes)))
+    estimates = [
+        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows) - 1, axes, requirements)
+        for one, ends in zip(room.left_out(room.links, room.is_timed), intervals, strict=True)
     ]
     return Outcomes.of(estimates, room.labels)

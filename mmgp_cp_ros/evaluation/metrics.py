@@ -123,7 +123,7 @@ class Spoken:
 
 def scored_count(model: Model) -> int:
     """The labelled positions whose scores set the model's intervals."""
-    return len(model.positions if model.locator is None else model.locator.labels)
+    return len(model.labels)
 
 
 def coverage_interval(coverage: float, position_count: int, level: float = 0.95) -> tuple[float, float]:

@@ -82,7 +82,7 @@ def height_note(model: Model) -> str:
 
 
 def locator_of(model: Model) -> str:
-    if model.locator is not None:
+    if model.microphones:
         return "the surveyed geometry"
     return "the manifold process" + ("; the geometry is not used" if model.settings.links else "")
 

@@ -32,7 +32,7 @@ class Alignment:
         self._strengths = np.pad(self._strengths[:, frames:], ((0, 0), (0, frames)))
 
     def aligned(self, onsets: NDArray[np.complex64], rises: Singles) -> tuple[NDArray[np.complex64], NDArray[np.intp]]:
-        """Both are (frames, channels, bins). Returns the onsets with early devices held back, and by how many frames."""
+        """Both are (frames, channels, bins). Returns the onsets with early devices held back, and by how much."""
         frames = len(onsets)
         by_channel = rises.sum(axis=2)
         new = np.array([by_channel[:, rows].mean(axis=1) for rows in self._devices])

@@ -12,13 +12,15 @@ from mmgp_cp_ros.devices.mixture import Mixture
 from mmgp_cp_ros.devices.observation import Observation, Observer
 from mmgp_cp_ros.devices.posterior import posterior, with_drifts
 from mmgp_cp_ros.features.slices import Slice
-from mmgp_cp_ros.locate.evidence import NOWHERE, SAME_TALKER, Evidence, Oddity, Sound
+from mmgp_cp_ros.locate.evidence import NOWHERE, Evidence, Oddity, Sound
 from mmgp_cp_ros.locate.geometry import Links
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.region import MARGIN, Region
 from mmgp_cp_ros.survey.search import CANDIDATES
 
 PLACE = slice(-3, None)  # of the posterior's state
+UNSTEADY, SURELY_STANDS = 5.0, 100.0  # steadiness that chance reaches; and the most that more is worth
+VAGUE = 0.2  # m of spread
 NEGLIGIBLE = 1e-4  # probability
 
 
@@ -28,6 +30,11 @@ class DeviceEvidence(Evidence):
     posterior: Mixture  # over x, y and z
     is_clocked: bool  # something was known of the clocks
     observation: Observation
+
+    @property
+    def standing(self) -> float:
+        """Peaks that last through a sound are centimetres wide, and a walker is soon out of them."""
+        return float(np.exp(np.clip(self.observation.steadiness - UNSTEADY, 0, np.log(SURELY_STANDS))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,7 @@ class DeviceLocator:
         few = found.reduced(CANDIDATES, slice(2))
         few = few.take(np.argsort(-few.weights / np.linalg.det(few.covariances[:, :2, :2]) ** 0.25, kind="stable"))
         spreads = np.sqrt(few.covariances.diagonal(axis1=1, axis2=2))
-        shares = few.weights / (1 + (spreads[:, :2].max(axis=1) / SAME_TALKER) ** 4)
+        shares = few.weights / (1 + (spreads[:, :2].max(axis=1) / VAGUE) ** 4)
         odds = shares / max(1 - shares.sum(), NEGLIGIBLE)
         return DeviceEvidence(few.means, spreads, odds, self._oddity(found), self.links, found, is_clocked, observation)
 

@@ -41,6 +41,11 @@ class Evidence:
         """At which the best place may be, in metres; none where that is not known."""
         return self.place[2:]
 
+    @property
+    def standing(self) -> float:
+        """How much likelier this is if the talker stood than if they walked, beyond what single slices show."""
+        return 1.0
+
     @cached_property
     def probabilities(self) -> Floats:
         return np.asarray(self.odds / (1 + self.odds.sum()))

@@ -86,7 +86,9 @@ class DeviceWatch:
             lost = f"{' and '.join(names)} seem to have been exchanged; exchange their plugs, or their names in devices"
             return DeviceHealth(lost=lost, clocks=clocks, belief=belief)
         channels = [channel for one in self._room.stations if one.device in changed for channel in one.channels]
-        moved = f"{names[0]} has been turned or moved, and is left out; put it back, or calibrate again" if changed else ""
+        moved = (
+            f"{names[0]} has been turned or moved, and is left out; put it back, or calibrate again" if changed else ""
+        )
         note = join_reasons(moved, self._about_clocks(belief.doubt(self._now)))
         return DeviceHealth(dict.fromkeys(channels, "turned or moved"), clocks=clocks, belief=belief, note=note)
 
@@ -96,4 +98,6 @@ class DeviceWatch:
         if not np.isfinite(doubt):
             return f"the devices' clocks are not known, so the bearings serve alone; {REMEDY}"
         within = f"{1000 * doubt / SOUND_SPEED:.1f} ms"
-        return f"the devices' clocks are known only to {within}, which widens the intervals; {REMEDY}" * (doubt > SETTLED)
+        return f"the devices' clocks are known only to {within}, which widens the intervals; {REMEDY}" * (
+            doubt > SETTLED
+        )

@@ -82,7 +82,9 @@ def read_survey(keys: dict[str, Any], calibration: Calibration) -> DeviceSurvey 
         numbers(given["clocks"]["covariances"], (takes, size, size), _LARGEST),
     )
     heights = numbers(given["heights"], (takes,), limits.MAX_COORDINATE)
-    agreement, doubts = (numbers(given[name], (len(stations),), most) for name, most in (("agreement", 1), ("doubts", 1e3)))
+    agreement, doubts = (
+        numbers(given[name], (len(stations),), most) for name, most in (("agreement", 1), ("doubts", 1e3))
+    )
     return DeviceSurvey(placement, signs, errors, heights, agreement, doubts, tuple(folds), clocks or None)
 
 
@@ -92,7 +94,9 @@ def _plain(value: Placement | Mixture, left_out: str) -> dict[str, Any]:
 
 
 def _placement(given: dict[str, Any], stations: tuple[Station, ...]) -> Placement:
-    centres, attitudes = (numbers(given[name], (len(stations), 3), 2 * limits.MAX_COORDINATE) for name in ("centres", "attitudes"))
+    centres, attitudes = (
+        numbers(given[name], (len(stations), 3), 2 * limits.MAX_COORDINATE) for name in ("centres", "attitudes")
+    )
     if (slowness := float(numbers(given["slowness"], (), 2))) < 0.5:
         raise InputError("its survey holds an impossible speed of sound")
     return Placement(stations, centres, attitudes, numbers(given["is_upside_down"], (len(stations),), 1) > 0, slowness)

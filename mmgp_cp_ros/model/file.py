@@ -66,7 +66,7 @@ def save_model(model: Model | ArrayModel, path: str | Path) -> None:
             "unlabelled": calibration.unlabelled_count,
             "frame_id": calibration.frame_id,
             "sound": calibration.sound,
-            **devices_format.header(calibration, model.devices and model.devices.survey),
+            **devices_format.header(calibration, model.devices.survey if model.devices else None),
             **survey_format.header(calibration.soundings, model.survey),
         }
     ).encode()

@@ -74,6 +74,14 @@ def suspect_labels(model: Model) -> list[Suspect]:
     """A wrong label also spoils its neighbours' predictions, so the worst is set aside before the next is sought."""
     if model.locator is not None:
         return rejected_takes(model)
+    if (room := model.devices) is not None:
+        heard = zip(room.rows, room.left_out(room.links, room.is_timed), strict=True)
+        return [
+            Suspect(model.calibration.names[row], model.positions[row], one.place[: len(model.axes)], (), NEAR_LABEL)
+            for row, one in sorted(heard, key=lambda pair: pair[0])
+            if one.is_sure
+            and np.hypot(*(one.place[:2] - model.positions[row, :2])) > 2 * NEAR_LABEL + 4 * one.spreads[0].max()
+        ]
     whole = model
     found: list[int] = []
     kept = np.arange(len(model.positions))
@@ -90,7 +98,8 @@ def suspect_labels(model: Model) -> list[Suspect]:
         kept = np.delete(kept, worst)
         # A gross error also bends the hyperparameters; after the first few, they are left alone for speed.
         model = Model(
-            replace(whole.calibration, soundings=None).keeping(kept), model.hyperparameters if len(found) > 2 else None
+            replace(whole.calibration, soundings=None, takes=()).keeping(kept),
+            model.hyperparameters if len(found) > 2 else None,
         )
     suspects = []
     for index in sorted(found):

@@ -7,14 +7,12 @@ from itertools import chain
 import numpy as np
 
 from mmgp_cp_ros.arrays.devices import name_device
-from mmgp_cp_ros.devices.stations import stations_of
-from mmgp_cp_ros.devices.survey import DeviceSurvey, survey_devices
-from mmgp_cp_ros.model.device_room import MIN_STATIONS, DeviceRoom
-from mmgp_cp_ros.model.device_watch import DeviceHealth
 from mmgp_cp_ros.conformal.decision import Judge
 from mmgp_cp_ros.conformal.estimate import Estimate, Requirements
 from mmgp_cp_ros.conformal.finding import Finding
 from mmgp_cp_ros.conformal.jackknife import quantile
+from mmgp_cp_ros.devices.stations import stations_of
+from mmgp_cp_ros.devices.survey import DeviceSurvey, survey_devices
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, WindowFeatures, check_features
 from mmgp_cp_ros.locate.evidence import Evidence, Sound
@@ -26,6 +24,8 @@ from mmgp_cp_ros.manifold.adaptive import AdaptiveRegressor
 from mmgp_cp_ros.manifold.paper import PaperRegressor
 from mmgp_cp_ros.manifold.regressor import Hyperparameters, Regressor
 from mmgp_cp_ros.model.calibration import Calibration
+from mmgp_cp_ros.model.device_room import MIN_STATIONS, DeviceRoom
+from mmgp_cp_ros.model.device_watch import DeviceHealth
 from mmgp_cp_ros.model.surveyed import SurveyedRoom
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.pipeline import follow
@@ -97,7 +97,9 @@ class Model:
         """The (3,) place of each surveyed channel, in metres; none where the geometry does not serve."""
         if self.devices is not None:
             placement = self.devices.survey.placement
-            places = (zip(one.channels, placement.microphones(row), strict=True) for row, one in enumerate(placement.stations))
+            places = (
+                zip(one.channels, placement.microphones(row), strict=True) for row, one in enumerate(placement.stations)
+            )
             return dict(chain.from_iterable(places))
         survey = self.locator and self.locator.survey
         return {one: survey.current.microphones[one] for group in survey.groups for one in group} if survey else {}
@@ -176,7 +178,7 @@ class Model:
         for device, channels in enumerate(self.settings.devices):
             own = [index for index, pair in enumerate(self.settings.pairs) if pair[0] in channels]
             if own and all(pair in dropped for pair in own):
-                why = [dropped.pop(pair) for pair in own][0]
+                why, *_ = [dropped.pop(pair) for pair in own]
                 named.append(f"{name_device(device, self.calibration.devices)} is left out: it {why}")
         return join_reasons(*named, replace(screening, dropped=dropped).describe(self.settings))
 

@@ -66,7 +66,9 @@ def unpacked(rest: memoryview, count: int, settings: FeatureSettings) -> tuple[C
     if count < 0 or len(rest) != count * layout.itemsize or (count and not links):
         raise InputError("its arrays do not have the sizes that its header gives")
     stored = np.frombuffer(rest, layout) if count else ()
-    return tuple(Correlations(tuple(range(links)), one["values"].copy(), one["scales"].astype(np.float32)) for one in stored)
+    return tuple(
+        Correlations(tuple(range(links)), one["values"].copy(), one["scales"].astype(np.float32)) for one in stored
+    )
 
 
 def read_soundings(keys: dict[str, Any], rest: memoryview, settings: FeatureSettings) -> Soundings | None:

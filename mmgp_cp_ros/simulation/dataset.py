@@ -4,17 +4,22 @@ from pathlib import Path
 
 import numpy as np
 
+from mmgp_cp_ros.arrays.devices_file import write_devices
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.parallel import parallel_map
 from mmgp_cp_ros.progress import Progress, quietly
 from mmgp_cp_ros.recordings.audio import write_wav
-from mmgp_cp_ros.recordings.dataset import write_table
+from mmgp_cp_ros.recordings.dataset import DEVICES_NAME, write_table
+from mmgp_cp_ros.recordings.timing import Timing, write_timings
+from mmgp_cp_ros.simulation.clocks import as_recorded
 from mmgp_cp_ros.simulation.disturbance import Disturbance
 from mmgp_cp_ros.simulation.mixing import add_noise, utterance
 from mmgp_cp_ros.simulation.room import Room
 from mmgp_cp_ros.simulation.scene import Scene
 from mmgp_cp_ros.simulation.talker import Talker, synthetic_speech
+
+BETWEEN_TAKES = 5.0  # s, through which the clocks of several devices go on drifting
 
 
 def simulate_dataset(
@@ -40,6 +45,9 @@ def simulate_dataset(
         *((f"u{number:03}.wav", None) for number in range(1, room.unlabelled + 1)),
     ]
 
+    clocks = scene.clocks(np.random.default_rng([seed, 0, 1]))
+    starts = (room.duration + 2 * room.pause + BETWEEN_TAKES) * np.arange(len(rows))
+
     def write(index: int) -> None:
         own_rng = np.random.default_rng([seed, index + 1])
         if people:
@@ -49,8 +57,13 @@ def simulate_dataset(
             audio = add_noise(clean, own_rng.uniform(*room.snr), own_rng)
         if disturbance is not None:
             audio = disturbance.added_to(audio, scene, own_rng)
+        if room.devices:
+            audio = as_recorded(audio, room.devices, clocks, starts[index])
         write_wav(folder / rows[index][0], audio, SAMPLE_RATE)
 
     for _ in progress(parallel_map(write, range(len(rows))), "simulating", len(rows)):
         pass
     write_table(folder, rows)
+    if room.devices:
+        write_devices(folder / DEVICES_NAME, room.devices)
+        write_timings(folder, {name: Timing("1", float(at)) for (name, _), at in zip(rows, starts, strict=True)})

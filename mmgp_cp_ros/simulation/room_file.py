@@ -3,19 +3,20 @@
 from pathlib import Path
 from typing import Any
 
+from mmgp_cp_ros.arrays.devices_file import read_devices
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.simulation.room import Room, Span
 from mmgp_cp_ros.text.yaml_file import Section, read_yaml
 
 _PEOPLE = ("height_spread", "seated", "label_error", "uneven_walls", "pause", "walking")
-_NUMBERS = ("t60", "duration", "temperature", *_PEOPLE)
+_NUMBERS = ("t60", "duration", "temperature", *_PEOPLE, "clock_offset", "clock_rate", "clock_wander")
 _WORDS = ("layout", "voice", "noise")
 _COUNTS = ("labelled", "unlabelled")
 
 
 def load_room(path: str | Path) -> Room:
     file = read_yaml(path)
-    file.only("size", "microphones", "region", "snr", *_WORDS, *_NUMBERS, *_COUNTS)
+    file.only("size", "microphones", "region", "snr", "devices", *_WORDS, *_NUMBERS, *_COUNTS)
     region = file.section("region")
     region.only("x", "y", "z")
     values: dict[str, Any] = {
@@ -28,6 +29,8 @@ def load_room(path: str | Path) -> Room:
     }
     if "snr" in file:
         values["snr"] = _span(file, "snr")
+    if "devices" in file:
+        values["devices"] = read_devices(file)
     try:
         return Room(**values)
     except InputError as error:

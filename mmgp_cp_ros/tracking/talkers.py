@@ -163,6 +163,10 @@ class TalkerTracker:
         slices: tuple[Slice, ...] = (),
     ) -> Belief:
         walking = walked(track.motion.walking, max(time - track.motion.time, 0), self.settings) if track else None
+        if walking is not None:
+            walking = walking._replace(
+                weight=walking.weight / (walking.weight + (1 - walking.weight) * evidence.standing)
+            )
         is_ignored = self.ignored.hold(evidence.place, evidence.heights)
         is_voice = track is None or track.voice >= self.settings.confirmed or not self.voices_only
         return Belief(evidence, start, end, number, walking, is_ignored=is_ignored, is_voice=is_voice, slices=slices)
