@@ -78,7 +78,7 @@ def _misses(tables: Sequence[Rows]) -> str:
     if not any(tables):
         return ""
     note = (
-        "In a miss, an interval does not hold the label. The confidence allows for some, by a few centimetres. If a "
+        "In a miss, an interval does not hold the label. The confidence allows for some. If a "
         "recording is far off, listen to it and check its label. Coordinates are in metres."
     )
     return f'<h2>Misses</h2><p class="note">{note}</p>{"".join(_table(rows) for rows in tables if rows)}'

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -38,9 +39,10 @@ class BoardFeed:
         board.topic = f"{prefix}/source"
         self._stamp_ns = 0  # of the latest estimate
         self._array_poses: deque[tuple[int, Pose]] = deque(maxlen=_KEPT)
+        self._held: dict[str, Timed[Any]] = {}  # by topic
         self._grounds: list[Any] = []
         self._subscribe(SourceEstimate, "source", self._on_estimate)
-        self._subscribe(Talkers, "talkers", self._on_talkers)
+        self._subscribe(Talkers, "talkers", partial(self._hold, "talkers"))
         self._subscribe(Bearing, "bearing", self._on_bearing)
         self._subscribe(MarkerArray, "markers", self._on_markers)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, _SEVERAL)
@@ -62,6 +64,8 @@ class BoardFeed:
         board = self._board
         for inlet in self._inlets:
             inlet.refresh()
+        if not all(held.within(timing.TICK) for held in self._held.values()):  # its partner was lost
+            self._release()
         if board.estimate is None:
             board.other_topics = tuple(other_sources(self._node, board.topic))
         if board.is_watched and not self._grounds:
@@ -75,10 +79,21 @@ class BoardFeed:
 
     def _on_estimate(self, message: Any) -> None:
         self._stamp_ns = from_stamp(message.header.stamp)
-        self._board.add_estimate(source_reader.from_source(message), message.header.frame_id)
+        self._hold("source", message)
 
-    def _on_talkers(self, message: Any) -> None:
-        self._board.add_talkers(source_reader.from_talkers(message))
+    def _hold(self, topic: str, message: Any) -> None:
+        """A hop's estimate and talkers are shown together, or somebody who walks would have two boxes."""
+        if any(name == topic or held.value.header != message.header for name, held in self._held.items()):
+            self._release()
+        self._held[topic] = Timed(message)
+        if len(self._held) == 2:
+            self._release()
+
+    def _release(self) -> None:
+        if source := self._held.pop("source", None):
+            self._board.add_estimate(source_reader.from_source(source.value), source.value.header.frame_id)
+        if talkers := self._held.pop("talkers", None):
+            self._board.add_talkers(source_reader.from_talkers(talkers.value))
 
     def _on_bearing(self, message: Any) -> None:
         self._board.bearing = Timed(source_reader.from_bearing(message))

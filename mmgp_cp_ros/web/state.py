@@ -43,11 +43,13 @@ def state_of(board: Board) -> Json:
     left_out = {channel for report in reports.values() for channel in report.left_out}
     source = _estimate(estimate) if estimate else _silence(board)
     lacks_distance = source["status"] == "TOO_WIDE" and bearing is not None and bearing.status == Status.OK
+    warnings = _warnings(reports, source)
+    advice = [one for one in remedies(source["reason"]) if not any(one in warning["remedies"] for warning in warnings)]
     return {
         "topic": board.topic,
         "frame": _text(board.frame),
         "live": is_live,
-        "source": {**source, "remedies": [NO_DISTANCE] if lacks_distance else remedies(source["reason"])},
+        "source": {**source, "remedies": [NO_DISTANCE] if lacks_distance else advice},
         "bearing": bearing and _bearing(bearing, array),
         "layout": layout and _layout(layout),
         "robot": _pose(array or board.robots.get(board.frame.lstrip("/"))),
@@ -60,7 +62,7 @@ def state_of(board: Board) -> Json:
         "left_out": sorted(left_out),
         "voice": _voice(board),
         "clocks": [vars(clock) for report in reports.values() for clock in report.clocks],
-        "warnings": _warnings(reports, source),
+        "warnings": warnings,
         "utterances": [_utterance(one) for one in board.utterances],
     }
 

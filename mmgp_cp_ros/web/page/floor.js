@@ -132,27 +132,30 @@ function wedge(view, { status, lower, upper, array: [x, y, yaw] }) {
   return svg("polygon", { class: "wedge", "data-status": status, points });
 }
 
-function estimate(view, { status, position, lower, upper }, kind, name, isBelow = false) {
+// The name stands above the box, or at least `below` pixels under the place.
+function estimate(view, { status, position, lower, upper }, kind, name, below = 0) {
   const box = rectangle(view, "box", lower, upper);
   const [x, y] = view.at(view.within(position));
   const top = Math.max(box.y.baseVal.value, y - 40);
+  const bottom = Math.min(box.y.baseVal.value + box.height.baseVal.value, y + 40);
   const isShown = view.holds(position);
   const group = svg("g", { class: kind, "data-status": status }, box);
   if (isShown) group.append(svg("circle", { class: "spot", cx: x, cy: y, r: 2.5 }));
   if (!name) return group;
   const text = `${name}${status === "OK" ? "" : ` ${signed(status)}`}${isShown ? "" : " (off the map)"}`;
-  group.append(label(view, "name", [x, isBelow ? y + 38 : top - 8], text));
+  group.append(label(view, "name", [x, below ? Math.max(y + below, bottom + 16) : top - 8], text));
   return group;
 }
 
 function talker(view, one) {
-  const group = estimate(view, one, `talker${one.silent >= 2 ? " silent" : ""}`, `talker ${one.id}`);
+  const below = one.trail.at(-3)?.[1] > one.position[1] + 0.1 ? 18 : 0; // clear of the trail
+  const group = estimate(view, one, `talker${one.silent >= 2 ? " silent" : ""}`, `talker ${one.id}`, below);
   group.prepend(svg("polyline", { class: "trail", points: one.trail.map((point) => view.at(point)) }));
   return group;
 }
 
 function utterance(view, said) {
-  const group = estimate(view, said, "chosen", said.time, true);
+  const group = estimate(view, said, "chosen", said.time, 38);
   const [x, y] = view.at(view.within(said.position));
   group.prepend(svg("circle", { class: "halo", cx: x, cy: y, r: 22 }));
   if (said.bearing) group.prepend(wedge(view, said.bearing));

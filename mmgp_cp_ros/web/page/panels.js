@@ -46,6 +46,7 @@ export function showMeters({ levels, left_out: leftOut, voice }) {
     );
   };
   setChildren(byId("levels"), levels.map(meter));
+  byId("left-out-key").hidden = !leftOut.length;
   byId("no-levels").hidden = levels.length > 0;
   byId("voice-bar").style.width = `${100 * (voice ?? 0)}%`;
   setText(byId("voice-value"), voice?.toFixed(2) ?? "–");
