@@ -64,6 +64,17 @@ def living_room(tmp_path_factory):
     return SurveyedRoom(room, folder / "dataset", folder / "room.mmgp", model, Scene(room))
 
 
+@pytest.fixture(scope="session")
+def devices_room(tmp_path_factory):
+    """A whole room with four ReSpeakers on their own clocks and 20 positions, with the synthetic talker."""
+    folder = tmp_path_factory.mktemp("devices_room")
+    room = presets.living_room_with_arrays()
+    simulate_dataset(room, folder / "dataset", seed=0)
+    model = api.fit(folder / "dataset")
+    api.save(model, folder / "room.mmgp")
+    return SurveyedRoom(room, folder / "dataset", folder / "room.mmgp", model, Scene(room))
+
+
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """run(*arguments): the status, output and errors of `mmgp-cp`, in a new folder."""
