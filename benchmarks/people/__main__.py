@@ -1,23 +1,19 @@
 """Run the whole-room studies that docs/results.md reports."""
 
 from argparse import ArgumentParser
-from collections import defaultdict
 from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.people import calibrations, changes, sounds, talk, voices
+from benchmarks.people.figures import REPORT_SEED, TUNING_SEED, table
 from benchmarks.people.recorded import Recorded
 from benchmarks.people.stage import Stage
 from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
-from mmgp_cp_ros.evaluation.summary import as_columns
 from mmgp_cp_ros.parallel import forked_map
 from mmgp_cp_ros.simulation.presets import living_room, workshop
 from mmgp_cp_ros.simulation.talker import RecordedSpeech
 
-TUNING_SEED, REPORT_SEED = 0, 100  # of the first room of each kind
 ROOMS = {"living": living_room, "workshop": workshop}
 # A study takes a stage, and yields (row, figures) for each window, call or trial. Beside it: how many living
 # rooms and workshops it uses.
@@ -41,30 +37,12 @@ STUDIES = {
     "adaptive": (changes.adaptive_cases, (3, 0)),
 }
 QUICK = ("still", "noise", "calls", "walking", "several", "sounds", "machines", "voices", "beside", "paths", "moved")
-MEDIANS = ("width", "error", "adaptive width", "named after", "delay", "width ratio")  # other figures are means
 
 
 def _run(job: tuple[str, str, int], data: Path, cache: Path, tuning: bool) -> list[tuple[str, dict]]:
     study, kind, seed = job
     stage = Stage(ROOMS[kind](seed), seed, RecordedSpeech(data / "speech"), Cache(cache), Recorded(data, tuning))
     return [(f"{kind}: {row}", figures) for row, figures in STUDIES[study][0](stage)]
-
-
-def _table(results: list[tuple[str, dict]]) -> str:
-    rows: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for row, figures in results:
-        for name, value in figures.items():
-            rows[row][name].append(value)
-    columns = list(dict.fromkeys(name for row in rows.values() for name in row))
-
-    def cell(name: str, values: list[float] | None) -> str:
-        return f"{(np.median if name in MEDIANS else np.mean)(values):.3f}" if values else ""
-
-    lines = [
-        (row, str(max(map(len, own.values()))), *(cell(name, own.get(name)) for name in columns))
-        for row, own in rows.items()
-    ]
-    return as_columns([("", "n", *columns), *lines])
 
 
 def main() -> None:
@@ -90,7 +68,7 @@ def main() -> None:
     run = partial(_run, data=args.data, cache=args.cache, tuning=args.tuning)
     results = zip(jobs, forked_map(run, jobs), strict=True)
     for name, own in groupby(results, key=lambda result: result[0][0]):
-        print(f"{name}\n{_table([one for _, result in own for one in result])}\n", flush=True)
+        print(f"{name}\n{table([one for _, result in own for one in result])}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-from benchmarks.people.__main__ import _table
+from benchmarks.people.figures import table
 from benchmarks.robot import calibrations, studies
 from benchmarks.robot.trials import REPORT_SEEDS, TUNING_SEEDS, Sounds
 
@@ -33,7 +33,7 @@ def main() -> None:
         parser.error(f"no study is called {unknown[0]!r}")
     seeds = (TUNING_SEEDS if args.tuning else REPORT_SEEDS)[: args.rooms]
     for name in args.studies or STUDIES:
-        print(f"{name}\n{_table(list(STUDIES[name](Sounds(args.data), seeds)))}\n", flush=True)
+        print(f"{name}\n{table(list(STUDIES[name](Sounds(args.data), seeds)))}\n", flush=True)
 
 
 if __name__ == "__main__":

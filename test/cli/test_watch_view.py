@@ -69,7 +69,7 @@ def test_every_talker_is_on_the_map_and_in_the_text_until_the_view_is_stale():
 
 
 def test_a_terminal_that_reports_no_size_gets_the_usual_one(monkeypatch):
-    monkeypatch.setattr(shutil, "get_terminal_size", lambda _: os.terminal_size((0, 0)))
+    monkeypatch.setattr(shutil, "get_terminal_size", lambda fallback: os.terminal_size((0, 0)))
     assert terminal_size() == (80, 24)
 
 

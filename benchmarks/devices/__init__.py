@@ -1,0 +1,1 @@
+"""Several devices around a room, each on a clock of its own."""
