@@ -198,6 +198,8 @@ def _located(
         for end, stamp_ns, features in read_windows(recording, settings, hop, topic, padded=True):
             if held is not None:
                 yield held
+                if end - held.end > settings.window + hop:  # a bag does not say whether its devices ran on meanwhile
+                    tracker.forget_clocks()
             held, update = None, tracker.update(features, end)
             start = round(end - settings.window, 6) + 0.0
             held = Located(start, end, stamp_ns, update.estimate, update.talkers, update.utterances)

@@ -13,7 +13,7 @@ from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
-from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.features.window import PairHealth, WindowFeatures
 from mmgp_cp_ros.locate.evidence import Evidence, NoLocator, Sound
 from mmgp_cp_ros.locate.inputs import Inputs
 from mmgp_cp_ros.model.device_watch import DeviceWatch
@@ -43,12 +43,26 @@ class BaseTracker:
         self.voices_only = bool(voices_only)
         self._disregarded: dict[float, float] = {}
 
+    def prepare(self) -> None:
+        """Work out now what the first sounds would otherwise wait for."""
+
     def catch_up(self) -> None:
         """Do now what the next `update` would begin with. Its result is the same, and comes sooner."""
 
-    def expect(self, place: Sequence[float]) -> None:
-        """The next utterance comes from this place: x and y, and z if that is known. It settles the devices' clocks."""
+    def expect(self, place: Sequence[float] | None) -> None:
+        """The next utterance comes from this place: x and y, and z if that is known. It settles the devices' clocks.
+
+        None takes that back.
+        """
         raise InputError("a known place settles the clocks of several devices, and this is no survey of such a rig")
+
+    @property
+    def is_expecting(self) -> bool:
+        """Whether the utterance from a known place is still to come."""
+        return False
+
+    def forget_clocks(self) -> None:
+        """Several devices have been opened anew, so their clocks have new offsets."""
 
     def disregard(self, start: float, end: float = math.inf) -> None:
         """Take the sound between two times for the robot's own. A later call with the same `start` replaces this."""
@@ -110,7 +124,7 @@ class Tracker(BaseTracker):
         now = features.end if time is None else time
         follows = self._feed.follows(features, now)
         if isinstance(self._watch, DeviceWatch):
-            self._watch.advance(now, is_broken=not follows)
+            self._watch.advance(now, not follows, self._absent_devices(features))
         inputs = self.model.hear(features, self._watch.health)
         cut_off: tuple[Utterance, ...] = ()
         if not follows:
@@ -130,13 +144,26 @@ class Tracker(BaseTracker):
         self._watch.add(beliefs.utterances)
         return replace(update, utterances=cut_off + update.utterances)
 
-    def expect(self, place: Sequence[float]) -> None:
+    def expect(self, place: Sequence[float] | None) -> None:
         if not isinstance(self._watch, DeviceWatch):
             return super().expect(place)
-        known = np.array(place, float)
-        if known.shape not in ((2,), (3,)) or not (np.abs(known) <= limits.MAX_COORDINATE).all():
+        known = None if place is None else np.array(place, float)
+        if known is not None and not (known.shape in ((2,), (3,)) and (np.abs(known) <= limits.MAX_COORDINATE).all()):
             raise InputError("a known place is x and y, or x, y and z, in metres")
-        self._watch.expect(known)
+        self._watch.known_place = known
+
+    @property
+    def is_expecting(self) -> bool:
+        return isinstance(self._watch, DeviceWatch) and self._watch.known_place is not None
+
+    def forget_clocks(self) -> None:
+        if isinstance(self._watch, DeviceWatch):
+            self._watch.forget()
+
+    def prepare(self) -> None:
+        if (room := self.model.devices) is not None:
+            for is_clocked in {False, room.is_timed}:
+                room.left_out(room.links, is_clocked)
 
     def catch_up(self) -> None:
         self._watch.work()
@@ -153,6 +180,13 @@ class Tracker(BaseTracker):
         self._talkers.forget()
         self._feed, self._inputs = Feed(self.model.settings, self._talkers.settings.longest), None
         return utterances
+
+    def _absent_devices(self, features: WindowFeatures) -> frozenset[int]:
+        """Those of which most of the window is missing."""
+        settings, states = self.model.settings, zip(features.pairs, features.health, strict=False)
+        present = {pair for pair, health in states if health != PairHealth.INCOMPLETE}
+        heard = {ends[0] for pair, ends in enumerate(settings.pairs) if pair in present}
+        return frozenset(device for device, channels in enumerate(settings.devices) if heard.isdisjoint(channels))
 
     def _follow(self, hop: Hop) -> Beliefs:
         self._talkers.ignored = self.ignored

@@ -3,6 +3,7 @@
 Only differences between devices can be heard, so the state is kept against the first device.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,6 +74,11 @@ class ClockBelief:
         anew = ClockBelief.unknown(count, self.period).mixture
         events.append(replace(anew, weights=np.array([self.all_restart / (1 - self.all_restart)])))
         return joined([steady, *events]).normalized()
+
+    def restarted(self, devices: Collection[int]) -> "ClockBelief":
+        """These devices' offsets are no longer known. Their crystals are the same."""
+        lost = np.diag(np.isin(np.arange(2 * self.count), list(devices)) * UNKNOWN**2)
+        return replace(self, mixture=replace(self.mixture, covariances=self.mixture.covariances + lost))
 
     def rates(self) -> tuple[Floats, float]:
         """(devices,) m/s, and the greatest standard deviation among them."""

@@ -38,15 +38,23 @@ class DeviceWatch:
         self._follower = ClockFollower(room.floor, room.survey.errors, room.unknown)
         self._monitor = DeviceMonitor(room.floor)
         self._heard: list[tuple[Belief, Floats | None]] = []
-        self._known_place: Floats | None = None
+        self.known_place: Floats | None = None  # of the next utterance
+        self._absent = frozenset[int]()
         self._now = -np.inf
         self.health = self._health()
 
-    def expect(self, place: Floats) -> None:
-        self._known_place = place
+    def forget(self) -> None:
+        self._heard = []
+        self._follower.forget()
+        self.health = self._health()
 
-    def advance(self, now: float, is_broken: bool) -> None:
-        """Before each window. Time that goes back belongs to another recording."""
+    def advance(self, now: float, is_broken: bool, absent: frozenset[int]) -> None:
+        """Before each window. Time that goes back belongs to another recording.
+
+        A device that is `absent` among others comes back with a new offset, which may be too near its last to tell.
+        """
+        if len(absent) < len(self._devices) and absent != self._absent:
+            self._follower.belief, self._absent = self._follower.belief.restarted(absent ^ self._absent), absent
         if now <= self._now:
             self._follower.forget()
         elif is_broken:
@@ -57,8 +65,8 @@ class DeviceWatch:
     def add(self, utterances: Iterable[Belief]) -> None:
         for belief in utterances:
             if belief.is_voice and (belief.walking is None or belief.walking.weight < 0.5):
-                self._heard.append((belief, self._known_place))
-                self._known_place = None
+                self._heard.append((belief, self.known_place))
+                self.known_place = None
 
     def work(self) -> None:
         """Take in the utterances that have ended."""

@@ -13,12 +13,13 @@ from mmgp_cp_ros.conformal.estimate import Estimate, Requirements, Status
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.file import load_any
 from mmgp_cp_ros.msg import Delays, RtfFeatures
-from mmgp_cp_ros.receiving.decoding import MUTED, pairs_of
+from mmgp_cp_ros.receiving.decoding import ANEW, MUTED, pairs_of
 from mmgp_cp_ros.receiving.fusion import Fused
 from mmgp_cp_ros.receiving.receiver import Receiver
 from mmgp_cp_ros.ros import rig_report, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, Health, ReportingNode
 from mmgp_cp_ros.ros.inlet import subscribe
+from mmgp_cp_ros.ros.known_place import KnownPlace
 from mmgp_cp_ros.ros.outlet import Outlet
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
 from mmgp_cp_ros.ros.rider import Rider
@@ -50,6 +51,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._rider = Rider(self, self._tracks, self.parameters.frame_id, self.parameters.mount)
         self._outlet = Outlet(self, self._tracks, self._rider)
         self._robot_speaking = RobotSpeaking(self)
+        self._known_place = KnownPlace(self, self._tracks, self.parameters.frame_id)
         # Best effort hears every publisher, and a lost window does not hold up the newer ones behind it.
         qos = QoSProfile(depth=limits.MAX_PAIRS, reliability=ReliabilityPolicy.BEST_EFFORT)
         # First, so that it is found and served no later than `rtf`.
@@ -74,6 +76,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
     def tick(self, now: float) -> Health:
         self._rider.refresh()
         self._robot_speaking.refresh(now)
+        self._known_place.refresh(now)
         self._locate(self._receiver.release(now), now)
         if now >= self._fault_due and not self._receiver.is_waiting:
             self._publish_fault(now)
@@ -92,6 +95,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
             rounds = self._receiver.add_rtf(message, now, expect_delays=self.count_publishers(self._delays_topic) > 0)
         except InputError as error:
             self._locate(self._receiver.add_fault(pairs, error, now), now)
+            if ANEW in str(error):
+                self._tracks.tracker.forget_clocks()
             if not self._receiver.fusion.is_live(now) and not self._receiver.is_waiting:
                 self._publish_fault(now)
         else:
@@ -111,7 +116,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
             self._outlet.publish_utterances(update.utterances)
             self._outlet.publish_sound_map(fused.features.slices, self._left_out(), fused.stamp_ns)
             self._tracks.tracker.catch_up()
-            self._located_at, self._fault_due = now, now + self._hop + timing.FEATURE_TIMEOUT
+            # From the end of the work: scoring a rig that has lost a device takes a second, and that is no fault.
+            self._located_at, self._fault_due = now, time.monotonic() + self._hop + timing.FEATURE_TIMEOUT
             self._estimates += 1
 
     def _finish(self, now: float) -> bool:
@@ -119,6 +125,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
         is_old = now - self._located_at > self._hop + timing.FEATURE_TIMEOUT + 2 * timing.TICK
         utterances = self._tracks.finish(INTERRUPTED if is_old else "")
         self._outlet.publish_utterances(utterances)
+        if utterances:
+            self._known_place.give_up("the input broke off during its sound", now)
         return any(not one.estimate.needs_help for one in utterances)
 
     def _publish_fault(self, now: float) -> None:
@@ -159,7 +167,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
             "stale windows": self._stale,
             "windows without delays": self._receiver.incomplete,
         }
-        about_rig = self._rider.warning
+        values |= self._known_place.values
+        about_rig, about_place = self._rider.warning, self._known_place.warning(time.monotonic())
         if isinstance(tracker, Tracker):
             values["unfamiliar share"] = f"{tracker.drift.unfamiliar_share:.2f}"
             values["changed_channels"] = ", ".join(map(str, tracker.changed_channels))
@@ -167,13 +176,14 @@ class Localizer(ReportingNode[LocalizerParameters]):
             about_rig = join_reasons(_RECALIBRATE if tracker.drift.recalibrate else "", tracker.warning)
         mismatch = self._frame_mismatch()
         if latest is None:
-            return Health(WARN, join_reasons(f"waiting for features on {self._topic}", mismatch), values)
+            return Health(WARN, join_reasons(f"waiting for features on {self._topic}", mismatch, about_place), values)
         values["status"] = latest.status.name
         if latest.status == Status.FAULT:
             return Health(ERROR, latest.reason, values)
         dropped = sorted(one for one in latest.dropped.items() if one[0] < len(self._receiver.settings.pairs))
         warning = join_reasons(
             about_rig,
+            about_place,
             self._robot_speaking.warning(time.monotonic()),
             mismatch,
             *(f"{self._receiver.settings.pair_name(pair)} {why}" for pair, why in dropped),

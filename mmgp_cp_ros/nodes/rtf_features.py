@@ -3,7 +3,10 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from mmgp_cp_ros.arrays.devices import DeclaredDevice
 from mmgp_cp_ros.errors import InputError
@@ -12,9 +15,9 @@ from mmgp_cp_ros.features.timeline import Timeline
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.model.file import load_devices, load_settings
 from mmgp_cp_ros.msg import Delays, RtfFeatures
-from mmgp_cp_ros.receiving.decoding import MUTED
+from mmgp_cp_ros.receiving.decoding import ANEW, MUTED
 from mmgp_cp_ros.receiving.history import Unsent
-from mmgp_cp_ros.recordings.frames import Frame
+from mmgp_cp_ros.recordings.frames import Frame, keeps_count
 from mmgp_cp_ros.recordings.joining.aligner import steady_time
 from mmgp_cp_ros.ros import messages, timing
 from mmgp_cp_ros.ros.audio_inlet import AudioInlet
@@ -44,6 +47,8 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._delay = timing.DelayMeter(timing.AUDIO_MAX_DELAY)
         self._mute = self._joined or MuteListener(self, self._on_mute)
         self._started = self._was_muted = False  # the latter: since the last window or fault
+        self._last_frame: Frame | None = None  # of several devices, without its sound
+        self._is_anew = False  # they have lost count of their samples since the last window
         self._frame_id = self._refusal = ""
         self._audio_due = self._window_due = self._refused_until = self._fault_sent = float("-inf")
         self._windows = self._stale = 0
@@ -122,14 +127,29 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
 
     def _on_mute(self, now: float) -> None:
         """Start afresh, so that no window spans the mute."""
-        counts = self._timeline.counts
-        self._start(self._settings)
-        self._timeline.counts = counts
+        self._start_afresh()
         self._was_muted = True
         self._audio_due = now + timing.TICK + timing.AUDIO_TIMEOUT
-        self._window_due = self._refused_until = float("-inf")
+        self._refused_until = float("-inf")
+
+    def _start_afresh(self) -> None:
+        counts = self._timeline.counts
+        self._start(self._settings)
+        self._timeline.counts, self._window_due = counts, float("-inf")
+
+    def _follow_count(self, frame: Frame) -> None:
+        """The wait for a whole window then tells the localizer, often enough that a lost message does not matter."""
+        last = self._last_frame
+        is_repeat = last is not None and (last.first_sample, last.stamp_ns) == (frame.first_sample, frame.stamp_ns)
+        if last is None or not (keeps_count(last, frame) or keeps_count(frame, last) or is_repeat):
+            self._timeline.counts["restarts"] += last is not None
+            self._start_afresh()
+            self._is_anew = True
+        self._last_frame = replace(frame, samples=np.broadcast_to(np.float32(0), frame.samples.shape))
 
     def _push(self, frame: Frame, now: float) -> None:
+        if self._devices and len(frame.samples):
+            self._follow_count(frame)
         count, picked = self._device_map
         frame = in_model_order(frame, self.parameters.channel_map or (picked if frame.channel_count == count else ()))
         windows = self._timeline.push(frame.samples, frame.sample_rate, frame.first_sample, frame.stamp_ns)
@@ -139,7 +159,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             self._publish(messages.to_rtf(features, self._settings, self.parameters.hop, stamp_ns))
             self._window_due = self._audio_due + self.parameters.hop
             self._refused_until = float("-inf")
-            self._was_muted = False
+            self._was_muted = self._is_anew = False
             self._windows += 1
             self._meters.show_voice(features)
         self._meters.hear(frame, self._settings, self._pairs)
@@ -162,6 +182,7 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
             return ERROR, f"input stopped: no fresh audio on {self._topic}"
         if now > self._window_due:
             waiting = f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}"
+            waiting = f"{ANEW}; {waiting}" if self._is_anew else waiting
             return (OK, f"{MUTED}until a moment ago; {waiting}") if self._was_muted else (WARN, waiting)
         return OK, ""
 

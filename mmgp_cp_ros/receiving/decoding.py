@@ -20,6 +20,7 @@ from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
 Pairs = tuple[int, ...]
 
 MUTED = "muted: "  # begins an RtfFeatures.fault that is the user's wish, and no failure
+ANEW = "the devices have started anew"  # within an RtfFeatures.fault: their clocks have new offsets
 SAME_MODEL = "give rtf_features and the localizer the same model"
 MAX_SLICES = round(max(limits.MAX_HOP, limits.MAX_WINDOW) / defaults.SLICE) + 2  # in one message
 _MAX_SCALE = 1e6  # onsets have unit magnitude, so real scales stay below 100 at any loudness

@@ -10,6 +10,7 @@ from mmgp_cp_ros.web.board import DeviceClock
 from mmgp_cp_ros.wording import name_channels
 
 _LEFT_OUT, _CLOCK, _CHANNELS, _UNKNOWN = "left_out_channels", "clock of ", "microphones of ", "unknown"
+_UNUSED = "not used"
 
 
 def left_out_value(channels: Collection[int]) -> dict[str, object]:
@@ -19,9 +20,10 @@ def left_out_value(channels: Collection[int]) -> dict[str, object]:
 def clock_values(tracker: Tracker) -> dict[str, object]:
     """Two for each device of a rig of several; none for one card."""
     model, values = tracker.model, dict[str, object]()
+    is_followed = model.devices is not None and model.devices.is_timed
     for index, channels in enumerate(model.settings.devices):
         name = name_device(index, model.calibration.devices)
-        values[_CLOCK + name] = describe_clock(index, tracker.clocks)
+        values[_CLOCK + name] = describe_clock(index, tracker.clocks) if is_followed else _UNUSED
         values[_CHANNELS + name] = name_channels(channels)
     return values
 

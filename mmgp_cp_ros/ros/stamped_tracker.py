@@ -14,6 +14,7 @@ from mmgp_cp_ros.recordings.frames import NS_PER_SECOND
 from mmgp_cp_ros.results import Update, Utterance
 
 _LONGEST_STEP_NS = 2 * limits.MAX_HOP * NS_PER_SECOND
+_LONGEST_GAP_NS = 24 * 3600 * NS_PER_SECOND  # through which time runs on, and so what is known of the clocks lasts
 
 
 class StampedTracker:
@@ -24,6 +25,7 @@ class StampedTracker:
 
     def __init__(self, model: Model | ArrayModel) -> None:
         self.tracker = tracker_for(model)
+        self.tracker.prepare()
         self._origin_ns = 0
         self._latest_ns: int | None = None
         self._had_slices = False
@@ -42,13 +44,13 @@ class StampedTracker:
 
     def breaks_with(self, features: WindowFeatures, stamp_ns: int) -> bool:
         """Whether time has jumped, or delays have begun. Then call `finish`, and use its times, before `update`."""
-        return self._is_jump(stamp_ns) or (bool(features.slices) and not self._had_slices)
+        return self._is_jump(stamp_ns, _LONGEST_STEP_NS) or (bool(features.slices) and not self._had_slices)
 
     def update(
         self, features: WindowFeatures, stamp_ns: int, own_voice: Sequence[tuple[int, int | None]] = ()
     ) -> Update:
         """`own_voice` holds the stamps between which the robot spoke lately. An end is None while it speaks."""
-        if self._is_jump(stamp_ns):
+        if self._is_jump(stamp_ns, _LONGEST_GAP_NS):
             self._origin_ns = stamp_ns - round(self.tracker.model.settings.window * NS_PER_SECOND)
             self._said_until = self._told_until = float("-inf")
         self._latest_ns, self._had_slices = stamp_ns, bool(features.slices)
@@ -67,6 +69,7 @@ class StampedTracker:
     def change_model(self, model: Model | ArrayModel) -> None:
         """Call `finish` first."""
         self.tracker = tracker_for(model)
+        self.tracker.prepare()
         self._id_offset = self._highest_id
 
     def _disregard(self, spans: dict[float, float]) -> None:
@@ -75,8 +78,8 @@ class StampedTracker:
             self.tracker.disregard(start, end)
         self._disregarded = spans
 
-    def _is_jump(self, stamp_ns: int) -> bool:
-        return self._latest_ns is None or not 0 < stamp_ns - self._latest_ns <= _LONGEST_STEP_NS
+    def _is_jump(self, stamp_ns: int, longest_ns: float) -> bool:
+        return self._latest_ns is None or not 0 < stamp_ns - self._latest_ns <= longest_ns
 
     def _time(self, stamp_ns: int) -> float:
         return round((stamp_ns - self._origin_ns) * 1e-9, 6)

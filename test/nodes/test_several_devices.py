@@ -11,7 +11,7 @@ from alsa_device import needs_portaudio, several
 from diagnostic_msgs.msg import DiagnosticStatus
 from scipy.signal import resample_poly
 
-from mmgp_cp_ros.arrays.devices import DeclaredDevice
+from mmgp_cp_ros.arrays.devices import DeclaredDevice, microphone_channels
 from mmgp_cp_ros.features.window import PairHealth
 from mmgp_cp_ros.model.file import save_model
 from mmgp_cp_ros.model.model import Model
@@ -28,7 +28,9 @@ def model(small_room, tmp_path_factory):
         tmp_path_factory.mktemp("devices") / "room.mmgp",
         (DeclaredDevice(4, None, "a"), DeclaredDevice(6, None, "b")),
     )
-    save_model(Model(replace(small_room.model.calibration, devices=devices), small_room.model.hyperparameters), path)
+    settings = replace(small_room.model.settings, devices=microphone_channels(devices))
+    calibration = replace(small_room.model.calibration, settings=settings, devices=devices)
+    save_model(Model(calibration, small_room.model.hyperparameters), path)
     return path
 
 

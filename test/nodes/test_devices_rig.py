@@ -1,0 +1,133 @@
+"""Four arrays on their own clocks, through the real feature node and localizer."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import ros_harness  # noqa: F401
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PointStamped
+
+from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Utterance
+from mmgp_cp_ros.recordings.frames import Frame, samples_to_ns
+from mmgp_cp_ros.ros.messages import from_stamp, to_audio
+from mmgp_cp_ros.simulation.clocks import as_recorded
+from mmgp_cp_ros.simulation.talker import call, synthetic_speech
+
+pytestmark = pytest.mark.slow
+
+FRAME = 800  # samples
+WINDOW_NS, HOP_NS = 2_000_000_000, 250_000_000
+UNKNOWN = "clocks are not known"
+NARROW = 0.5  # m
+
+
+class Stage:
+    """People call in the room, and its audio is published as fast as the nodes take it."""
+
+    def __init__(self, rig, room):
+        self._scene, self._devices, self._rng = room.scene, room.room.devices, np.random.default_rng(1)
+        self.clocks = room.scene.clocks(self._rng)
+        self.index, self.origin_ns = 0, time.time_ns()
+        self._source, self._utterances = rig.listen("source", SourceEstimate), rig.listen("utterances", Utterance)
+        self._audio = rig.publisher("audio", AudioFrame)
+
+    def person(self):
+        return self._scene.person(self._rng)
+
+    def recorded(self, person):
+        clean = self._scene.say(call(synthetic_speech, 1.5, self._rng), person, before=2.0, after=1.5)
+        sound = clean + self._scene.noise(len(clean), 20.0, self._rng)
+        return as_recorded(sound, self._devices, self.clocks, self.index / SAMPLE_RATE)
+
+    def hear(self, person=None, absent=slice(0)):
+        """The width of the utterance's box, how far that is from the person, and its reason."""
+        person, since = person or self.person(), time.monotonic()
+        samples, first_ns = self.recorded(person), self._stamp_ns()
+        samples[:, absent] = np.nan
+        for start in range(0, len(samples), FRAME):
+            self._let_nodes_catch_up(first_ns + WINDOW_NS)
+            self._audio.publish(to_audio(Frame(samples[start:][:FRAME], SAMPLE_RATE, self.index, self._stamp_ns())))
+            self.index += FRAME
+            time.sleep(0.005)
+        estimate = self._utterances.wait_for(since=since).estimate
+        lower, upper = np.transpose([(axis.lower, axis.upper) for axis in (estimate.x, estimate.y)])
+        miss = np.linalg.norm(person.mouth[:2] - np.clip(person.mouth[:2], lower, upper))
+        return (upper - lower).max(), miss, estimate.reason
+
+    def _let_nodes_catch_up(self, first_due_ns):
+        """So that no window grows stale in a queue. A longer wait would count as the end of the audio."""
+        deadline = time.monotonic() + 0.4
+        while self._stamp_ns() > max(self._located_ns() + HOP_NS, first_due_ns) and time.monotonic() < deadline:
+            time.sleep(0.005)
+
+    def _stamp_ns(self):
+        return self.origin_ns + samples_to_ns(self.index, SAMPLE_RATE)
+
+    def _located_ns(self):
+        located = (one for one in reversed(self._source.messages()) if one.status != SourceEstimate.FAULT)
+        return next((from_stamp(one.header.stamp) for one in located), 0)
+
+
+def values(status):
+    return {entry.key: entry.value for entry in status.values}
+
+
+def point_at(place, frame="map"):
+    point = PointStamped()
+    point.header.frame_id, point.point.x, point.point.y = frame, *map(float, place[:2])
+    return point
+
+
+def test_a_known_place_settles_the_clocks_which_outlast_a_gap_and_not_a_restart(rig, devices_room):
+    def diagnosis(condition):
+        return rig.diagnosis("/localizer", condition, time.monotonic())
+
+    def assert_narrow_and_right(heard):
+        width, miss, reason = heard
+        assert width < NARROW and miss < 0.1 and "clocks" not in reason, heard
+
+    localizer = rig.start("localizer", model=devices_room.model_path)
+    rig.start("rtf_features", model=devices_room.model_path)
+    stage, known_place = Stage(rig, devices_room), rig.publisher("known_place", PointStamped)
+    person = stage.person()
+    known_place.publish(point_at(person.label, "odom"))
+    localizer.wait_for_log("/known_place was not used: its frame is 'odom', the localizer's is 'map'")
+    assert values(diagnosis(lambda _: True))["clock of device 2 (respeaker_usb)"] == "unknown"
+
+    known_place.publish(point_at(person.label))
+    localizer.wait_for_log("waiting for an utterance from")
+    assert UNKNOWN in stage.hear(person)[2]
+    shown = values(diagnosis(lambda status: values(status)["known_place"].startswith("heard")))
+    true = 1e3 * stage.clocks.lateness(np.array([stage.index / SAMPLE_RATE]))[0]
+    for device in 1, 2, 3:
+        offset = float(shown[f"clock of device {device} (respeaker_usb)"].split()[0])
+        assert (offset - true[device] + true[0] + 30) % 60 - 30 == pytest.approx(0, abs=0.6)
+    assert_narrow_and_right(stage.hear())
+
+    stage.index += 10 * SAMPLE_RATE  # as in a mute, the devices run on
+    assert_narrow_and_right(stage.hear())
+
+    _, miss, reason = stage.hear(absent=slice(18, 24))
+    assert miss < 0.1 and "device 3 (respeaker_usb) is left out" in reason
+    shown = values(diagnosis(lambda _: True))
+    assert [shown[f"clock of device {device} (respeaker_usb)"] == "unknown" for device in (2, 3)] == [False, True]
+
+    # After a restart, the new offsets are so near the old that a call would merely seem to be elsewhere.
+    stage.clocks = replace(stage.clocks, offsets=stage.clocks.offsets + np.array([0, 1e-3, -1e-3, 0]))
+    stage.index += 3 * SAMPLE_RATE + 1
+    since = time.monotonic()
+    assert UNKNOWN in stage.hear()[2]
+    assert rig.diagnosis("/localizer", lambda status: UNKNOWN in status.message, since).level == DiagnosticStatus.WARN
+
+
+def test_a_known_place_is_refused_by_a_rig_on_one_clock(rig, talk):
+    rig.start("localizer", model=talk.model)
+    rig.publisher("known_place", PointStamped).publish(point_at(talk.position))
+    rig.diagnosis(
+        "/localizer", lambda status: "this is no survey of such a rig" in values(status).get("known_place", "")
+    )
