@@ -101,7 +101,7 @@ def people(sounds: Sounds, seeds: range) -> Results:
 
 
 def measured(sounds: Sounds, _seeds: range) -> Results:
-    """With other speech than the shipped scores had, but the same responses. The scores never had the first subset."""
+    """Not held out: the shipped scores use the same responses, though with other speech and not the first subset."""
     for channels in [0, 1, 4, 5], [0, 1, 2, 3, 4, 5]:
         for row, turned in ("as measured", False), ("turned away", True):
             for room in trials.MEASURED_ROOMS:

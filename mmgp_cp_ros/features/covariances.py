@@ -21,7 +21,7 @@ from mmgp_cp_ros.numeric import Singles
 Complexes = NDArray[np.complex64]
 Number = TypeVar("Number", np.float32, np.complex64)
 
-# These gave the least error in the tuning rooms, with and without a motor. They are for 16 kHz.
+# Tuned for the least error of a bearing, with and without a motor. They are for 16 kHz.
 STEP, SIZE = 40, 160  # samples: 10 ms frames
 FRAMES = 100  # in a slice
 BINS = slice(3, 75)  # of the FFT. Onsets are sought in each, and the covariances are kept for every two together.

@@ -24,7 +24,7 @@ from mmgp_cp_ros.features.voice import VoiceDetector
 from mmgp_cp_ros.numeric import Singles
 
 STEPS_IN_FRAME = 4  # 25 ms frames
-# The next five gave the fewest wrong places in the tuning rooms, at 15 dB, at 5 dB and beside a fan.
+# The next five are tuned for the fewest wrong places, also in noise and beside a fan.
 BAND = (150.0, 7500.0)  # Hz
 MEMORY = 6  # frames, 38 ms
 OVER_ECHO = 1.2

@@ -2,8 +2,8 @@
 
 The network knows nothing of this rig's gain, so both are brought to a standard level. One also passes a Wiener filter,
 whose gains all the channels estimate together. That one hears more in noise, the other hears more held vowels, and
-they mistake different sounds for a voice, so their probabilities are multiplied. The numbers here were chosen on the
-recordings of `python -m benchmarks.people --tuning voices`.
+they mistake different sounds for a voice, so their probabilities are multiplied. To tune the numbers here, run
+`python -m benchmarks.people --tuning voices`.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Evidence from the delays, by the surveyed geometry.
 
-A candidate's probability is proportional to exp(score). That, the score of "somewhere else" and the spreads were fitted
-to 4,700 sounds in the tuning rooms: 6 to 10 microphones, 0.25 to 2 s, 15 to -5 dB.
+A candidate's probability is proportional to exp(score). That, the score of "somewhere else" and the spreads are
+fitted for 6 to 10 microphones, and for sounds of 0.25 to 2 s at 15 to -5 dB.
 """
 
 from dataclasses import dataclass, field, replace
@@ -33,7 +33,7 @@ OFF_HEIGHT = 0.2  # probability; low, because the region's cost already weighs a
 CLEAR_PEAK = 5.5  # standard deviations, of the mean link's highest; noise seldom reaches it
 EXPLAINED = 0.33  # of those peaks; the true place has 0.45 to 0.85, and any place of scrambled channels 0.15 to 0.3
 MAX_ASTRAY = 0.3  # share of the channels; with more, a wrong place can fit the rest
-TOO_EARLY = 4.0  # earliness that 2 % of true places in the tuning rooms pass
+TOO_EARLY = 4.0  # earliness that only 2 % of true places pass
 EARLY = "some microphones heard the sound too soon for that place: it is near the floor, or they have been moved"
 
 

@@ -25,7 +25,7 @@ GRID_STEP = np.radians(4.0)
 AZIMUTHS = GRID_STEP * np.arange(90)
 BANDS = 4  # of equal width; how far they disagree shows how hard a call is
 MAX_WAVELENGTHS = 2.5  # across the array; at higher frequencies, a peak would fall between the grid's directions
-# These gave the least error in the tuning rooms.
+# Tuned for the least error of a bearing.
 INCOHERENT = 0.05  # of the diffuse field's power is unrelated between microphones
 PAST_GAIN = 100.0
 PAST_SPREAD = 0.01  # of the past's power is unrelated between microphones

@@ -2,7 +2,7 @@
 
 Affinity:    max(fingerprint similarity, 0)^sharpness x exp(-delay profile distance / width).
 Prediction:  the process is fitted to degree x position and to degree alone, where a sample's degree is the sum of
-             its affinities, and the two predictions are divided. A weak match then no longer pulls the estimate
+             its affinities, and the two predictions are divided. So a weak match does not pull the estimate
              towards the middle of the room, and noisy samples count for less.
 Score:       |leave-one-out error| / difficulty.
 

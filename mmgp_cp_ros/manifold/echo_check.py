@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from mmgp_cp_ros.manifold.familiarity import neighbour_weights
 from mmgp_cp_ros.numeric import Floats, Singles
 
-# Set for the least error, 4 cm, with four pairs and 60 positions in the tuning rooms.
+# Tuned for the least error with four pairs and 60 positions.
 ALIKE, DECAY = 0.9, 0.25  # the similarity of two takes at one place; and m, over which it falls by a factor e
 NEIGHBOURS = 14
 STEPS = np.linspace(-0.35, 0.35, 15)  # m, on x and on y, from the mean of the most similar takes
-# Set there to catch errors of 0.3 m, at 2 % of false alarms.
+# These catch errors of 0.3 m, at 2 % of false alarms.
 LIMIT, MIN_LIMIT = 3.5, 0.2  # times the calibration's median disagreement; and m, at least
-# In noise the finer place strays. This clears most of those false alarms in the paper's room at 5 to 25 dB.
+# In noise the finer place strays, and would raise false alarms on its own.
 ROUGH_SHARE = 0.6  # of that limit, by which the most similar takes must disagree too
 TRIED = 100  # takes, for that median
 

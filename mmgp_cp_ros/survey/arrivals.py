@@ -10,8 +10,8 @@ from mmgp_cp_ros.survey.curves import Curves
 
 REACH = 3.0  # m of path, either way
 CLEAR = 7.0  # noise alone reaches about 5
-ON_TIME_SHARE = 0.15  # behind a talker an echo can be the stronger, but in the tuning rooms hardly ever by this much
-# Set for the most ghosts caught in the tuning rooms, at two false alarms in a hundred.
+ON_TIME_SHARE = 0.15  # behind a talker an echo can be the stronger, but hardly ever by this much
+# Tuned to catch the most ghosts at two false alarms in a hundred.
 EARLY_SHARE, ON_TIME_CREDIT = 0.3, 0.6  # of the channels, which are judged; and of a channel's own match
 ALONE = 1.5  # times the next channel's earliness; what one alone has beyond this is a fault of its own
 

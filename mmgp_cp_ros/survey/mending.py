@@ -20,7 +20,7 @@ from mmgp_cp_ros.survey.survey import Survey, locate_talk
 MIN_SOUNDS = 12  # with a clear place
 MIN_SPREAD = 0.4  # m, the standard deviation of those places across their narrowest way
 MIN_ANCHORS = 3  # places at which microphones stayed put; two give a curve and not a point
-MIN_EXPLAINED = 0.25  # share of a channel's highest peaks; the tuning rooms give 0.35 to 0.65, and a wrong place 0.2
+MIN_EXPLAINED = 0.25  # share of a channel's highest peaks; the true place has 0.35 to 0.65, and a wrong one 0.2
 CLOSE = np.geomspace(0.04, 0.02, 12)  # m
 MOVE_GAIN = 1.004  # of the merit; moving a channel gains this little where it is only late
 NOTICEABLE = 0.03  # m of movement

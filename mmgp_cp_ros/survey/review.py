@@ -19,7 +19,7 @@ from mmgp_cp_ros.survey.rig import Health, Rig
 
 SCALES = np.geomspace(0.2, 0.02, 8)  # m
 FROM_AFAR = np.geomspace(0.6, 0.05, 10)  # m
-CHANCE, CHANCE_EACH = 0.045, 0.8  # the most that an unchanged tuning room gained: a share of the merit, and per sound
+CHANCE, CHANCE_EACH = 0.045, 0.8  # the most that an unchanged rig gains: a share of the merit, and per sound
 HEIGHT_COST, HEIGHT_SCALE = 2.5, 0.15  # merit that a mouth loses, and m from the usual height
 LONGEST_DELAY = 3.0  # m of path
 NOTICEABLE = 0.04  # m of movement

@@ -17,7 +17,7 @@ from mmgp_cp_ros.survey.curves import Curves, vertex
 from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry, incidence
 from mmgp_cp_ros.survey.region import Region
 
-# Set in the tuning rooms, so that the search seldom misses a place that scores more than the one it finds.
+# Fine enough that the search seldom misses a place that scores more than the one it finds.
 CELL = np.array([0.24, 0.24, 0.4])  # m; delays change slowly with height, as microphones stand near that of mouths
 BEAMS = (160, 80, 40)  # cells that are halved at each level
 MAX_CELLS = 100_000  # at the first level, about 800 m² of floor; beyond that, cells grow

@@ -1,6 +1,6 @@
 """Everything that the tracker assumes about people and sounds.
 
-The probabilities were chosen in the tuning rooms, with `python -m benchmarks.people --tuning --quick`.
+To tune the probabilities, run `python -m benchmarks.people --tuning --quick`.
 """
 
 from dataclasses import dataclass
