@@ -53,7 +53,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
         if self.parameters.file:
             audio_info(self.parameters.file, self.parameters.topic or None)  # refuses a bad file now
             work = self._play
-        elif self.parameters.device:
+        elif self.parameters.device or (not self.parameters.devices and load_array(self.parameters.model)):
             work = partial(self._capture, self._first_device())
         else:
             work = partial(self._capture_group, self._group())
@@ -104,7 +104,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
     def _first_device(self) -> DeviceInput:
         parameters = self.parameters
         channels, device = parameters.channels or None, parameters.device
-        if channels is None and parameters.model and (array := load_array(parameters.model)):
+        if (channels is None or not device) and parameters.model and (array := load_array(parameters.model)):
             device = find_card(array, device)
         if channels is None and parameters.model:
             channels = load_settings(parameters.model).channel_count

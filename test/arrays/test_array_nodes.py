@@ -153,6 +153,16 @@ def test_the_capture_node_names_the_wrong_firmware(rig):
         assert capture.exit_code() != 0 and "6_channels_firmware.bin" in capture.log
 
 
+@needs_portaudio
+def test_given_only_an_arrays_model_the_capture_node_opens_its_card(rig):
+    api.save(api.fit(array=own_array(rig.folder)), model := rig.folder / "array.mmgp")
+    audio = rig.listen("audio", AudioFrame)
+    with AlsaDevice(rig.folder / "card", np.zeros((SAMPLE_RATE, 6), np.float32)) as card:
+        capture = rig.start("audio_capture", model=model, env=card.env)
+        assert audio.wait_for().channel_count == 6
+        capture.interrupt()
+
+
 def test_in_the_demo_the_planner_closes_in_on_the_caller_in_steps(tmp_path):
     command = [sys.executable, "-m", "mmgp_cp_ros", "demo", "--scene", "robot"]
     demo = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=180, check=False)
