@@ -34,7 +34,7 @@ def beamform(samples: Samples, lead: int, delays: Floats | None, reach: float) -
         delays = strongest_delays(cross_spectra(*_speech_and_noise(scaled, lead, size)), reach)
     else:
         delays = delays[live]
-    aligned = _advanced(scaled, np.round(delays - delays.min()).astype(int))
+    aligned = advanced(scaled, np.round(delays - delays.min()).astype(int))
     speech, noise = _speech_and_noise(aligned, lead, FRAME)
     cross = cross_spectra(speech, noise)
     rest = refined_delays(cross, np.zeros(len(live)), SLACK)
@@ -61,7 +61,7 @@ def _speech_and_noise(samples: Samples, lead: int, size: int) -> tuple[Spectra, 
     return spectra[:, :, lead // (size // 2) :], background(spectra)
 
 
-def _advanced(samples: Samples, shifts: NDArray[np.int_]) -> Samples:
+def advanced(samples: Samples, shifts: NDArray[np.int_]) -> Samples:
     moved = np.zeros(samples.shape, np.float32, order="F")
     for channel, shift in enumerate(shifts):
         kept = samples[shift:, channel]

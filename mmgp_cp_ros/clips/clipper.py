@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from mmgp_cp_ros.clips.beamformer import beamform
+from mmgp_cp_ros.clips.devices import on_one_clock
 from mmgp_cp_ros.clips.recent_audio import RecentAudio
 from mmgp_cp_ros.conformal.estimate import Estimate, Status
 from mmgp_cp_ros.defaults import SAMPLE_RATE
@@ -19,6 +20,7 @@ from mmgp_cp_ros.survey.curves import SOUND_SPEED
 
 MARGIN_NS = 300_000_000  # on each side, for the weak sounds with which words begin and end
 LEAD_NS = 2 * NS_PER_SECOND  # before the clip, in which the background is heard
+LEFT_OVER = 128.0  # samples between two microphones of several devices, once those are on one clock
 KEPT = 40.0  # s of audio: the longest utterance, its lead, and the wait for its result
 
 
@@ -61,8 +63,12 @@ class Clipper:
         if heard.sample_rate != SAMPLE_RATE:
             samples = resample_poly(samples, SAMPLE_RATE, heard.sample_rate).astype(np.float32)
         samples, delays = self._steered(samples, estimate)
+        reach = self._model.settings.max_delay * SAMPLE_RATE
+        if devices := self._model.settings.devices:
+            columns = [np.flatnonzero(np.isin(self._channels, device)).tolist() for device in devices]
+            samples, reach = on_one_clock(samples, columns), LEFT_OVER
         lead = ns_to_samples(stamp_ns - heard.stamp_ns, SAMPLE_RATE)
-        beam = beamform(samples, lead, delays, self._model.settings.max_delay * SAMPLE_RATE)
+        beam = beamform(samples, lead, delays, reach)
         return Clip(beam / max(np.abs(beam).max(), np.float32(1)), SAMPLE_RATE, stamp_ns)
 
     def _steered(self, samples: Samples, estimate: Estimate) -> tuple[Samples, Floats | None]:

@@ -8,6 +8,7 @@ import soundfile
 from scipy.signal import correlate, resample_poly
 
 from mmgp_cp_ros.recordings.audio import write_wav
+from mmgp_cp_ros.simulation.clocks import Clocks, as_recorded
 from mmgp_cp_ros.simulation.talker import synthetic_speech
 
 RATE = 16000
@@ -36,6 +37,21 @@ def test_each_utterance_is_whole_in_its_clip_and_clearer_than_at_any_microphone(
         assert 0 < start < len(clip) - len(dry)
         same_span = part[round(1.5 * RATE) - start :][: len(clip)]
         assert score > max(likeness(channel, dry)[0] for channel in same_span.T)
+
+
+@pytest.mark.slow
+def test_devices_that_are_far_apart_in_time_give_clips_clearer_than_any_microphone(run, devices_room):
+    scene, rng = devices_room.scene, np.random.default_rng(0)
+    said = [synthetic_speech(1.5, rng) for _ in range(3)]
+    parts = [scene.say(dry, scene.person(rng), before=1.5, after=1.0) for dry in said]
+    parts = [part + scene.noise(len(part), 10.0, rng) for part in parts]
+    clocks = Clocks.drawn(4, rng, offset=0.1, rate=80e-6, wander=0.0)
+    write_wav("talk.wav", as_recorded(np.concatenate(parts), devices_room.room.devices, clocks), RATE)
+    status, output, errors = run("locate", devices_room.model_path, "talk.wav", "--clips", "clips", "--json")
+    assert (status, errors) == (0, "")
+    for line, dry, part in zip(map(json.loads, output.splitlines()), said, parts, strict=True):
+        best = max(likeness(channel, dry)[0] for channel in part[round(1.2 * RATE) : -round(0.7 * RATE)].T)
+        assert likeness(soundfile.read(line["clip"])[0], dry)[0] > best
 
 
 def test_recordings_of_one_name_keep_their_own_clips_without_any_geometry(run, small_room, say):
