@@ -13,7 +13,7 @@ from mmgp_cp_ros.cli.web_page import add_web, page
 from mmgp_cp_ros.errors import InputError
 
 # Modules with show(folder, seed, picture).
-SCENES = {"room": "show", "robot": "robot_scene.show", "paper": "paper_room.show"}
+SCENES = {"room": "show", "robot": "robot_scene.show", "devices": "devices_scene.show", "paper": "paper_room.show"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scene",
         choices=SCENES,
         default="room",
-        help="a living room (the default), a robot's array, or the paper's room",
+        help="a living room (the default), a robot's array, four USB arrays, or the paper's room",
     )
     parser.add_argument(
         "--picture", type=Path, default=Path("out/demo.png"), metavar="FILE.png", help="where to save it (%(default)s)"

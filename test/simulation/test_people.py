@@ -20,8 +20,11 @@ CONFIG = Path(__file__).resolve().parents[2] / "config"
 ROOM = Room((6, 5, 3), ((1, 2.5, 1.5), (1, 2.7, 1.5)), ((2, 5), (1, 4), (1.5, 1.5)), 0.15, labelled=2, unlabelled=1)
 
 
-def test_the_example_is_the_living_room():
-    room, preset = load_room(CONFIG / "living_room.yaml"), presets.living_room()
+@pytest.mark.parametrize(
+    ("name", "make"), [("living_room", presets.living_room), ("devices_room", presets.living_room_with_arrays)]
+)
+def test_the_examples_are_the_presets(name, make):
+    room, preset = load_room(CONFIG / f"{name}.yaml"), make()
     assert np.array(room.region) == pytest.approx(np.array(preset.region))
     assert replace(room, region=preset.region) == preset
 

@@ -1,0 +1,1 @@
+"""The scene `devices`: four USB arrays on their own clocks."""
