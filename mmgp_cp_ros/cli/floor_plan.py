@@ -10,8 +10,8 @@ COLUMNS, ROWS = 60, 16  # at most, inside the frame
 CELL_SHAPE = 2.0  # a character is about twice as high as wide
 
 
-def floor_plan(microphones: Mapping[int, Floats], labels: Floats) -> str:
-    """Channels that would overlap are written side by side."""
+def floor_plan(microphones: Mapping[int, Floats], labels: Floats, numbered: str = "channels") -> str:
+    """Numbers that would overlap are written side by side."""
     points = np.vstack([labels[:, :2], *(place[:2] for place in microphones.values())])
     low, high = points.min(axis=0), points.max(axis=0)
     step = max(float(((high - low) / [COLUMNS - 1, CELL_SHAPE * (ROWS - 1)]).max()), 0.01)
@@ -33,6 +33,6 @@ def floor_plan(microphones: Mapping[int, Floats], labels: Floats) -> str:
     edge = f"+{'-' * (width + 2)}+"
     legend = (
         f"x {low[0]:.1f} to {high[0]:.1f} m rightwards, y {low[1]:.1f} to {high[1]:.1f} m upwards; "
-        "numbers are channels, dots are labelled positions"
+        f"numbers are {numbered}, dots are labelled positions"
     )
     return "\n".join([edge, *(f"| {''.join(row):<{width}} |" for row in rows), edge, legend])

@@ -72,8 +72,10 @@ def _about_rig(model: "Model") -> list[str]:
     if model.calibration.devices:
         if model.devices is not None:
             note = _wrapped([devices_info.TABLE_NOTE, rig.height_note(model)])
-            centres = {one.device: model.microphones[one.channels[0]] for one in model.devices.stations}
-            parts = [f"{devices_info.station_table(model)}\n{note}", floor_plan(centres, model.labels)]
+            parts = [
+                f"{devices_info.station_table(model)}\n{note}",
+                floor_plan(rig.device_places(model), model.labels, "devices"),
+            ]
         return [*parts, _wrapped([remark.text for remark in devices_info.device_remarks(model)])]
     if microphones := rig.microphones_of(model):
         places = rig.placed(microphones)

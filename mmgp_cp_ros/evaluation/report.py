@@ -21,6 +21,10 @@ th, td { padding: .25rem .9rem .25rem 0; text-align: left; border-bottom: 1px so
 .pair { display: flex; flex-wrap: wrap; gap: 1rem; } .pair section { flex: 1 1 22rem; }
 img { max-width: 100%; } .note { color: #555; font-size: .9rem; }
 """
+_CLOCKS = (
+    "The devices' clocks are unknown as each run of recordings begins, and are learned from its takes in turn. So its "
+    "first takes, and those with no timing, have the wider intervals of the bearings alone."
+)
 
 
 def report_page(
@@ -40,16 +44,19 @@ def report_page(
         curve = plots.coverage_curve(by_confidence, model.axes, requirements.joint)
         scatter = plots.width_against_error(located, requirements.max_width)
         map_note = f"The first window of each position, up to {plots.MAX_BOXES}. A line joins a miss to its estimate."
-        if microphones := rig.placed(rig.microphones_of(model)):
+        if microphones := rig.device_places(model):
+            map_note += " The microphones are where the survey found them, with their devices' numbers."
+        elif microphones := rig.placed(rig.microphones_of(model)):
             map_note += " The microphones are where the survey found them, with their channels."
-        calibrated = model.positions if model.locator is None else model.locator.labels
-        figures = _section("Room map", plots.room_map(located, calibrated, microphones), map_note) + (
+        figures = _section("Room map", plots.room_map(located, model.labels, microphones), map_note) + (
             '<div class="pair">'
             + _section("Coverage against confidence", curve, "Bands are 95 % confidence intervals over positions.")
             + _section("Width against error", scatter, "A point for each window and axis.")
             + "</div>"
         )
     remarks = "".join(f"<p>{escape(remark.text)}</p>" for remark in rig.remarks_on(model))
+    if model.devices is not None and model.devices.is_timed:
+        remarks += f"<p>{_CLOCKS}</p>"
     utterances = f"<h2>By utterance</h2>{_table(summary.utterances, header=False)}" if summary.utterances else ""
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">

@@ -75,6 +75,13 @@ def assumed_mouth_height(model: Model) -> float | None:
     return None if len(model.axes) == 3 else model.height or MOUTH_HEIGHT
 
 
+def device_places(model: Model) -> dict[int, Floats]:
+    """The (3,) middle of each device's surveyed microphones; none for a rig on one card."""
+    places = model.microphones
+    own = ([places[one] for one in channels if one in places] for channels in model.settings.devices)
+    return {device: np.mean(points, axis=0) for device, points in enumerate(own) if points}
+
+
 def height_note(model: Model) -> str:
     if (height := assumed_mouth_height(model)) is None:
         return ""

@@ -99,10 +99,16 @@ def _array(header: Any, bearing: Bearing, pose: Pose) -> Iterator[Any]:
 
 
 def _microphones(header: Any, model: Model, changed: Collection[int]) -> Iterator[Any]:
-    for channel, place in sorted(model.microphones.items()):
+    """The microphones of an array are too close for a label each, so it has one for them all."""
+    places = model.microphones
+    arrays = [one.channels for one in model.devices.stations if one.shape is not None] if model.devices else []
+    names = {channel: str(channel) for channel in places if not any(channel in own for own in arrays)}
+    names |= {own[0]: f"{min(own)}-{max(own)}" for own in arrays}
+    for channel, place in sorted(places.items()):
         colour = COLOURS[Status.FAULT] if channel in changed else _MICROPHONE_COLOUR
         yield _marker(header, "microphones", Marker.SPHERE, place, [0.06] * 3, (*colour, 1.0), channel)
-        yield _label(header, "channels", str(channel), np.add(place, (0, 0, 0.12)), colour, channel)
+        if channel in names:
+            yield _label(header, "channels", names[channel], np.add(place, (0, 0, 0.12)), colour, channel)
 
 
 def _bounds(region: NDArray[np.float64], height: float) -> NDArray[np.float64]:
