@@ -44,7 +44,7 @@ class BaseTracker:
         self._disregarded: dict[float, float] = {}
 
     def prepare(self) -> None:
-        """Work out now what the first sounds would otherwise wait for."""
+        """Work out now what the next sounds would otherwise wait for. Another thread may call this."""
 
     def catch_up(self) -> None:
         """Do now what the next `update` would begin with. Its result is the same, and comes sooner."""
@@ -111,7 +111,7 @@ class Tracker(BaseTracker):
 
     @property
     def clocks(self) -> tuple[Clock, ...]:
-        """Of each declared device against the first, as of the latest window. None for a rig on one card."""
+        """Of each declared device against the first, as of the latest window. None where no clocks are compared."""
         return self._watch.health.clocks
 
     @property
@@ -124,6 +124,8 @@ class Tracker(BaseTracker):
         now = features.end if time is None else time
         follows = self._feed.follows(features, now)
         if isinstance(self._watch, DeviceWatch):
+            if features.slices:
+                self._watch.offer(features.slices[-1].correlations.links)
             self._watch.advance(now, not follows, self._absent_devices(features))
         inputs = self.model.hear(features, self._watch.health)
         cut_off: tuple[Utterance, ...] = ()
@@ -162,8 +164,9 @@ class Tracker(BaseTracker):
 
     def prepare(self) -> None:
         if (room := self.model.devices) is not None:
-            for is_clocked in {False, room.is_timed}:
-                room.left_out(room.links, is_clocked)
+            inputs = self._inputs
+            for is_clocked in sorted({False, room.is_timed and bool(self.clocks)}):
+                room.left_out((inputs and inputs.links) or room.links, is_clocked)
 
     def catch_up(self) -> None:
         self._watch.work()

@@ -34,6 +34,8 @@ class DeviceRoom:
         self.region = Region(typical_labels(self.labels[:, :2]), survey.heights)
         self.floor = Floor(survey.placement, self.region, survey.heights)
         self.links, self._ends = tuple(range(len(settings.links))), settings.links
+        owners = {channel: device for device, channels in enumerate(settings.devices) for channel in channels}
+        self.across = frozenset(link for link, (one, other) in enumerate(self._ends) if owners[one] != owners[other])
         self._observer = Observer(settings, self.stations, survey.signs)
         self.unknown = ClockBelief.unknown(len(settings.devices), self._observer.period)
         self.usable, self.left_out = lru_cache(KEPT)(self._usable), lru_cache(KEPT)(self._left_out)

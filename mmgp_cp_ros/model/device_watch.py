@@ -11,6 +11,7 @@ from mmgp_cp_ros.devices.errors import choices
 from mmgp_cp_ros.devices.follower import ClockFollower
 from mmgp_cp_ros.devices.monitor import DeviceMonitor
 from mmgp_cp_ros.locate.devices import DeviceEvidence
+from mmgp_cp_ros.locate.geometry import Links
 from mmgp_cp_ros.model.device_room import DeviceRoom
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
@@ -40,8 +41,13 @@ class DeviceWatch:
         self._heard: list[tuple[Belief, Floats | None]] = []
         self.known_place: Floats | None = None  # of the next utterance
         self._absent = frozenset[int]()
+        self._is_joined = True  # some feature node hears two devices
         self._now = -np.inf
         self.health = self._health()
+
+    def offer(self, links: Links) -> None:
+        """Those of the latest slice. Computers that share only features have none between their devices."""
+        self._is_joined = not self._room.across.isdisjoint(links)
 
     def forget(self) -> None:
         self._heard = []
@@ -89,7 +95,10 @@ class DeviceWatch:
 
     def _health(self) -> DeviceHealth:
         belief, changed = self._follower.belief, self._monitor.changed
-        clocks, names = belief.report(self._now), [name_device(index, self._devices) for index in changed]
+        clocks, names = (
+            belief.report(self._now) * self._is_joined,
+            [name_device(index, self._devices) for index in changed],
+        )
         if len(changed) == 2:
             lost = f"{' and '.join(names)} seem to have been exchanged; exchange their plugs, or their names in devices"
             return DeviceHealth(lost=lost, clocks=clocks, belief=belief)
@@ -101,7 +110,7 @@ class DeviceWatch:
         return DeviceHealth(dict.fromkeys(channels, "turned or moved"), clocks=clocks, belief=belief, note=note)
 
     def _about_clocks(self, doubt: float) -> str:
-        if not self._room.is_timed:
+        if not (self._room.is_timed and self._is_joined):
             return ""
         if not np.isfinite(doubt):
             return f"the devices' clocks are not known, so the bearings serve alone; {REMEDY}"

@@ -1,5 +1,6 @@
 """A calibrated room: features in, an estimate with intervals and a status out."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -167,20 +168,24 @@ class Model:
         links = room.usable(features.slices[-1].correlations.links, frozenset(self.settings.channels) - working)
         if isinstance(room, DeviceRoom):
             locator = room.on(links, rig.belief if isinstance(rig, DeviceHealth) else None)
-            return Inputs(screening, links, self._about_dropped(sure), sure.dropped, locator, rig) if links else None
+            return (
+                Inputs(screening, links, self.describe_dropped(sure.dropped), sure.dropped, locator, rig)
+                if links
+                else None
+            )
         if links and (rig.faults or self._is_mended or self._prefers_geometry(links, pairs)):
             return Inputs(screening, links, sure.describe(self.settings), sure.dropped, room.on(links, rig.air), rig)
         return None
 
-    def _about_dropped(self, screening: Screening) -> str:
-        """A device that has lost all its pairs is named in their place."""
-        named, dropped = [], dict(screening.dropped)
+    def describe_dropped(self, reasons: Mapping[int, str]) -> str:
+        """`reasons` is by pair. A device that has lost all its pairs is named in their place."""
+        named, dropped = [], dict(reasons)
         for device, channels in enumerate(self.settings.devices):
             own = [index for index, pair in enumerate(self.settings.pairs) if pair[0] in channels]
             if own and all(pair in dropped for pair in own):
                 why, *_ = [dropped.pop(pair) for pair in own]
                 named.append(f"{name_device(device, self.calibration.devices)} is left out: it {why}")
-        return join_reasons(*named, replace(screening, dropped=dropped).describe(self.settings))
+        return join_reasons(*named, *(f"{self.settings.pair_name(at)} {why}" for at, why in sorted(dropped.items())))
 
     def _manifold(self, pairs: tuple[int, ...], rig: Health) -> ManifoldLocator:
         stale = (rig.warning if rig.faults or rig.lost else "") or (MENDED if self._is_mended else "")

@@ -22,6 +22,7 @@ from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.ros.known_place import KnownPlace
 from mmgp_cp_ros.ros.outlet import Outlet
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
+from mmgp_cp_ros.ros.preparer import Preparer
 from mmgp_cp_ros.ros.rider import Rider
 from mmgp_cp_ros.ros.robot_speaking import RobotSpeaking
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
@@ -48,6 +49,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._fault_sent = self._located_at = float("-inf")
         self._estimates = self._stale = 0
 
+        self._preparer = Preparer()
         self._rider = Rider(self, self._tracks, self.parameters.frame_id, self.parameters.mount)
         self._outlet = Outlet(self, self._tracks, self._rider)
         self._robot_speaking = RobotSpeaking(self)
@@ -116,6 +118,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
             self._outlet.publish_utterances(update.utterances)
             self._outlet.publish_sound_map(fused.features.slices, self._left_out(), fused.stamp_ns)
             self._tracks.tracker.catch_up()
+            self._preparer.follow(self._tracks.tracker, self._latest.dropped)
             # From the end of the work: scoring a rig that has lost a device takes a second, and that is no fault.
             self._located_at, self._fault_due = now, time.monotonic() + self._hop + timing.FEATURE_TIMEOUT
             self._estimates += 1
@@ -180,13 +183,13 @@ class Localizer(ReportingNode[LocalizerParameters]):
         values["status"] = latest.status.name
         if latest.status == Status.FAULT:
             return Health(ERROR, latest.reason, values)
-        dropped = sorted(one for one in latest.dropped.items() if one[0] < len(self._receiver.settings.pairs))
+        dropped = {pair: why for pair, why in latest.dropped.items() if pair < len(tracker.model.settings.pairs)}
         warning = join_reasons(
             about_rig,
             about_place,
             self._robot_speaking.warning(time.monotonic()),
             mismatch,
-            *(f"{self._receiver.settings.pair_name(pair)} {why}" for pair, why in dropped),
+            rig_report.describe_dropped(tracker.model, dropped),
             *(self._notes if dropped else self._receiver.notes),
         )
         state = latest.reason if latest.reason.startswith(MUTED) else "localizing"

@@ -27,6 +27,7 @@ from mmgp_cp_ros.ros.joined_inlet import JoinedInlet
 from mmgp_cp_ros.ros.meters import Meters
 from mmgp_cp_ros.ros.mute import MuteListener
 from mmgp_cp_ros.ros.parameters import FeatureParameters
+from mmgp_cp_ros.wording import join_reasons
 
 
 class RtfFeaturesNode(ReportingNode[FeatureParameters]):
@@ -138,13 +139,14 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         self._timeline.counts, self._window_due = counts, float("-inf")
 
     def _follow_count(self, frame: Frame) -> None:
-        """The wait for a whole window then tells the localizer, often enough that a lost message does not matter."""
+        """Tell the localizer of a restart. That is repeated until the next window, since a message can be lost."""
         last = self._last_frame
         is_repeat = last is not None and (last.first_sample, last.stamp_ns) == (frame.first_sample, frame.stamp_ns)
         if last is None or not (keeps_count(last, frame) or keeps_count(frame, last) or is_repeat):
             self._timeline.counts["restarts"] += last is not None
             self._start_afresh()
             self._is_anew = True
+            self._publish_absence(self._waiting())
         self._last_frame = replace(frame, samples=np.broadcast_to(np.float32(0), frame.samples.shape))
 
     def _push(self, frame: Frame, now: float) -> None:
@@ -181,10 +183,15 @@ class RtfFeaturesNode(ReportingNode[FeatureParameters]):
         if now > self._audio_due:
             return ERROR, f"input stopped: no fresh audio on {self._topic}"
         if now > self._window_due:
-            waiting = f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}"
-            waiting = f"{ANEW}; {waiting}" if self._is_anew else waiting
-            return (OK, f"{MUTED}until a moment ago; {waiting}") if self._was_muted else (WARN, waiting)
+            return OK if self._was_muted else WARN, self._waiting()
         return OK, ""
+
+    def _waiting(self) -> str:
+        return join_reasons(
+            f"{MUTED}until a moment ago" * self._was_muted,
+            ANEW * self._is_anew,
+            f"waiting for {self._settings.window:g} s of unbroken audio on {self._topic}",
+        )
 
     def _publish_fault(self, cause: str, now: float) -> None:
         self._was_muted = False

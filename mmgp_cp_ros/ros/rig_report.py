@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from mmgp_cp_ros.arrays.devices import name_device
+from mmgp_cp_ros.model.array_model import ArrayModel
+from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.survey.rig import Clock
 from mmgp_cp_ros.tracker import Tracker
 from mmgp_cp_ros.web.board import DeviceClock
@@ -17,10 +19,16 @@ def left_out_value(channels: Collection[int]) -> dict[str, object]:
     return {_LEFT_OUT: ", ".join(map(str, sorted(channels)))}
 
 
+def describe_dropped(model: Model | ArrayModel, reasons: Mapping[int, str]) -> str:
+    if isinstance(model, Model):
+        return model.describe_dropped(reasons)
+    return "; ".join(f"{model.settings.pair_name(pair)} {why}" for pair, why in sorted(reasons.items()))
+
+
 def clock_values(tracker: Tracker) -> dict[str, object]:
     """Two for each device of a rig of several; none for one card."""
     model, values = tracker.model, dict[str, object]()
-    is_followed = model.devices is not None and model.devices.is_timed
+    is_followed = model.devices is not None and model.devices.is_timed and bool(tracker.clocks)
     for index, channels in enumerate(model.settings.devices):
         name = name_device(index, model.calibration.devices)
         values[_CLOCK + name] = describe_clock(index, tracker.clocks) if is_followed else _UNUSED
@@ -38,13 +46,16 @@ def describe_clock(index: int, clocks: Sequence[Clock]) -> str:
 
 
 def left_out_in(values: Mapping[str, str]) -> frozenset[int]:
-    numbers = values.get(_LEFT_OUT, "").split(", ")
-    return frozenset(int(one) for one in numbers if one.isdecimal() and len(one) < 6)
+    return _numbers_in(values.get(_LEFT_OUT, ""))
 
 
 def clocks_in(values: Mapping[str, str]) -> tuple[DeviceClock, ...]:
-    names = [key.removeprefix(_CLOCK) for key in values if key.startswith(_CLOCK)]
+    readings = {key.removeprefix(_CLOCK): value for key, value in values.items() if key.startswith(_CLOCK)}
     return tuple(
-        DeviceClock(name, values.get(_CHANNELS + name, ""), values[_CLOCK + name], values[_CLOCK + name] != _UNKNOWN)
-        for name in names
+        DeviceClock(name, _numbers_in(values.get(_CHANNELS + name, "")), reading, reading != _UNKNOWN)
+        for name, reading in readings.items()
     )
+
+
+def _numbers_in(text: str) -> frozenset[int]:
+    return frozenset(int(one) for one in text.replace(",", " ").split() if one.isdecimal() and len(one) < 6)

@@ -43,7 +43,7 @@ class Layout:
 @dataclass(frozen=True)
 class DeviceClock:
     device: str
-    channels: str
+    channels: frozenset[int]  # of its microphones
     reading: str
     is_known: bool
 

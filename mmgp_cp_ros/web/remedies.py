@@ -4,6 +4,8 @@ _BY_PHRASE = {
     "has a dead channel": "Check the cables, power and gain of those channels. A dead one shows no level.",
     "is clipped": "Lower the gain of those channels.",
     "lost or NaN samples": "Audio is being lost. Check the device's cable, and the load on its computer and network.",
+    ") is left out": "A device that was unplugged rejoins by itself once it is back.",
+    "sound from a known place": "To settle them at once, publish a point on known_place, stand there, and speak.",
     "NaN or out of range": "The samples are not usable. Check the driver's sample format.",
     "duplicate": "Two channels carry one signal. Turn off mono mixing in the device or the sound server.",
     "is not arriving": "Check that the computer of that pair runs its nodes, and is on the network.",

@@ -61,7 +61,7 @@ def state_of(board: Board) -> Json:
         ],
         "left_out": sorted(left_out),
         "voice": _voice(board),
-        "clocks": [vars(clock) for report in reports.values() for clock in report.clocks],
+        "clocks": [{**vars(one), "channels": sorted(one.channels)} for own in reports.values() for one in own.clocks],
         "warnings": warnings,
         "utterances": [_utterance(one) for one in board.utterances],
     }

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import ros_harness  # noqa: F401
+from ros_harness import wait_until
 
 # isort: split
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PointStamped
 
 from mmgp_cp_ros.defaults import SAMPLE_RATE
@@ -34,26 +34,38 @@ class Stage:
         self.clocks = room.scene.clocks(self._rng)
         self.index, self.origin_ns = 0, time.time_ns()
         self._source, self._utterances = rig.listen("source", SourceEstimate), rig.listen("utterances", Utterance)
+        self._diagnostics = rig.listen("/diagnostics", DiagnosticArray)
         self._audio = rig.publisher("audio", AudioFrame)
 
     def person(self):
         return self._scene.person(self._rng)
 
-    def recorded(self, person):
-        clean = self._scene.say(call(synthetic_speech, 1.5, self._rng), person, before=2.0, after=1.5)
-        sound = clean + self._scene.noise(len(clean), 20.0, self._rng)
-        return as_recorded(sound, self._devices, self.clocks, self.index / SAMPLE_RATE)
+    def play(self, clean, absent):
+        sound = clean + self._scene.noise(len(clean), 20.0, np.random.default_rng(self.index))
+        samples = as_recorded(sound, self._devices, self.clocks, self.index / SAMPLE_RATE)
+        samples[:, absent] = np.nan
+        first_due_ns = self._stamp_ns() + WINDOW_NS
+        for start in range(0, len(samples), FRAME):
+            self._let_nodes_catch_up(first_due_ns)
+            self._audio.publish(to_audio(Frame(samples[start:][:FRAME], SAMPLE_RATE, self.index, self._stamp_ns())))
+            self.index += FRAME
+            time.sleep(0.005)
+
+    def idle_until_warned(self, text, absent=slice(0)):
+        """The room is quiet until the localizer warns of that. Returns its values."""
+        since = time.monotonic()
+
+        def warning():
+            self.play(np.zeros((3 * SAMPLE_RATE, len(self._scene.room.microphones)), np.float32), absent)
+            statuses = (report.status[0] for report in self._diagnostics.messages(since))
+            return next((one for one in statuses if one.level == DiagnosticStatus.WARN and text in one.message), None)
+
+        return values(wait_until(warning, text))
 
     def hear(self, person=None, absent=slice(0)):
         """The width of the utterance's box, how far that is from the person, and its reason."""
         person, since = person or self.person(), time.monotonic()
-        samples, first_ns = self.recorded(person), self._stamp_ns()
-        samples[:, absent] = np.nan
-        for start in range(0, len(samples), FRAME):
-            self._let_nodes_catch_up(first_ns + WINDOW_NS)
-            self._audio.publish(to_audio(Frame(samples[start:][:FRAME], SAMPLE_RATE, self.index, self._stamp_ns())))
-            self.index += FRAME
-            time.sleep(0.005)
+        self.play(self._scene.say(call(synthetic_speech, 1.5, self._rng), person, before=2.0, after=1.5), absent)
         estimate = self._utterances.wait_for(since=since).estimate
         lower, upper = np.transpose([(axis.lower, axis.upper) for axis in (estimate.x, estimate.y)])
         miss = np.linalg.norm(person.mouth[:2] - np.clip(person.mouth[:2], lower, upper))
@@ -112,17 +124,43 @@ def test_a_known_place_settles_the_clocks_which_outlast_a_gap_and_not_a_restart(
     stage.index += 10 * SAMPLE_RATE  # as in a mute, the devices run on
     assert_narrow_and_right(stage.hear())
 
+    shown = stage.idle_until_warned("device 3 (respeaker_usb) is left out", absent=slice(18, 24))
+    assert [shown[f"clock of device {device} (respeaker_usb)"] == "unknown" for device in (2, 3)] == [False, True]
     _, miss, reason = stage.hear(absent=slice(18, 24))
     assert miss < 0.1 and "device 3 (respeaker_usb) is left out" in reason
-    shown = values(diagnosis(lambda _: True))
-    assert [shown[f"clock of device {device} (respeaker_usb)"] == "unknown" for device in (2, 3)] == [False, True]
 
     # After a restart, the new offsets are so near the old that a call would merely seem to be elsewhere.
     stage.clocks = replace(stage.clocks, offsets=stage.clocks.offsets + np.array([0, 1e-3, -1e-3, 0]))
     stage.index += 3 * SAMPLE_RATE + 1
-    since = time.monotonic()
-    assert UNKNOWN in stage.hear()[2]
-    assert rig.diagnosis("/localizer", lambda status: UNKNOWN in status.message, since).level == DiagnosticStatus.WARN
+    assert stage.idle_until_warned(UNKNOWN)["clock of device 1 (respeaker_usb)"] == "unknown"
+
+
+def test_computers_that_share_only_features_get_their_bearings_fused(rig, devices_room):
+    scene, rng = devices_room.scene, np.random.default_rng(2)
+    person = scene.person(rng)
+    clean = scene.say(call(synthetic_speech, 1.5, rng), person, before=1.0, after=1.5)
+    heard = as_recorded(clean + scene.noise(len(clean), 20.0, rng), devices_room.room.devices, scene.clocks(rng))
+    utterances = rig.listen("utterances", Utterance)
+    rig.start("localizer", model=devices_room.model_path)
+    for host in range(4):
+        given = {"namespace": f"/host{host}", "remap": {"rtf": "/rtf"}, "pairs": [2 * host, 2 * host + 1]}
+        rig.start("rtf_features", model=devices_room.model_path, **given)
+    hosts = [rig.publisher(f"/host{host}/audio", AudioFrame) for host in range(4)]
+    began, origin_ns = time.monotonic(), time.time_ns()
+    for first in range(0, 3 * len(heard), FRAME):
+        time.sleep(max(began + first / SAMPLE_RATE - time.monotonic(), 0))
+        for host, audio in enumerate(hosts):
+            if first >= host * FRAME:  # each starts at its own moment, so their windows end at different times
+                own = heard[first % len(heard) :][:FRAME, 6 * host : 6 * host + 6]
+                audio.publish(to_audio(Frame(own, SAMPLE_RATE, first, origin_ns + samples_to_ns(first, SAMPLE_RATE))))
+        if whole := [one.estimate for one in utterances.messages() if not one.estimate.reason]:
+            break
+    assert whole, [one.estimate.reason for one in utterances.messages()]
+    place = whole[0].pose.position
+    assert whole[0].status == SourceEstimate.OK and np.hypot(*[place.x, place.y] - person.mouth[:2]) < 0.3
+    assert (
+        values(rig.diagnosis("/localizer", since=time.monotonic()))["clock of device 1 (respeaker_usb)"] == "not used"
+    )
 
 
 def test_a_known_place_is_refused_by_a_rig_on_one_clock(rig, talk):

@@ -31,7 +31,7 @@ export function drawFloor(state, chosen) {
     "svg",
     { ...frame, viewBox: Object.values(frame) },
     ...(state.layout.is_array ? [] : [rectangle(view, "region", ...cornersOf(state.layout.region))]),
-    ...microphones(view, state.layout.microphones, state.left_out),
+    ...microphones(view, state.layout.microphones, state.left_out, state.clocks),
     ...(bearing ? [wedge(view, bearing)] : []),
     ...(robot && view.holds(robot) ? [drawRobot(view, robot)] : []),
     ...located.map((one) => talker(view, one)),
@@ -92,14 +92,15 @@ function label(view, kind, [x, y], text) {
   return svg("text", { class: kind, ...inside }, text);
 }
 
-function* microphones(view, placed, leftOut) {
+// Those of one device among several are called by its number, as the warnings call it.
+function* microphones(view, placed, leftOut, devices) {
   const groups = [];
   for (const { channel, position } of placed) {
     const [x, y] = view.at(position);
     const isOut = leftOut.includes(channel);
-    yield isOut
-      ? svg("path", { class: "microphone left-out", d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8` })
-      : svg("circle", { class: "microphone", cx: x, cy: y, r: 4 });
+    const isCovered = groups.flat().some((one) => one.isOut && Math.hypot(one.x - x, one.y - y) < 8);
+    if (!isOut) yield svg("circle", { class: "microphone", cx: x, cy: y, r: 4 });
+    else if (!isCovered) yield svg("path", { class: "microphone left-out", d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8` });
     const group = groups.find((others) => others.some((one) => Math.hypot(one.x - x, one.y - y) < TOGETHER));
     if (group) group.push({ channel, x, y, isOut });
     else groups.push([{ channel, x, y, isOut }]);
@@ -107,7 +108,10 @@ function* microphones(view, placed, leftOut) {
   for (const group of groups) {
     const x = group.reduce((sum, one) => sum + one.x, 0) / group.length;
     const kind = group.some((one) => one.isOut) ? "left-out" : "";
-    yield label(view, kind, [x, Math.min(...group.map((one) => one.y)) - 9], runs(group.map((one) => one.channel)));
+    const channels = group.map((one) => one.channel);
+    const owner = devices.findIndex((device) => channels.every((channel) => device.channels.includes(channel)));
+    const name = owner < 0 ? runs(channels) : `device ${owner}`;
+    yield label(view, kind, [x, Math.min(...group.map((one) => one.y)) - 9], name);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { byId, setText } from "./elements.js";
 import { drawFloor } from "./floor.js";
-import { showBanner, showClocks, showMeters, showUtterances, showWarnings } from "./panels.js";
+import { showBanner, showMeters, showUtterances, showWarnings } from "./panels.js";
 
 const PERIOD = 150; // ms from an answer to the next request
 const PATIENCE = 2000; // ms for an answer
@@ -44,7 +44,6 @@ function show() {
   setText(byId("frame"), state.frame ? `metres in the frame ${state.frame}; x is to the right` : "");
   showWarnings(state.warnings);
   showMeters(state);
-  showClocks(state.clocks);
   showUtterances(state.utterances, chosenKey, state.frame);
   drawFloor(state, state.utterances.find((said) => said.key === chosenKey));
 }

@@ -32,7 +32,8 @@ export function showWarnings(warnings) {
   setChildren(byId("warnings"), warnings.map(item));
 }
 
-export function showMeters({ levels, left_out: leftOut, voice }) {
+// Where there are several devices, each has a row with its clock and its channels.
+export function showMeters({ levels, left_out: leftOut, voice, clocks }) {
   const meter = ({ channel, level }) => {
     const bar = html("span", { class: "bar" });
     bar.style.height = `${level === null ? 0 : 100 * Math.min(Math.max(1 - level / FLOOR, 0), 1)}%`;
@@ -45,24 +46,21 @@ export function showMeters({ levels, left_out: leftOut, voice }) {
       html("b", {}, `${isOut ? "✕" : ""}${channel}`),
     );
   };
-  setChildren(byId("levels"), levels.map(meter));
+  const row = ({ device, channels, reading, is_known: isKnown }) =>
+    html(
+      "li",
+      isKnown ? {} : { class: "unknown" },
+      html("p", {}, html("span", {}, device), html("span", { class: "quiet" }, "clock: ", html("b", {}, reading))),
+      html("ul", { class: "meters" }, ...levels.filter((one) => channels.includes(one.channel)).map(meter)),
+    );
+  const others = levels.filter((one) => !clocks.some(({ channels }) => channels.includes(one.channel)));
+  setChildren(byId("clocks"), clocks.map(row));
+  setChildren(byId("levels"), others.map(meter));
+  setText(byId("meters-title"), clocks.length ? "Devices" : "Channels");
   byId("left-out-key").hidden = !leftOut.length;
   byId("no-levels").hidden = levels.length > 0;
   byId("voice-bar").style.width = `${100 * (voice ?? 0)}%`;
   setText(byId("voice-value"), voice?.toFixed(2) ?? "–");
-}
-
-export function showClocks(clocks) {
-  byId("clocks-panel").hidden = !clocks.length;
-  const item = ({ device, channels, reading, is_known: isKnown }) =>
-    html(
-      "li",
-      isKnown ? {} : { class: "unknown" },
-      html("span", {}, device),
-      html("span", { class: "quiet" }, channels),
-      html("b", {}, `${isKnown ? "" : "? "}${reading}`),
-    );
-  setChildren(byId("clocks"), clocks.map(item));
 }
 
 // A row stays the same element while others come, so that it keeps the keyboard's focus and a click is not lost.
