@@ -1,7 +1,7 @@
 """A dataset: a folder of recordings, and the table that says where each was made."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -98,6 +98,7 @@ def dataset_of(table: Table) -> Dataset:
     warnings = (
         *span_warnings,
         *_ignored_columns(table),
+        *_untimed(entries, timings, folder),
         *split_take_warnings(table, recordings),
         *scale_warnings(table),
         *_newer_workbook(table),
@@ -161,6 +162,17 @@ def _unlisted(table: Table, files: set[Path]) -> tuple[str, ...]:
     more = f" and {len(unlisted) - 10} more" if len(unlisted) > 10 else ""
     advice = f". {TRACKS_ADVICE}" if any(map(is_track_name, unlisted)) else ""
     return (f"not listed in {table.path}, and so not used: {', '.join(map(quoted, unlisted[:10]))}{more}{advice}",)
+
+
+def _untimed(entries: Sequence[Entry], timings: Collection[str], folder: Path) -> list[str]:
+    """Takes that were renamed or converted have lost their rows."""
+    names = [entry.name for entry in entries if entry.timing is None]
+    if not (timings and names):
+        return []
+    more = f" and {len(names) - 1} more" * (len(names) > 1)
+    return [
+        f"{folder / TIMING_NAME} has no row for {quoted(names[0])}{more}, and those do not show the devices' clocks"
+    ]
 
 
 def _ignored_columns(table: Table) -> list[str]:

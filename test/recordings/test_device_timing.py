@@ -29,7 +29,27 @@ def test_spans_of_one_recording_share_a_run_and_separate_takes_have_none(folder)
 def test_the_file_times_takes_and_their_spans(folder):
     write_timings(folder, {"a.wav": Timing("1", 10), "b.wav": Timing("1", 31.25), "gone.wav": Timing("2", 0)})
     assert timings(folder) == [Timing("1", 10), Timing("1", 12.5), Timing("1", 31.25), None]
+    assert any(f"{TIMING_NAME} has no row for 'c.wav'" in warning for warning in read_dataset(folder).warnings)
     assert {folder / TIMING_NAME, folder / "devices.yaml"} <= set(read_dataset(folder).files)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "file;run;start\r\na.wav;1;10,25\r\n;;\r\n",
+        "Timing\n\nStart (s)\tNote\tRun\tFile\n10.25\tby the door\t1.0\ta.wav\n",
+        "file,run,start,\na.wav,1,10.25,\n",
+    ],
+)
+def test_the_file_is_read_as_a_spreadsheet_saves_it(tmp_path, text):
+    (tmp_path / TIMING_NAME).write_bytes(text.encode())
+    assert read_timings(tmp_path) == {"a.wav": Timing("1", 10.25)}
+
+
+def test_a_start_in_another_unit_is_refused(tmp_path):
+    (tmp_path / TIMING_NAME).write_text("file,run,start (ms)\na.wav,1,250\n")
+    with pytest.raises(InputError, match="needs a header row with the columns file, run and start"):
+        read_timings(tmp_path)
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
@@ -41,7 +61,7 @@ def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("file;run;start\n", "line 1: the header must be file,run,start"),
+        ("file;run;start\na.wav;1;1.250\n", "line 2: the start, '1.250', may have a thousands separator"),
         ("file,run,start\na.wav,1,2,5\n", "line 2: a row needs a file, a run and a start"),
         ("file,run,start\na.wav,,2\n", "line 2: a row needs"),
         ("file,run,start\n\na.wav,1,nan\n", "line 3: the start, 'nan', is not a number"),
