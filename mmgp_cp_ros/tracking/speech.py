@@ -49,7 +49,10 @@ class Segmenter:
         self._least.append(float(piece.levels.min()))
         excess = piece.levels / max(min(self._least), 1) - 1
         peaks = np.maximum.accumulate(np.maximum(excess, self._loudest))
-        troughs = np.minimum.accumulate(np.minimum(piece.levels, self._quietest))
+        troughs = np.minimum(piece.levels, self._quietest)
+        if self._quietest == np.inf:  # a stream's first level is partly of the time before it, so it is always low
+            troughs[0] = np.inf
+        troughs = np.minimum.accumulate(troughs)
         self._has_onset |= bool((piece.levels > self._settings.onset * np.maximum(troughs, 1)).any())
         self._loudest, self._quietest = self._settings.fading * float(peaks[-1]), float(troughs[-1])
         least = ACTIVE if self._began is None else self._settings.faint

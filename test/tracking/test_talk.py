@@ -194,6 +194,13 @@ def test_a_motor_whose_pitch_or_level_changes_is_no_talker(living_room, kind):
     assert said == [] and all(update.estimate.status is api.Status.NO_SIGNAL for update in updates.values())
 
 
+def test_a_hum_that_is_running_when_the_stream_begins_is_no_utterance(living_room):
+    times = np.arange(4 * RATE) / RATE
+    hum = sum(np.sin(2 * np.pi * order * np.cumsum(200 + 60 * np.sin(times)) / RATE) / order for order in range(1, 21))
+    heard = windows(living_room, motor_sound(living_room, np.random.default_rng(2), hum)[RATE // 2 :] * 0.6)
+    assert heard[0].slices[0].voiced and play(api.Tracker(living_room.model, WANTED), heard)[1] == []
+
+
 def test_calls_are_neither_joined_by_a_beating_fan_nor_placed_at_it(living_room, pair):
     rng = np.random.default_rng(25)
     clean = np.pad(calls(living_room.scene, pair * 3, rng, pause=1.3), ((3 * RATE, 0), (0, 0)))
