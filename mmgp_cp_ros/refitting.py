@@ -58,6 +58,8 @@ def refit(
         while monitor.work():
             pass
     health = watch.health
+    if monitor.timing.warning:
+        raise InputError(f"no survey can mend this: {monitor.timing.warning}")
     if health.lost:
         raise InputError(f"too little stayed put to hold the frame: {health.warning}; undo that, or calibrate again")
     if not monitor.has_verdict:

@@ -15,6 +15,7 @@ from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.arrivals import Arrivals
 from mmgp_cp_ros.survey.curves import Curves
 from mmgp_cp_ros.survey.region import HEIGHT_MARGIN, MARGIN
+from mmgp_cp_ros.survey.retiming import NEAREST_RATE
 from mmgp_cp_ros.survey.search import Candidates, Search, highest_score
 from mmgp_cp_ros.wording import name_channels
 
@@ -34,6 +35,8 @@ CLEAR_PEAK = 5.5  # standard deviations, of the mean link's highest; noise seldo
 EXPLAINED = 0.33  # of those peaks; the true place has 0.45 to 0.85, and any place of scrambled channels 0.15 to 0.3
 MAX_ASTRAY = 0.3  # share of the channels; with more, a wrong place can fit the rest
 TOO_EARLY = 4.0  # earliness that only 2 % of true places pass
+BETTER = 1.1  # times the score; at the true rate the nearest others reach about 0.8, and at a wrong one about 1.5
+MISTIMED = "the delays fit another sample rate better; check the rate, and that the channels share one clock"
 EARLY = "some microphones heard the sound too soon for that place: it is near the floor, or they have been moved"
 
 
@@ -86,7 +89,17 @@ class GeometricLocator:
         candidates, highest = self.search.find(curves), highest_score(curves)
         evidence, arrivals = self._evidence(candidates, highest), self.search.arrivals(curves, candidates.places[0])
         is_unexplained = highest > CLEAR_PEAK * np.sqrt(len(self.links)) and candidates.scores[0] < EXPLAINED * highest
-        return replace(evidence, oddity=self._oddity(evidence, arrivals, is_unexplained), earliness=arrivals.earliness)
+        oddity = self._oddity(evidence, arrivals, is_unexplained)
+        if oddity is None and self._fits_other_rate(curves, float(candidates.scores[0]), highest):
+            oddity = Oddity(MISTIMED)
+        return replace(evidence, oddity=oddity, earliness=arrivals.earliness)
+
+    def _fits_other_rate(self, curves: Curves, score: float, highest: float) -> bool:
+        """The monitor needs several utterances to name a wrong rate, and until then a place nearby fits passably."""
+        needed = max(BETTER * score, self._elsewhere(highest) + UNRIVALLED)
+        return needed < highest and any(
+            self.search.find(curves.shrunk(factor)).scores[0] > needed for factor in (NEAREST_RATE, 1 / NEAREST_RATE)
+        )
 
     def _curves(self, delays: Correlations, masked: Floats) -> Curves:
         curves = self.search.upright(Curves.of(delays, np.array(self.links), self.sample_rate))

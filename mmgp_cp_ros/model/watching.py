@@ -19,7 +19,8 @@ class RigWatch:
         self._room, self._is_due = room, False
         self.monitor: Monitor | None = None
         if room is not None:
-            self.monitor = Monitor(room.rig, room.survey, room.ends, room.mouth_height, settings.sample_rate, places)
+            search, rate = lambda: room.on(room.links, 1.0).search, settings.sample_rate
+            self.monitor = Monitor(room.rig, room.survey, room.ends, search, room.mouth_height, rate, places)
 
     @property
     def health(self) -> Health:
@@ -38,8 +39,8 @@ class RigWatch:
                     self.monitor.count(fits=False)
                 elif evidence.oddity is None and evidence.is_sure:
                     self.monitor.count(fits=True)
-                if evidence.is_sure:
-                    self.monitor.add(pooled(belief.slices), evidence.place)
+                time = (belief.slices[0].centre + belief.slices[-1].centre) / 2
+                self.monitor.add(pooled(belief.slices), evidence.place, evidence.is_sure, time)
 
     def work(self) -> None:
         """One short step for each window, so that the results do not depend on when it is called."""

@@ -50,6 +50,11 @@ class Curves:
     def middle(self) -> int:
         return int(self.values.shape[1] // 2)
 
+    def shrunk(self, factor: float) -> "Curves":
+        """With every delay divided by `factor`."""
+        lags = np.rint((np.arange(self.values.shape[1]) - self.middle) * factor).astype(np.intp)
+        return Curves(self.values.take(lags + self.middle, axis=1, mode="clip") * (abs(lags) < self.middle), self.step)
+
     def around(self, differences: Floats, radius: int) -> Excerpts:
         """(..., links, 2 x radius + 1) values around (..., links) path differences, and where the middle ones lie."""
         limit = self.middle - radius

@@ -1,8 +1,9 @@
 """Notice what has changed in the rig, from recent utterances at several places. `refit` uses it too."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,30 +14,46 @@ from mmgp_cp_ros.survey.curves import Curves, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import Ends
 from mmgp_cp_ros.survey.review import review
 from mmgp_cp_ros.survey.rig import Health, Rig
+from mmgp_cp_ros.survey.search import Search
 from mmgp_cp_ros.survey.survey import Survey
+from mmgp_cp_ros.survey.timing_review import KEPT, TimingReview, Utterance
 
 PLACES, ENOUGH_PLACES = 12, 7  # the latest that are kept, and that a review needs
 APART = 0.3  # m; a nearer utterance replaces the earlier one
 REVIEW_EVERY = 3  # utterances
+TIMING_STEPS = 2  # in a window; until its verdict, a wrong timing gives wrong places
 MISFITS = 3  # more utterances that fit no place than that fit one, at which no place is trusted
-SCRAMBLED = "the delays no longer fit the survey; check the channels' order and cables"
+SCRAMBLED = "the delays no longer fit the survey; check the channels' order and cables, and that they share one clock"
 
 
 class Monitor:
     def __init__(
-        self, rig: Rig, survey: Survey, ends: Ends, mouth_height: float, sample_rate: int, places: int = PLACES
+        self,
+        rig: Rig,
+        survey: Survey,
+        ends: Ends,
+        search: Callable[[], Search],
+        mouth_height: float,
+        sample_rate: int,
+        places: int = PLACES,
     ) -> None:
-        """`ends` has a row for each of the settings' links."""
+        """`ends` has a row for each of the settings' links, and `search` gives one on all of the survey's."""
         self._rig, self._survey, self._ends = rig, survey, ends[survey.links]
         self._height, self._rate = mouth_height, sample_rate
         self._heard: deque[tuple[Floats, Peaks, frozenset[int]]] = deque(maxlen=places)
+        self._untimed: deque[Utterance] = deque(maxlen=KEPT)
+        self._timing_review = TimingReview(rig, self._ends, search, mouth_height, survey.tolerance)
         self._misfits = 0
-        self._reviewed, self._unreviewed = Health(), 0
+        self._reviewed, self.timing, self._unreviewed = Health(), Health(), 0
         self._work: Iterator[Health | None] = iter(())
+        self._timing_work: Iterator[None] = iter(())
 
     @property
     def health(self) -> Health:
-        return replace(self._reviewed, lost=SCRAMBLED) if self._misfits >= MISFITS else self._reviewed
+        if self.timing.lost:
+            return self.timing
+        lost = SCRAMBLED if self._misfits >= MISFITS else self._reviewed.lost
+        return replace(self._reviewed, faults={**self._reviewed.faults, **self.timing.faults}, lost=lost)
 
     @property
     def has_verdict(self) -> bool:
@@ -46,11 +63,15 @@ class Monitor:
         """An utterance that clearly fits some place, or clearly none. This is a CUSUM test."""
         self._misfits = int(np.clip(self._misfits + (-1 if fits else 1), 0, 2 * MISFITS))
 
-    def add(self, sound: Correlations, place: Floats) -> None:
-        """An utterance of somebody who stood at a clear place."""
+    def add(self, sound: Correlations, place: Floats, is_sure: bool, time: float) -> None:
+        """An utterance of somebody who stood, its likeliest place, and its time in seconds."""
         links = self._survey.links
+        curves = Curves.of(sound, links, self._rate)
+        peaks = Peaks.of(curves)
+        self._untimed.append(Utterance(time, curves, peaks, place))
+        if not is_sure:
+            return
         present = np.isin(links, np.compress(sound.scales > 0, sound.links))
-        peaks = Peaks.of(Curves.of(sound, links, self._rate))
         others = [one for one in self._heard if np.hypot(*(one[0] - place)[:2]) > APART]
         self._heard = deque(
             [*others, (place, peaks, frozenset(self._ends[present].ravel().tolist()))], self._heard.maxlen
@@ -58,19 +79,30 @@ class Monitor:
         self._unreviewed += 1
 
     def work(self) -> bool:
-        """Do a few milliseconds of a review, if one is going on or is due. Returns whether one was."""
+        """Do a few milliseconds of each review that is going on or is due. Returns whether any was."""
+        is_timing = bool(list(islice(self._timing_work, TIMING_STEPS)))
+        if not is_timing and self._untimed:
+            self._timing_work, is_timing = self._review_timing(self._untimed.popleft()), True
         step = next(self._work, False)
-        if step is False and self.has_verdict and self._unreviewed >= REVIEW_EVERY:
+        if step is False and self.has_verdict and self._unreviewed >= REVIEW_EVERY and not self.timing.lost:
             self._work, self._unreviewed, step = self._review(), 0, None
         if isinstance(step, Health):
             self._misfits *= step.faults.keys() <= self._reviewed.faults.keys()  # or else they are explained
             self._reviewed = step
-        return step is not False
+        return is_timing or step is not False
+
+    def _review_timing(self, utterance: Utterance) -> Iterator[None]:
+        timed = yield from self._timing_review.hear(utterance, self._reviewed.air, self._rate)
+        if timed != self.timing:  # what was blamed on the microphones is reviewed again, and stands until then
+            if self.timing.lost:
+                self._heard.clear()
+            self.timing, self._misfits, self._unreviewed, self._work = timed, 0, REVIEW_EVERY, iter(())
 
     def _review(self) -> Iterator[Health | None]:
         places, peaks, channels = zip(*self._heard, strict=True)
         sounds = Sounds.unlabelled(stack_peaks(list(peaks)), self._ends, np.array(places), self._height)
         # A channel that is dead or not arriving is named as that, by the screening.
-        sounds = sounds.without(list(set(self._ends.ravel().tolist()) - frozenset.intersection(*channels)))
+        absent = set(self._ends.ravel().tolist()) - frozenset.intersection(*channels)
+        sounds = sounds.without([*absent, *self.timing.faults])
         if len(sounds.ends):
             yield from review(sounds, np.array(places), self._rig, self._reviewed, self._survey.tolerance, self._rate)

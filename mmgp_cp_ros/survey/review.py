@@ -25,7 +25,7 @@ LONGEST_DELAY = 3.0  # m of path
 NOTICEABLE = 0.04  # m of movement
 GONE = 0.3  # of the median channel's explained share; an exchanged pair has about 0.25, and a distant one 0.5
 AIR_STEP = 0.005  # of the slowness; 3 degrees Celsius
-UNCLEAR = "moved, swapped or blocked"
+UNCLEAR, GONE_TOGETHER = "moved, swapped or blocked", "moved, swapped, blocked or on another clock"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,15 @@ def review(
     yield Health(faults, lost, round(known.air + AIR_STEP * steps, 4))
 
 
+def best_change(
+    sounds: Sounds, layout: Layout, doubted: Collection[int], tolerance: float, rate: int
+) -> Generator[None, None, float]:
+    """The most merit that a change in the microphones reaches, less one for each of its unknowns."""
+    scales = np.maximum(SCALES, SCALES[-1] + 2 * tolerance)
+    hypotheses = yield from _hypotheses(sounds, layout, scales, tolerance, rate, doubted)
+    return max((merit(sounds, one.layout, scales[-1]) - one.unknowns for one in hypotheses), default=0.0)
+
+
 def _likeliest(
     sounds: Sounds,
     layout: Layout,
@@ -68,20 +77,11 @@ def _likeliest(
     is_further: bool,
 ) -> Generator[None, None, _Hypothesis | None]:
     """The `suspects` are sought further afield. `is_further` says that one change has been accepted already."""
-    scale, channels, noticeable = scales[-1], np.unique(sounds.ends), NOTICEABLE + tolerance
+    scale, channels = scales[-1], np.unique(sounds.ends)
     shares = explained(sounds, layout, scale)
     shares /= np.median(shares[channels]) + 1e-9
-    yield
-    hypotheses = _skewed(sounds, layout, scales, rate)
-    for cluster in clusters_of(layout.geometry.microphones, channels):
-        yield
-        hypotheses += _rewired(sounds, layout, cluster, scales, rate)
-        hypotheses += _moved(sounds, layout, layout, cluster, scales, noticeable)
-        if min(shares[cluster]) < 2 * GONE or any(channel in suspects for channel in cluster):
-            yield
-            rest = _adjusted(sounds.without(cluster), layout, scales[::2])
-            afar = adjust(sounds, rest, FROM_AFAR, free=_free(layout, cluster), free_talkers=False)
-            hypotheses += _moved(sounds, layout, afar, cluster, scales, noticeable)
+    doubted = {*suspects, *channels[shares[channels] < 2 * GONE].tolist()}
+    hypotheses = yield from _hypotheses(sounds, layout, scales, tolerance, rate, doubted)
 
     # Odd heights choose among changes. They are no sign of a first one, since all the talkers may sit.
     test = _worth if is_further else merit
@@ -90,7 +90,24 @@ def _likeliest(
     if clear:
         return max(clear, key=lambda one: _worth(sounds, one.layout, scale) - one.unknowns)
     gone = channels[shares[channels] < GONE].tolist()
-    return _Hypothesis(layout, dict.fromkeys(gone, UNCLEAR)) if gone else None
+    return _Hypothesis(layout, dict.fromkeys(gone, UNCLEAR if len(gone) == 1 else GONE_TOGETHER)) if gone else None
+
+
+def _hypotheses(
+    sounds: Sounds, layout: Layout, scales: Floats, tolerance: float, rate: int, doubted: Collection[int]
+) -> Generator[None, None, list[_Hypothesis]]:
+    yield
+    hypotheses, noticeable = _skewed(sounds, layout, scales, rate), NOTICEABLE + tolerance
+    for cluster in clusters_of(layout.geometry.microphones, np.unique(sounds.ends)):
+        yield
+        hypotheses += _rewired(sounds, layout, cluster, scales, rate)
+        hypotheses += _moved(sounds, layout, layout, cluster, scales, noticeable)
+        if any(channel in doubted for channel in cluster):
+            yield
+            rest = _adjusted(sounds.without(cluster), layout, scales[::2])
+            afar = adjust(sounds, rest, FROM_AFAR, free=_free(layout, cluster), free_talkers=False)
+            hypotheses += _moved(sounds, layout, afar, cluster, scales, noticeable)
+    return hypotheses
 
 
 def _worth(sounds: Sounds, layout: Layout, scale: float) -> float:

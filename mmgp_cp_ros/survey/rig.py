@@ -10,6 +10,12 @@ from mmgp_cp_ros.survey.curves import SOUND_SPEED
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.wording import join_reasons, name_channels
 
+SECOND_CLOCK = "on a second clock"
+DECLARE_DEVICES = (
+    "declare each sound card or USB array under `devices:` in a file given with --config, "
+    "or record with a --device for each"
+)
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -65,6 +71,8 @@ class Health:
         named = "; ".join(f"{name_channels(channels)}: {fault}" for fault, channels in by_fault.items())
         if self.lost:
             return join_reasons(self.lost, named and f"most likely {named}")
+        if SECOND_CLOCK in by_fault:
+            return f"{named}; left out. To use them, {DECLARE_DEVICES}, and calibrate again"
         return named and f"{named}; left out until `mmgp-cp refit` has surveyed the change"
 
 

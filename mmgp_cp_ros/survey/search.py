@@ -116,16 +116,8 @@ class Search:
 
     def settle(self, curves: Curves, places: Floats) -> Candidates:
         """Move (k, 3) places to the nearest peaks of upright curves, and score them there."""
-        settled = self._settle(curves, places, np.ones((len(places), 1)))
-        return settled.take(np.argsort(-settled.scores, kind="stable"))
-
-    def scores_in_other_air(self, curves: Curves, place: Floats, factors: Floats) -> Floats:
-        """(k,) a place's score, settled anew, with the slowness times each of the (k,) factors."""
-        return self._settle(curves, np.tile(place, (len(factors), 1)), factors[:, None]).scores
-
-    def _settle(self, curves: Curves, places: Floats, factors: Floats) -> Candidates:
         geometry, slack = self.geometry, round(self._tolerance / curves.step)
-        slowness = factors * geometry.slowness
+        slowness = geometry.slowness
         for step in range(STEPS + 1):
             offsets = places[:, None] - geometry.microphones
             distances = np.sqrt(np.square(offsets).sum(axis=2) + 1e-9)
@@ -141,7 +133,8 @@ class Search:
             gains = covariances @ weighted
             places = places + np.maximum(np.minimum((gains @ misses[..., None])[..., 0], _LONGEST_STEP), -_LONGEST_STEP)
         scores = _score(heights_at(curves, predicted, self._tolerance)) - self.region.cost(places)
-        return Candidates(places, scores, np.sqrt(covariances.diagonal(axis1=1, axis2=2)), gains)
+        settled = Candidates(places, scores, np.sqrt(covariances.diagonal(axis1=1, axis2=2)), gains)
+        return settled.take(np.argsort(-scores, kind="stable"))
 
     def score_at(self, curves: Curves, places: Floats) -> float:
         """That of the best of (..., 3) places, as they stand."""
