@@ -22,7 +22,12 @@ HEIGHT_SPREAD = 0.2  # m; twice that between people, since a tighter prior flatt
 LATENESS = 0.04  # m; most channels have none
 SLOWNESS = 0.012  # 7 degrees Celsius
 MICROPHONE_SPREAD = (30.0, 30.0, 0.7)  # m from the mouths; tight in height, which keeps the scale true
+LABELLED_SPREAD = 3.0  # m in height, where the labels have heights and so give the scale themselves
+ONE_STAND = 0.25  # m; more than two microphones this close share the prior of a pair, or it would pull a ring as hard
+AT_HEIGHT = 0.4  # m; heights are often labelled by eye
 OUTLIER = 2.5
+DAMPING = 10.0  # times the scale: the step at which an unknown is held back as much as one peak holds it
+LOOSE = 100.0  # damping; the usual one holds a compact array short of its place, and hides how little fixes that
 LONGEST_STEP = 1.0  # m
 EXACT_MISS = 0.003  # m; the median miss of a peak where the geometry is exact, as in simulation
 MAX_TOLERANCE = 0.06  # m
@@ -41,6 +46,14 @@ class Sounds:
     def unlabelled(cls, peaks: Peaks, ends: Ends, places: Floats, height: float) -> "Sounds":
         anchors = np.column_stack([places[:, :2], np.full(len(places), height)])
         return cls(peaks, ends, anchors, np.tile([0.0, 0.0, 1 / HEIGHT_SPREAD], (len(places), 1)))
+
+    @property
+    def has_heights(self) -> bool:
+        return bool(self.firmness[:, 2].max(initial=0) > 1 / HEIGHT_SPREAD)
+
+    def at_height(self, places: Floats) -> NDArray[np.bool_]:
+        """Which (sounds, 3) places have their labelled height, if there is one. An echo of the ceiling has not."""
+        return np.asarray((np.abs(places - self.anchors)[:, 2] < AT_HEIGHT) | (not self.has_heights))
 
     def take(self, rows: NDArray[np.intp]) -> "Sounds":
         return Sounds(self.peaks.take(rows), self.ends, self.anchors[rows], self.firmness[rows])
@@ -119,6 +132,7 @@ def adjust(
     free: NDArray[np.bool_] | None = None,
     free_air: bool = False,
     lateness: float = LATENESS,
+    damping: float = DAMPING,
 ) -> Layout:
     """One step for each of `scales`, in metres.
 
@@ -129,6 +143,7 @@ def adjust(
     strengths, centre = strengths_of(sounds, layout.geometry), layout.talkers.mean(axis=0)
     free = np.append(np.ones(4 * count, bool), free_talkers) if free is None else np.append(free, free_air)
     own = np.arange(count)[:, None], 4 * np.arange(count)[:, None] + np.arange(4)
+    in_place = _place_spreads(sounds, layout.geometry)
     for scale in scales:
         geometry, talkers = layout.geometry, layout.talkers
         matched = match(sounds, layout, scale, strengths)
@@ -144,9 +159,9 @@ def adjust(
         by_rig[:, :, -1] = geometry.ranges(talkers) - geometry.lateness
         bent, rows = curvature @ by_rig, by_rig.reshape(-1, len(free))
         strays = np.append(np.column_stack([geometry.microphones - centre, geometry.lateness]), geometry.slowness - 1)
-        spreads = np.column_stack([np.tile(MICROPHONE_SPREAD, (count, 1)), _loosened(lateness, geometry.lateness)])
+        spreads = np.column_stack([in_place, _loosened(lateness, geometry.lateness)])
         priors = np.append(spreads, SLOWNESS) ** -2.0
-        hessian = rows.T @ bent.reshape(rows.shape) + np.diag(priors + 1 / (10 * scale) ** 2)
+        hessian = rows.T @ bent.reshape(rows.shape) + np.diag(priors + 1 / (damping * scale) ** 2)
         gradient = rows.T @ pull.ravel() - priors * strays
 
         if free_talkers:  # they are eliminated (Schur complement), and follow the rig's step
@@ -170,6 +185,15 @@ def adjust(
         slowness = float(np.clip(geometry.slowness + step[-1], 0.85, 1.15))
         layout = Layout(Geometry(*moved, geometry.signs, slowness), talkers)
     return layout
+
+
+def _place_spreads(sounds: Sounds, geometry: Geometry) -> Floats:
+    """(channels, 3) of the prior on each microphone's place."""
+    spreads, used = np.tile(MICROPHONE_SPREAD, (len(geometry.signs), 1)), np.unique(sounds.ends)
+    apart = np.linalg.norm(geometry.microphones[used, None] - geometry.microphones[used], axis=2)
+    spreads[:, 2] = LABELLED_SPREAD if sounds.has_heights else spreads[:, 2]
+    spreads[used] *= np.sqrt(np.maximum((apart < ONE_STAND).sum(axis=1, keepdims=True) / 2, 1))
+    return spreads
 
 
 def _loosened(spread: float, values: Floats) -> Floats:
