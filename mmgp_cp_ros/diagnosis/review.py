@@ -1,6 +1,6 @@
 """Look for the cause of a poor calibration in its labels and its sound, before the rig is blamed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,11 +10,18 @@ from mmgp_cp_ros.diagnosis.cause import Cause
 from mmgp_cp_ros.diagnosis.common_sound import common_sound
 from mmgp_cp_ros.diagnosis.heights import level_axis, odd_heights
 from mmgp_cp_ros.diagnosis.patterns import explain, height_axis
+from mmgp_cp_ros.diagnosis.sample_rate import mislabelled_rate
 from mmgp_cp_ros.diagnosis.width import GOOD_WIDTH, usual_width
 from mmgp_cp_ros.model.calibration import Calibration
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.survey.adjustment import Layout
+from mmgp_cp_ros.survey.compact_arrays import compact_arrays
 from mmgp_cp_ros.survey.curves import Curves
-from mmgp_cp_ros.survey.survey import MIN_POSITIONS
+from mmgp_cp_ros.survey.placing import clusters_of
+from mmgp_cp_ros.survey.rig import DECLARE_DEVICES
+from mmgp_cp_ros.survey.survey import MIN_POSITIONS, PLACING_POSITIONS, sounds_of
+from mmgp_cp_ros.wording import name_channels
 
 
 @dataclass(frozen=True)
@@ -40,9 +47,11 @@ def reviewed(calibration: Calibration) -> tuple[Model, list[str]]:
 
 
 def diagnose(model: Model) -> Diagnosis:
-    """Takes a few seconds for a model that is poor, and none for one that is good."""
+    """Takes a few seconds for a model that is poor, and a tenth of one for one that is good."""
     if model not in _known:
-        _known[model] = _diagnose(model)
+        found = _diagnose(model)
+        is_named = any(cause.case != "heard_elsewhere" for cause in found.causes)
+        _known[model] = found if is_named else replace(found, causes=(*_of_rate(model), *found.causes))
     return _known[model]
 
 
@@ -65,7 +74,8 @@ def _diagnose(model: Model) -> Diagnosis:
     if len(rows) < MIN_POSITIONS:
         return Diagnosis()
     curves = [Curves.of(take, np.arange(len(ends)), rate) for take in soundings.takes]
-    if causes := odd_heights(labels, calibration.names) or common_sound(curves, ends):
+    causes = odd_heights(labels, calibration.names) or _of_arrays(model, curves, labels[rows])
+    if causes := causes or common_sound(curves, ends):
         return Diagnosis(tuple(causes))
     if placed := placement.by_sound(curves, ends, rows, labels):
         causes = explain(placed, calibration.names)
@@ -73,3 +83,31 @@ def _diagnose(model: Model) -> Diagnosis:
     if axis := level_axis(labels):
         return Diagnosis((height_axis(axis, f"{axis} hardly varies, and z spans a floor"),))
     return Diagnosis()
+
+
+def _of_arrays(model: Model, curves: list[Curves], labels: Floats) -> list[Cause]:
+    """The survey leaves out compact arrays that do not share a clock."""
+    arrays = compact_arrays(sounds_of(curves, labels, model.height, model.settings))
+    if len(arrays) < 2 or model.survey is None or any({*arrays[0]} & {*group} for group in model.survey.groups):
+        return []
+    text = (
+        f"The audio holds {len(arrays)} compact arrays ({'; '.join(map(name_channels, arrays))}), which do not fit one "
+        f"clock and are not surveyed. If they are separate devices, {DECLARE_DEVICES}. If not, check the labels."
+    )
+    return [Cause("several_arrays", text)]
+
+
+def _of_rate(model: Model) -> list[Cause]:
+    survey, soundings = model.survey, model.calibration.soundings
+    if survey is None or soundings is None or not survey.groups:
+        return []
+    placed = np.array(survey.groups[0])
+    clusters = clusters_of(survey.geometry.microphones, placed)
+    if len(placed) < placement.MIN_CHANNELS or len(clusters) < placement.MIN_CLUSTERS:
+        return []
+    takes, settings = survey.kept[:PLACING_POSITIONS], model.settings
+    curves = [Curves.of(soundings.takes[take], np.arange(len(settings.links)), settings.sample_rate) for take in takes]
+    labels = model.positions[list(soundings.rows)][takes]
+    talkers = np.column_stack([labels[:, :2], survey.heights[takes]])
+    sounds = sounds_of(curves, labels, model.height, settings).on_links(survey.links)
+    return mislabelled_rate(sounds, Layout(survey.geometry, talkers))

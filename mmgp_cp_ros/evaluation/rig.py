@@ -15,18 +15,20 @@ from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.clocks import MIN_AGREEMENT
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
 from mmgp_cp_ros.survey.geometry import CLUSTER
+from mmgp_cp_ros.survey.rig import DECLARE_DEVICES
 from mmgp_cp_ros.survey.survey import MOUTH_HEIGHT, Survey, why_not
 from mmgp_cp_ros.wording import name_channels
 
 AGREEMENT_NOTE = (
     "Agreement is the share of the takes in which a channel heard the talker when the survey says; "
-    f"about {MIN_AGREEMENT:g} is needed, and less in noise."
+    f"about {MIN_AGREEMENT:g} is needed, and less in noise. It is lowered where the takes leave a place in doubt."
 )
-_ONE_CARD = "put all the microphones on one sound card"
+DETERMINED = 0.2  # m: the standard error of a microphone's place, beyond which it is in doubt
+_ONE_CARD = f"put all the microphones on one sound card, or {DECLARE_DEVICES}"
 _LABELS = "each label is in its take's row, in metres and in one frame"
 _CHECKS = (
     "nobody else talks during the takes, and the talker stands still",
-    "the microphones stayed put, on one sound card with its processing off",
+    "the microphones stayed put, on one sound card with its processing off, at the sample rate that the files give",
     "eight or more of them stand round the walls, in plain view of the talker",
 )
 
@@ -55,12 +57,15 @@ def microphones_of(model: Model) -> list[Microphone]:
     if survey is None:
         return []
     geometry = survey.current
+    # A place that the takes hardly fix fits them wherever it is. This is the chance that it is within DETERMINED.
+    fixed = -np.expm1(-np.square(DETERMINED / (survey.doubts(len(model.axes)) + 1e-9)))
     found = {channel: Microphone(channel, float(survey.agreement[channel])) for channel in model.settings.channels}
     for clock, group in enumerate(map(list, survey.groups)):
         samples = geometry.lateness[group] / SOUND_SPEED * model.settings.sample_rate
         signs = geometry.signs[group] * np.sign(geometry.signs[group].sum() + geometry.signs[group[0]] / 2)
         for channel, late, sign in zip(group, samples - np.median(samples), signs, strict=True):
-            place, agreement = tuple(geometry.microphones[channel].tolist()), found[channel].agreement
+            place = tuple(geometry.microphones[channel].tolist())
+            agreement = float(survey.agreement[channel] * fixed[channel])
             found[channel] = Microphone(channel, agreement, place, clock, float(late), bool(sign < 0))
     return list(found.values())
 
@@ -107,10 +112,10 @@ def remarks_on(model: Model) -> list[Remark]:
     if (soundings := model.calibration.soundings) is None:
         return []
     diagnosis = diagnose(model)
-    causes = [Remark(cause.case, cause.text) for cause in diagnosis.causes]
-    if any(cause.case != "heard_elsewhere" for cause in causes):  # the survey's findings would blame the rig for them
-        return causes
-    return [*causes, *_on_survey(model, model.positions[list(soundings.rows)], diagnosis)]
+    remarks = [Remark(cause.case, cause.text) for cause in diagnosis.causes]
+    if all(cause.case == "heard_elsewhere" for cause in remarks):  # or else the survey would blame the rig for them
+        remarks += _on_survey(model, model.positions[list(soundings.rows)], diagnosis)
+    return remarks
 
 
 def _on_survey(model: Model, labels: Floats, diagnosis: Diagnosis) -> list[Remark]:
@@ -121,7 +126,7 @@ def _on_survey(model: Model, labels: Floats, diagnosis: Diagnosis) -> list[Remar
     if not survey.groups:
         text = (
             "No three microphones fit one geometry, so the manifold process locates, which needs many more positions. "
-            f"Separate clocks do that, but so do other things. {_what_to_check(diagnosis)}"
+            f"Separate clocks do that: then {DECLARE_DEVICES}. So do other things. {_what_to_check(diagnosis)}"
         )
         return [Remark("no_common_clock", text)]
     remarks = _shortcomings(model, survey)
@@ -158,7 +163,8 @@ def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
             f"For narrower intervals, {_ONE_CARD}."
         )
         text = (
-            f"The survey fell into {len(survey.groups)} groups ({clocks}), as separate clocks do.{doubt}"
+            f"The survey fell into {len(survey.groups)} groups ({clocks}), as separate clocks do.{doubt} "
+            f"If they are separate, {DECLARE_DEVICES}."
             if doubt
             else text
         )
@@ -170,10 +176,26 @@ def _shortcomings(model: Model, survey: Survey) -> list[Remark]:
         )
         text = f"No place fits {name_channels(missing)}.{doubt}" if doubt else text
         remarks.append(Remark("not_placed", text))
-    if pdist(list(places.values())).max(initial=0) < CLUSTER:
+    doubts = survey.doubts(len(model.axes))
+    if unsure := [channel for channel in places if doubts[channel] > DETERMINED]:
+        text = (
+            f"The takes leave the place of {name_channels(unsure)} in doubt, by about {doubts[unsure].max():.1f} m. "
+            "Record more positions, on every side of the microphones, both near them and far from them."
+        )
+        remarks.append(Remark("undetermined", text))
+    span, floor = pdist(list(places.values())).max(initial=0), np.array(list(places.values()))[:, :2]
+    distance = float(np.median(np.hypot(*(model.positions[:, :2] - floor.mean(axis=0)).T)))
+    if span < CLUSTER:
         text = (
             "The placed microphones are one compact array, which tells direction well and distance badly. "
             "Add microphones on another wall, on the same sound card."
+        )
+        remarks.append(Remark("compact_array", text))
+    elif span < distance and usual_width(model) > GOOD_WIDTH:
+        heights = " If the mouths' heights differ, label z too." * (len(model.axes) == 2)
+        text = (
+            f"The placed microphones span {span:.1f} m, and the talkers stand about {distance:.1f} m from them, which "
+            f"tells direction well and distance badly. Move them apart, to several sides of the talkers.{heights}"
         )
         remarks.append(Remark("compact_array", text))
     return remarks

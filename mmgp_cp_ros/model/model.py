@@ -76,7 +76,9 @@ class Model:
         self._prefers_geometry = lru_cache(4 * KEPT_SUBSETS)(self._compare)
         if (soundings := calibration.soundings) is not None:
             labels = self.positions[list(soundings.rows)]
-            self.survey = self.survey or survey(soundings.takes, labels, self.height, soundings.talk, self.settings)
+            self.survey = self.survey or survey(
+                soundings.takes, labels, self.height, soundings.talk, self.settings, soundings.rows
+            )
             if self.survey is not None and self.survey.groups:
                 self.locator = SurveyedRoom(self.survey, soundings, self.positions, self.settings)
                 if not (self._is_mended or self._prefers_geometry(self.locator.links, self._all_pairs)):

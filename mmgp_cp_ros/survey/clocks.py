@@ -10,6 +10,7 @@ from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of, tolerance_of
 from mmgp_cp_ros.survey.geometry import CLUSTER, Geometry, incidence
 from mmgp_cp_ros.survey.placing import place
+from mmgp_cp_ros.survey.second_clock import second_clock
 
 ON_TIME = 0.03  # m by which a peak may miss; real rooms' own misses are added, up to half as much again
 EXPLAINED = 0.25  # share of a channel's peaks in a take that must be on time; echoes have most of the rest
@@ -35,28 +36,35 @@ class Clocks:
     agreement: Floats  # (channels,), 0 to 1
 
 
-def find_clocks(sounds: Sounds, channel_count: int) -> Clocks:
-    """Survey all the channels, keep those that agree as one group, and go on with the rest."""
+def find_clocks(sounds: Sounds, channel_count: int, order: NDArray[np.intp] | None = None) -> Clocks:
+    """Survey all the channels, keep those that agree as one group, and go on with the rest.
+
+    With an `order` that rises with the time of the takes, a clock that drifts slowly is found too.
+    """
     geometry = Geometry(
         np.tile(sounds.anchors.mean(axis=0), (channel_count, 1)), *np.outer([0.0, 1.0], np.ones(channel_count))
     )
     layout, agreement = Layout(geometry, sounds.anchors), np.zeros(channel_count)
     groups: list[tuple[int, ...]] = []
-    left = np.unique(sounds.ends)
-    while len(left) >= MIN_CHANNELS:
-        own = sounds.on_links(links_among(sounds.ends, left))
+    candidates = left = np.unique(sounds.ends)
+    while len(candidates) >= MIN_CHANNELS:
+        own = sounds.on_links(links_among(sounds.ends, candidates))
         if not len(own.ends):
             break
         trial = place(own, channel_count)
-        members, shares = _agreeing(own, trial, left)
-        agreement[left] = shares[left]
+        members, shares = _agreeing(own, trial, candidates)
+        agreement[candidates] = shares[candidates]
         if len(members) < MIN_CHANNELS or np.isin(_closest(own, members), members).mean() < WITH_CLOSEST:
             break
-        if len(members) < len(left):  # the others have bent it
-            trial = place(own.on_links(links_among(own.ends, members)), channel_count)
+        if len(members) < len(candidates):  # the others have bent it
+            own = own.on_links(links_among(own.ends, members))
+            trial = place(own, channel_count)
+        if order is not None and (apart := second_clock(own, trial, order)):
+            candidates, agreement[members] = np.setdiff1d(members, apart), 0
+            continue
         layout = _with_group(layout, trial, members) if groups else trial
         groups.append(tuple(map(int, members)))
-        left = np.setdiff1d(left, members)
+        candidates = left = np.setdiff1d(left, members)
     links = [links_among(sounds.ends, np.array(group)) for group in groups]
     return Clocks(layout, tuple(groups), np.sort(np.concatenate([np.zeros(0, np.intp), *links])), agreement)
 
@@ -79,7 +87,7 @@ def _agreeing(sounds: Sounds, layout: Layout, channels: NDArray[np.intp]) -> _Ag
     """
     matched = match(sounds, layout, ON_TIME)
     on_time = np.abs(matched.misses) < ON_TIME + min(tolerance_of(sounds, layout), ON_TIME / 2)
-    at_label = np.hypot(*(layout.talkers - sounds.anchors)[:, :2].T) < AT_LABEL
+    at_label = (np.hypot(*(layout.talkers - sounds.anchors)[:, :2].T) < AT_LABEL) & sounds.at_height(layout.talkers)
     explained = matched.strengths * on_time * at_label[:, None]
     offered = strengths_of(sounds, layout.geometry).max(axis=2)
     needed = MIN_AGREEMENT * float(np.clip(offered.mean() / CLEAR, 0.6, 1)) ** 2

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.numeric import Floats
-from mmgp_cp_ros.survey.adjustment import HEIGHT_SPREAD, LABEL_ERROR, Layout, Sounds, adjust, tolerance_of
+from mmgp_cp_ros.survey.adjustment import HEIGHT_SPREAD, LABEL_ERROR, LOOSE, Layout, Sounds, adjust, tolerance_of
 from mmgp_cp_ros.survey.clocks import find_clocks
+from mmgp_cp_ros.survey.compact_arrays import compact_arrays, share_a_clock
 from mmgp_cp_ros.survey.curves import Curves, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import Geometry
 from mmgp_cp_ros.survey.placing import FROM_NEAR, improved
@@ -68,6 +69,11 @@ class Survey:
     def kept(self) -> NDArray[np.intp]:
         return np.setdiff1d(np.arange(len(self.heights)), list(self.rejected))
 
+    def doubts(self, axes: int) -> Floats:
+        """(channels,) m: the jackknife's standard error of each microphone's place, on the labelled axes."""
+        places = np.array([fold.microphones[:, :axes] for fold in self.folds or (self.geometry,)])
+        return np.asarray(np.sqrt((len(places) - 1) * places.var(axis=0).sum(axis=1)))
+
     def region(self, labels: Floats) -> Region:
         """From the takes' (n, 2 or 3) labels."""
         return Region(labels[self.kept, :2], self.heights[self.kept])
@@ -79,17 +85,23 @@ def survey(
     height: float,
     talk: Sequence[Correlations],
     settings: FeatureSettings,
+    order: Sequence[int] = (),
 ) -> Survey | None:
     """`labels` is (takes, 2 or 3), `height` their common one or 0, and `talk` has no labels.
+    `order` holds the takes' rows in their table, which is taken for the order in which they were made.
 
     None where these labels or channels are too few for any survey.
     """
     if why_not(labels, settings):
         return None
     every = np.arange(len(settings.links))
-    sounds = _sounds([Curves.of(take, every, settings.sample_rate) for take in takes], labels, height, settings)
+    sounds = sounds_of([Curves.of(take, every, settings.sample_rate) for take in takes], labels, height, settings)
     first = np.arange(len(takes))[:PLACING_POSITIONS]
-    clocks = find_clocks(sounds.take(first), settings.channel_count)
+    placing, times = sounds.take(first), np.array(order)[first] if order else None
+    clocks = find_clocks(placing, settings.channel_count, times)
+    if len(arrays := compact_arrays(placing)) > 1 and not share_a_clock(arrays, placing, clocks):
+        # On its own, an array of unknown shape hardly tells where it stands.
+        clocks = find_clocks(placing.without(np.concatenate(arrays).tolist()), settings.channel_count, times)
     result = Survey(clocks.layout.geometry, clocks.groups, clocks.links, clocks.agreement)
     if not clocks.groups:
         return result
@@ -100,7 +112,7 @@ def survey(
     curves = [Curves.of(take, clocks.links, settings.sample_rate) for take in (*takes, *talk)]
     region = Region(typical_labels(labels[:, :2]), layout.talkers[:, 2])
     search = Search(layout.geometry, sounds.ends, region, tolerance_of(sounds, layout), curves[0])
-    talkers, rejected = _checked(search, curves, sounds.anchors, layout.talkers)
+    talkers, rejected = _checked(search, curves, sounds, layout.talkers)
     located, places = locate_talk(search, curves[len(takes) :])
 
     kept = np.setdiff1d(np.arange(len(takes)), list(rejected))
@@ -112,13 +124,14 @@ def survey(
     layout = adjust(sounds, Layout(layout.geometry, start), FROM_NEAR)
     if (rejected or located) and len(start) <= 3 * PLACING_POSITIONS:
         layout = improved(sounds, layout, np.unique(sounds.ends))
-    layout = adjust(sounds, layout, FOLD_SCALES * 3)
+    layout = adjust(sounds, layout, FOLD_SCALES * 3, damping=LOOSE)
     talkers[kept] = layout.talkers[: len(kept)]
 
     folds, count = [], min(len(takes), FOLDS)
     for fold in range(count):
         rows = np.setdiff1d(np.arange(len(start)), np.flatnonzero(kept % count == fold))
-        folds.append(adjust(sounds.take(rows), replace(layout, talkers=layout.talkers[rows]), FOLD_SCALES).geometry)
+        fewer = replace(layout, talkers=layout.talkers[rows])
+        folds.append(adjust(sounds.take(rows), fewer, FOLD_SCALES, damping=LOOSE).geometry)
     return replace(
         result,
         geometry=layout.geometry,
@@ -147,7 +160,7 @@ def locate_talk(search: Search, talk: Sequence[Curves]) -> LocatedTalk:
     return LocatedTalk(rows, np.array([found[row].places[0] for row in rows]).reshape(-1, 3))
 
 
-def _sounds(curves: Sequence[Curves], labels: Floats, height: float, settings: FeatureSettings) -> Sounds:
+def sounds_of(curves: Sequence[Curves], labels: Floats, height: float, settings: FeatureSettings) -> Sounds:
     has_height = labels.shape[1] == 3
     anchors = labels if has_height else np.column_stack([labels, np.full(len(labels), height or MOUTH_HEIGHT)])
     firmness = 1 / np.array([LABEL_ERROR, LABEL_ERROR, LABEL_ERROR if has_height else HEIGHT_SPREAD])
@@ -155,10 +168,10 @@ def _sounds(curves: Sequence[Curves], labels: Floats, height: float, settings: F
     return Sounds(peaks, np.array(settings.links), anchors, np.tile(firmness, (len(labels), 1)))
 
 
-def _checked(search: Search, curves: Sequence[Curves], anchors: Floats, fitted: Floats) -> _Checked:
+def _checked(search: Search, curves: Sequence[Curves], sounds: Sounds, fitted: Floats) -> _Checked:
     """Each take's place as a search finds it, and the takes whose label or wiring that contradicts."""
     talkers, rejected = fitted.copy(), {}
-    for take, (own, label) in enumerate(zip(curves, anchors, strict=False)):
+    for take, (own, label) in enumerate(zip(curves, sounds.anchors, strict=False)):
         upright = search.upright(own)
         found = search.find(upright)
         heard = found.places[0]
@@ -172,4 +185,5 @@ def _checked(search: Search, curves: Sequence[Curves], anchors: Floats, fitted: 
         astray = search.arrivals(upright, judged).astray
         if len(astray) or is_elsewhere:
             rejected[take] = Rejection(tuple(map(float, heard)), tuple(map(int, astray)))
-    return _Checked(talkers, rejected if len(rejected) <= MAX_REJECTED * len(anchors) else {})
+    talkers = np.where(sounds.at_height(talkers)[:, None], talkers, fitted)
+    return _Checked(talkers, rejected if len(rejected) <= MAX_REJECTED * len(fitted) else {})
