@@ -1,5 +1,6 @@
 """A room with several surveyed devices: its locators for any links and clocks, and the scores of its takes."""
 
+import threading
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -38,7 +39,8 @@ class DeviceRoom:
         self.across = frozenset(link for link, (one, other) in enumerate(self._ends) if owners[one] != owners[other])
         self._observer = Observer(settings, self.stations, survey.signs)
         self.unknown = ClockBelief.unknown(len(settings.devices), self._observer.period)
-        self.usable, self.left_out = lru_cache(KEPT)(self._usable), lru_cache(KEPT)(self._left_out)
+        self.usable, self._scored = lru_cache(KEPT)(self._usable), lru_cache(KEPT)(self._left_out)
+        self._scoring = threading.Lock()
         self.on = lru_cache(1)(self._on)
         self.intervals = PosteriorIntervals(self.labels, self.left_out)
 
@@ -46,6 +48,11 @@ class DeviceRoom:
     def is_timed(self) -> bool:
         """Whether the takes tested the arrivals. Otherwise the bearings serve alone."""
         return self.survey.clocks is not None
+
+    def left_out(self, links: Links, is_clocked: bool) -> list[DeviceEvidence]:
+        """This takes a second, so a thread waits for another's result, and does not work it out again."""
+        with self._scoring:
+            return self._scored(links, is_clocked)
 
     def _usable(self, offered: Links, excluded: Collection[int]) -> Links:
         """Of the links that a sound has, those of the stations that lack none of their own."""
