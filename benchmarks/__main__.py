@@ -12,7 +12,7 @@ from benchmarks.table import NotMeasured, Row, print_rows
 
 # Each group is a module with `rows(small)`; the number is of the cores that it may use.
 QUICK = {"tracking": 1, "core": 1, "commands": 2}
-SLOW = {"srp_peer": 1, "array_peers": 1, "nodes": 2, "scaling": 1, "wide_nodes": 2, "large_fit": 2}
+SLOW = {"srp_peer": 1, "array_peers": 1, "nodes": 2, "scaling": 1, "wide_nodes": 2, "device_nodes": 2, "large_fit": 2}
 CORES = {**QUICK, **SLOW, "gpyconform_peer": 1}
 SETS = {"quick": QUICK, "slow": SLOW}
 

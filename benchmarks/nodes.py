@@ -74,13 +74,13 @@ def _measure(model: api.Model, sound: Audio, seconds: float, targets: Targets) -
         Row(
             f"{method}: CPU of the three nodes, 10 channels",
             "≤ 15 % of a core",
-            f"{total:.1f} % ({_each(shares)})",
+            f"{total:.1f} % ({each(shares)})",
             total <= 15,
         ),
         Row(
             f"{method}: peak resident memory of each node",
             f"≤ {targets.megabytes:g} MB",
-            f"{_each(memory, 0)} MB",
+            f"{each(memory, 0)} MB",
             max(memory.values()) <= targets.megabytes,
         ),
     ]
@@ -91,7 +91,7 @@ def _stolen_seconds() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def _each(values: dict[str, float], digits: int = 1) -> str:
+def each(values: dict[str, float], digits: int = 1) -> str:
     return ", ".join(f"{name} {value:.{digits}f}" for name, value in values.items())
 
 

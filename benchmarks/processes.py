@@ -30,7 +30,9 @@ _TESTS = Path(__file__).resolve().parents[1] / "test"
 
 
 def from_tests(module: str) -> Any:
-    sys.path.extend(folder for name in ("nodes", "hosts") if (folder := str(_TESTS / name)) not in sys.path)
+    sys.path.extend(
+        folder for name in ("nodes", "hosts", "recordings") if (folder := str(_TESTS / name)) not in sys.path
+    )
     return import_module(module)
 
 
@@ -54,13 +56,18 @@ def tour(room: Room, count: int, seconds: float, talker: Talker = synthetic_spee
     return np.concatenate(parts), positions[:, :2]
 
 
-class Chain:
-    """The three nodes on the loopback profile, looping a recording, from their first estimate on."""
+def _cpu_seconds(pid: int | str) -> float:
+    stat = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    children = [child for path in Path(f"/proc/{pid}/task").glob("*/children") for child in path.read_text().split()]
+    return (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK") + sum(map(_cpu_seconds, children))
 
-    def __init__(self, rig: Any, model: api.Model, sound: Audio, sample_rate: int, rate: float) -> None:
-        path, recording = rig.folder / "room.mmgp", rig.folder / "talk.wav"
+
+class Chain:
+    """The three nodes on the loopback profile, from their first estimate on. `capture` holds that node's parameters."""
+
+    def __init__(self, rig: Any, model: api.Model, capture: dict[str, Any], rate: float = 1.0) -> None:
+        path = rig.folder / "room.mmgp"
         api.save(model, path)
-        write_wav(recording, resample_poly(sound, sample_rate, SAMPLE_RATE), sample_rate)
         self.rig, self._rate = rig, rate
         self.source = rig.listen("source", SourceEstimate)
         as_in_use = {"ROS_PYTHON_CHECK_FIELDS": "0"}
@@ -69,15 +76,14 @@ class Chain:
             for name, parameters in {
                 "localizer": {"model": path},
                 "rtf_features": {"model": path},
-                "audio_capture": {"file": recording, "loop": True, "rate": rate},
+                "audio_capture": {"model": path, **capture},
             }.items()
         }
         self.since: float = self.source.arrival(lambda estimate: estimate.status != SourceEstimate.FAULT)[0]
 
     def cpu_seconds(self) -> dict[str, float]:
-        """User and system time so far, of all threads."""
-        fields = {name: self._proc(name, "stat").rpartition(")")[2].split() for name in self._pids}
-        return {name: (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK") for name, stat in fields.items()}
+        """User and system time so far, of all threads and child processes."""
+        return {name: _cpu_seconds(pid) for name, pid in self._pids.items()}
 
     def cpu_percent(self, seconds: float) -> dict[str, float]:
         """Of a core, over the coming seconds."""
@@ -112,6 +118,7 @@ class Chain:
 
 @contextmanager
 def running_chain(model: api.Model, sound: Audio, sample_rate: int = SAMPLE_RATE, rate: float = 1.0) -> Iterator[Chain]:
-    """`sound` is resampled to `sample_rate`, and played at `rate` times real time."""
+    """`sound` is resampled to `sample_rate`, and looped at `rate` times real time."""
     with scratch() as folder, from_tests("ros_harness").Rig(folder) as rig:
-        yield Chain(rig, model, sound, sample_rate, rate)
+        write_wav(folder / "talk.wav", resample_poly(sound, sample_rate, SAMPLE_RATE), sample_rate)
+        yield Chain(rig, model, {"file": folder / "talk.wav", "loop": True, "rate": rate}, rate)

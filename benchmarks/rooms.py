@@ -10,14 +10,15 @@ from benchmarks.table import NotMeasured
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.simulation.clocks import as_recorded
 from mmgp_cp_ros.simulation.dataset import simulate_dataset
 from mmgp_cp_ros.simulation.mixing import Audio
-from mmgp_cp_ros.simulation.presets import living_room
+from mmgp_cp_ros.simulation.presets import living_room, living_room_with_arrays
 from mmgp_cp_ros.simulation.room import Room
 from mmgp_cp_ros.simulation.scene import Scene
 from mmgp_cp_ros.simulation.talker import Talker, call, synthetic_speech
 
-LIVING_ROOM = living_room()
+LIVING_ROOM, DEVICES_ROOM = living_room(), living_room_with_arrays()
 SPEECH, PAUSE = (2.0, 4.0), (0.6, 2.0)  # s, of a turn and of the silence after it
 LEAD = 1.0  # s of silence before the first turn
 PACE = 0.8  # m/s
@@ -41,7 +42,7 @@ def fitted(room: Room, method: str, talker: Talker = synthetic_speech) -> api.Mo
     with tempfile.TemporaryDirectory() as folder:
         simulate_dataset(room, folder, talker=talker)
         model = api.fit(folder, method=method)
-    if method == "survey" and model.locator is None:
+    if method == "survey" and not model.microphones:
         raise NotMeasured(f"the survey does not serve the room of {room.size} m with {len(room.microphones)} channels")
     return model
 
@@ -58,4 +59,5 @@ def conversation(room: Room, count: int, walks: int = 0) -> Talk:
         parts.append(scene.walk(dry, path, after=pause) if path else scene.say(dry, person, after=pause))
         turns.append(Turn(start + seconds, (path.at(seconds) if path else person.mouth)[:2]))
     sound = np.concatenate(parts)
-    return Talk(sound + scene.noise(len(sound), room.snr[0], rng), turns)
+    sound += scene.noise(len(sound), room.snr[0], rng)
+    return Talk(as_recorded(sound, room.devices, scene.clocks(rng)) if room.devices else sound, turns)

@@ -9,7 +9,7 @@ import sys
 import time
 
 from benchmarks.processes import running_chain
-from benchmarks.rooms import LIVING_ROOM, conversation, fitted
+from benchmarks.rooms import DEVICES_ROOM, LIVING_ROOM, conversation, fitted
 from mmgp_cp_ros.msg import Utterance
 
 TURNS, WALKS = 30, 2  # about two minutes, which loop
@@ -21,6 +21,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soak", description=__doc__)
     parser.add_argument("--minutes", type=float, default=30.0, help="of audio (%(default)g)")
     parser.add_argument("--rate", type=float, default=1.0, help="playback speed, in times real time (%(default)g)")
+    parser.add_argument("--devices", action="store_true", help="four arrays on their own clocks, and not one card")
     args = parser.parse_args()
     minutes = args.minutes
     if not 1 <= args.rate <= 100:
@@ -29,8 +30,9 @@ def main() -> int:
         parser.error("--minutes must be above 0")
 
     out, readings = sys.stdout, []
-    talk = conversation(LIVING_ROOM, min(TURNS, math.ceil(15 * minutes)), WALKS)
-    with running_chain(fitted(LIVING_ROOM, "survey"), talk.sound, rate=args.rate) as chain:
+    room = DEVICES_ROOM if args.devices else LIVING_ROOM
+    talk = conversation(room, min(TURNS, math.ceil(15 * minutes)), WALKS)
+    with running_chain(fitted(room, "survey"), talk.sound, rate=args.rate) as chain:
         utterances = chain.rig.listen("utterances", Utterance)
         names = list(chain.megabytes())
         print("minutes  estimates  missed" + "".join(f"{name + ' MB':>18}" for name in names), file=out)
