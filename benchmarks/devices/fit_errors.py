@@ -1,0 +1,133 @@
+"""Fit the numbers of mmgp_cp_ros/devices/errors.py, to calls in the tuning rooms whose true places are known."""
+
+from argparse import ArgumentParser
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logsumexp
+
+from benchmarks.devices.sitting import LEAD, TURN, any_call, calibrated
+from benchmarks.people.figures import TUNING_SEED
+from benchmarks.people.recorded import Recorded
+from benchmarks.people.stage import Stage, add, windows_of
+from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.devices.errors import bearing_density, traits
+from mmgp_cp_ros.devices.observation import Observation, Observer
+from mmgp_cp_ros.devices.peaks import wrapped
+from mmgp_cp_ros.devices.placement import Placement
+from mmgp_cp_ros.devices.stations import Station
+from mmgp_cp_ros.evaluation.cache import Cache, default_cache_folder
+from mmgp_cp_ros.features.slices import Slice
+from mmgp_cp_ros.numeric import Floats
+from mmgp_cp_ros.simulation.clocks import as_recorded
+from mmgp_cp_ros.simulation.presets import living_room_with_arrays, living_room_with_cards
+from mmgp_cp_ros.simulation.room import Room
+from mmgp_cp_ros.simulation.talker import RecordedSpeech
+from mmgp_cp_ros.survey.curves import SOUND_SPEED
+
+ROOMS = 6
+ON_TIME = 0.035  # m within which an arrival is the direct sound
+LEAST_ON_TIME = 3  # stations; with fewer, the sound's start cannot be told from chance
+PART = 2  # slices; the tracker also asks about a call's beginning
+
+
+class Judged(NamedTuple):
+    observation: Observation
+    direct: np.ndarray  # (stations,) which arrival is the direct sound; -1 for none
+    misses: Floats  # (stations, ARRIVALS + 1) of each arrival's bearing, and of the blur
+    spans: Floats  # (stations,)
+
+
+def true_placement(room: Room, stations: Sequence[Station]) -> Placement:
+    microphones = np.reshape(room.microphones, (len(stations), -1, 3))
+    centres, attitudes, is_upside_down = microphones.mean(axis=1), [], []
+    for station, own in zip(stations, microphones - centres[:, None], strict=True):
+        if station.shape is None:
+            attitudes.append(own[1])
+            is_upside_down.append(False)
+        else:
+            turns = [np.vdot(station.shape[:, :2] @ [1, up * 1j], own[:, :2] @ [1, 1j]) for up in (1, -1)]
+            attitudes.append([np.angle(max(turns, key=abs)), 0, 0])
+            is_upside_down.append(abs(turns[1]) > abs(turns[0]))
+    return Placement(tuple(stations), centres, np.array(attitudes), np.array(is_upside_down))
+
+
+def heard(stage: Stage, settings: object) -> Iterator[tuple[list[Slice], Floats, Floats, Floats]]:
+    """For each person: the slices of a call, the mouth, and the clocks' offsets at time 0 and rates, as path."""
+    for person in (*stage.pool, *stage.cast):
+        clocks, dry = stage.scene.clocks(stage.rng), any_call(stage)
+        clean = np.zeros((round(TURN * SAMPLE_RATE), len(stage.room.microphones)), np.float32)
+        add(clean, stage.sound(dry, person), 2 * LEAD)
+        windows = windows_of(as_recorded(stage.noisy(clean), stage.room.devices, clocks), settings)
+        slices = {round(one.end + window.end, 3): one.shifted(window.end) for window in windows for one in window.slices}
+        if speech := [one for one in slices.values() if one.voiced]:
+            yield speech, person.mouth, SOUND_SPEED * clocks.offsets, SOUND_SPEED * clocks.rates
+
+
+def judged(observation: Observation, placement: Placement, mouth: Floats, lateness: Floats, period: float) -> Judged:
+    """The sound's start is that at which the most arrivals are on time, and the highest."""
+    ranges, bearings = placement.predicted(mouth)
+    starts = observation.arrivals - (ranges + lateness)[:, None]
+    is_on_time = np.abs(wrapped(starts - starts.reshape(-1, 1, 1), period)) < ON_TIME
+    best = is_on_time[(is_on_time * (10 + observation.heights)).max(axis=2).sum(axis=1).argmax()]
+    is_found = best.any(axis=1) & (best.any(axis=1).sum() >= LEAST_ON_TIME)
+    misses = placement.misses(np.column_stack([observation.bearings, observation.blurs]), bearings)
+    lengths = np.linalg.norm(placement.ends[:, 1] - placement.ends[:, 0], axis=1)
+    spans = np.where(placement.hears_azimuth, 2 * np.pi, 2 * lengths + 0.1)
+    return Judged(observation, np.where(is_found, best.argmax(axis=1), -1), misses, spans)
+
+
+def calls_in(stage: Stage) -> Iterator[Judged]:
+    model = calibrated(stage)
+    placement, links = true_placement(stage.room, model.devices.stations), model.devices.links
+    observer = Observer(model.settings, placement.stations)
+    for speech, mouth, offsets, rates in heard(stage, model):
+        for part in speech, speech[:PART]:
+            observation = observer.observe(part, links, rates, 0.0)
+            yield judged(observation, placement, mouth, offsets + rates * observation.time, observer.period)
+
+
+def direct_weights(calls: Sequence[Judged]) -> Floats:
+    """Multinomial logistic regression, in which "none of them" has log odds 0."""
+    own = np.concatenate([traits(one.observation) for one in calls])
+    own = np.pad(own, ((0, 0), (0, 1), (0, 0)))
+    chosen = own[np.arange(len(own)), np.concatenate([one.direct for one in calls])]
+    return minimize(lambda weights: np.mean(logsumexp(own @ weights, axis=1) - chosen @ weights), 0 * chosen[0]).x
+
+
+def law(strengths: Floats, misses: Floats, spans: Floats) -> tuple[float, float]:
+    """The likeliest (a, b) of the scale a x strength^b."""
+
+    def cost(own: Floats) -> float:
+        return -np.log(bearing_density(misses, np.exp(own[0]) * strengths ** own[1], spans)).mean()
+
+    logarithm, power = minimize(cost, [np.log(np.median(np.abs(misses))), 0.0], method="Nelder-Mead").x
+    return float(f"{np.exp(logarithm):.3g}"), round(float(power), 2)
+
+
+def laws(calls: Sequence[Judged]) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Of a direct arrival's bearing, and of the blur."""
+    heights, strengths = (np.concatenate([getattr(one.observation, name) for one in calls]) for name in ("heights", "strengths"))
+    direct, misses, spans = (np.concatenate(rows) for rows in list(zip(*calls, strict=True))[1:])
+    rows = np.flatnonzero(direct >= 0)
+    return law(heights[rows, direct[rows]], misses[rows, direct[rows]], spans[rows]), law(strengths, misses[:, -1], spans)
+
+
+def main() -> None:
+    parser = ArgumentParser(prog="python -m benchmarks.devices.fit_errors", description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="folder with speech/ and calls/")
+    data = parser.parse_args().data
+    rest = RecordedSpeech(data / "speech"), Cache(default_cache_folder()), Recorded(data, tuning=True)
+    for name, preset, rooms in ("AZIMUTH", living_room_with_arrays, ROOMS), ("PATH", living_room_with_cards, ROOMS // 2):
+        seeds = range(TUNING_SEED, TUNING_SEED + rooms)
+        calls = [one for seed in seeds for one in calls_in(Stage(preset(seed), seed, *rest))]
+        if name == "AZIMUTH":
+            print("DIRECT", direct_weights(calls).round(2).tolist())
+        print("ARRIVAL_{0} {1}\nBLUR_{0} {2}".format(name, *laws(calls)), flush=True)
+
+
+if __name__ == "__main__":
+    main()
