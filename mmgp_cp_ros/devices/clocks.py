@@ -1,12 +1,17 @@
 """What is believed of the clocks: a mixture over each device's offset, in metres of path, and its rate, in m/s.
 
 Only differences between devices can be heard, so the state is kept against the first device.
+
+Clocks run *free*, as in files from separate recorders, or are *held* together, as by a capture that follows each
+device's count of samples. Held clocks have rates of exactly 0, and keep their offsets through any silence. Nobody says
+which is so: both are hypotheses, and two calls tell them apart.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmgp_cp_ros.devices.errors import FREEDOM, student
 from mmgp_cp_ros.devices.mixture import Mixture, joined
@@ -19,9 +24,12 @@ PPM = 1e-6 * SOUND_SPEED  # m/s
 UNKNOWN = 100.0  # m: a standard deviation that is many times round the circle of lags
 RATE = 60 * PPM  # the standard deviation among crystals
 WANDER = PPM**2 / 120  # (m/s)² a second: a rate's random walk, which covers 1 ppm in two minutes
+HELD = 0.5  # the probability that the clocks are held, at a start
+JITTER, JITTER_TIME = 0.015, 60.0  # m and s, by which and in which the capture's hold on a clock varies
 SLIP = 0.2  # m: the standard deviation of a slip, about ten samples
 # The probability that since the last utterance one given device has slipped or restarted, or that all have.
 SLIPS, RESTARTS, ALL_RESTART = 0.002, 0.001, 0.001
+LET_GO = 0.002  # likewise, that clocks which seemed held are free
 HYPOTHESES = 6
 NEGLIGIBLE = 1e-4  # probability
 LIKELY = 0.1  # of the likeliest hypothesis' probability
@@ -37,8 +45,8 @@ class ClockBelief:
 
     @classmethod
     def unknown(cls, count: int, period: float) -> "ClockBelief":
-        covariance = np.diag(np.repeat([UNKNOWN, RATE], count) ** 2)
-        return cls(Mixture(np.ones(1), np.zeros((1, 2 * count)), covariance[None]), np.nan, period)
+        covariances = np.array([np.diag(np.repeat([UNKNOWN, rate], count) ** 2) for rate in (RATE, 0)])
+        return cls(Mixture(np.array([1 - HELD, HELD]), np.zeros((2, 2 * count)), covariances), np.nan, period)
 
     @property
     def count(self) -> int:
@@ -53,9 +61,9 @@ class ClockBelief:
         """If nothing has slipped."""
         step, count = time - self.time if self.is_known else 0.0, self.count
         walk = WANDER * abs(step) * np.array([[step**2 / 3, step / 2], [step / 2, 1]])
-        ahead = self.mixture.transformed(
-            np.eye(2 * count) + step * np.eye(2 * count, k=count), np.kron(walk, np.eye(count))
-        )
+        jitter = JITTER**2 * min(abs(step) / JITTER_TIME, 1) * np.diag([1, 0])
+        noise = np.kron(np.where(_is_held(self.mixture)[:, None, None], jitter, walk), np.eye(count))
+        ahead = self.mixture.transformed(np.eye(2 * count) + step * np.eye(2 * count, k=count), noise)
         # An offset that may have gone round the circle says nothing about its rate.
         is_round = _variances(self.mixture)[:, count:] * step**2 > (self.period / 4) ** 2
         lost = np.pad(is_round * UNKNOWN**2, ((0, 0), (0, count)))[:, None] * np.eye(2 * count)
@@ -72,7 +80,10 @@ class ClockBelief:
             for own in np.eye(2 * count)[:count]:
                 events.append(Mixture(np.array([probability]), best.means, best.covariances + size**2 * np.diag(own)))
         anew = ClockBelief.unknown(count, self.period).mixture
-        events.append(replace(anew, weights=np.array([self.all_restart / (1 - self.all_restart)])))
+        events.append(replace(anew, weights=anew.weights * self.all_restart / (1 - self.all_restart)))
+        if _is_held(steady).all():
+            loose = self.mixture.take([0]).transformed(np.eye(2 * count), np.diag(np.repeat([0, PPM**2], count)))
+            events.append(replace(replace(self, mixture=loose).at(time), weights=np.array([LET_GO])))
         return joined([steady, *events]).normalized()
 
     def restarted(self, devices: Collection[int]) -> "ClockBelief":
@@ -112,8 +123,10 @@ class ClockBelief:
         offsets = mixture.means[:, :count]
         likeliest = wrapped(offsets[mixture.weights.argmax()], self.period)
         offsets[:] = likeliest + wrapped(offsets - likeliest, self.period)
-        mixture = mixture.reduced(HYPOTHESES, slice(1, count)).normalized()
-        return ClockBelief(mixture.take(mixture.weights > NEGLIGIBLE), time, self.period)
+        kinds = (mixture.take(rows) for rows in (_is_held(mixture), ~_is_held(mixture)) if rows.any())
+        mixture = joined([kind.reduced(HYPOTHESES, slice(1, count)) for kind in kinds]).normalized()
+        kept = np.argsort(-mixture.weights)[: min(HYPOTHESES + 2, np.count_nonzero(mixture.weights > NEGLIGIBLE))]
+        return ClockBelief(mixture.take(kept), time, self.period)
 
     def _likely(self, mixture: Mixture) -> Mixture:
         likely = mixture.take(mixture.weights >= LIKELY * mixture.weights[0])
@@ -139,6 +152,10 @@ def with_drift(mixture: Mixture, device: int, drift: float, variance: float) -> 
 
 def _against_first(count: int) -> Floats:
     return np.asarray(np.kron(np.eye(2), np.eye(count) - np.eye(count)[0]))
+
+
+def _is_held(mixture: Mixture) -> NDArray[np.bool_]:
+    return np.asarray(_variances(mixture)[:, mixture.means.shape[1] // 2 :].max(axis=1) < (0.001 * PPM) ** 2)
 
 
 def _variances(mixture: Mixture) -> Floats:

@@ -19,14 +19,16 @@ from scipy.ndimage import uniform_filter1d
 from mmgp_cp_ros.devices import timing
 from mmgp_cp_ros.devices.bearings import Aims, Steering, pair_aims
 from mmgp_cp_ros.devices.peaks import OVERSAMPLING, Spectra, highest_peaks, standardized, turns
+from mmgp_cp_ros.devices.responses import responses
 from mmgp_cp_ros.devices.stations import Station
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.numeric import Floats, Singles
-from mmgp_cp_ros.survey.curves import BAND, SOUND_SPEED, WHITENING_FLOOR
+from mmgp_cp_ros.survey.curves import BAND, SOUND_SPEED
 
-ARRIVALS = 5  # peaks that are kept for each station: its strongest, and those before it
+ARRIVALS = 8  # peaks that are kept for each station: its strongest, and those before it
 EARLIER = 7.0  # m by which the direct sound may precede its strongest echo
+WHITENING_FLOOR = 0.06  # of a link's mean power; bands with less hold little
 LONGEST = 16  # slices of a sound that are used: its last
 
 
@@ -120,15 +122,12 @@ class Observer:
         polarities = np.zeros((count, count))
         polarities[first, second] = curves.max(axis=1) + curves.min(axis=1)
 
-        # Each microphone against the strongest arrival of all its partners: nearly its own impulse response.
-        pooled = (white * steady[:, pair_of]).sum(axis=0)
-        forward = turns((strongest[self._owners] + leads)[:, None] * wavenumbers).conj()
-        responses = np.zeros_like(forward)
-        np.add.at(responses, ends[:, 1], pooled * forward[ends[:, 0]])
-        np.add.at(responses, ends[:, 0], pooled.conj() * forward[ends[:, 1]])
+        pooled, channels = (white * steady[:, pair_of]).sum(axis=0), [list(one.channels) for one in self.stations]
+        guesses = turns(-(strongest[self._owners] + leads)[:, None] * wavenumbers)
+        own = responses(pooled, ends, guesses, turns(leads[:, None] * wavenumbers), channels)
         found = np.zeros((3, count, ARRIVALS))
         for row in np.unique(pairs):
-            found[:, row] = self._arrivals(row, responses[list(self.stations[row].channels)], aims[row], strongest[row])
+            found[:, row] = self._arrivals(row, own[channels[row]], aims[row], strongest[row])
         return (
             *found,
             *timing.by_station(drifts + more, weights, pairs, count),
@@ -136,16 +135,16 @@ class Observer:
             timing.steadiness(at_peak, times),
         )
 
-    def _arrivals(self, station: int, responses: Spectra, aims: Aims, strongest: float) -> tuple[Floats, ...]:
+    def _arrivals(self, station: int, own: Spectra, aims: Aims, strongest: float) -> tuple[Floats, ...]:
         """A station's arrivals, their bearings and their heights."""
         wavenumbers, size = self._wavenumbers, OVERSAMPLING * self._lag_count
         step = self.period / size
         reach = round(min(EARLIER, 0.4 * self.period) / step)
         start = strongest - reach * step
-        aimed = (responses * turns((start + aims.leads)[..., None] * wavenumbers)).sum(axis=1)
+        aimed = (own * turns((start + aims.leads)[..., None] * wavenumbers)).sum(axis=1)
         profiles = standardized(fft.irfft(aimed, size))[:, : reach + 4]
         columns, heights = highest_peaks(profiles.max(axis=0), ARRIVALS)
         arrivals = start + columns * step
         if (steering := self._steerings[station]) is None:
             return arrivals, aims.bearings[profiles[:, np.rint(columns).astype(int)].argmax(axis=0)], heights
-        return arrivals, np.array([steering.bearing(responses * turns(at * wavenumbers)) for at in arrivals]), heights
+        return arrivals, np.array([steering.bearing(own * turns(at * wavenumbers)) for at in arrivals]), heights
