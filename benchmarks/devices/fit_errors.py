@@ -62,7 +62,9 @@ def heard(stage: Stage, settings: object) -> Iterator[tuple[list[Slice], Floats,
         clean = np.zeros((round(TURN * SAMPLE_RATE), len(stage.room.microphones)), np.float32)
         add(clean, stage.sound(dry, person), 2 * LEAD)
         windows = windows_of(as_recorded(stage.noisy(clean), stage.room.devices, clocks), settings)
-        slices = {round(one.end + window.end, 3): one.shifted(window.end) for window in windows for one in window.slices}
+        slices = {
+            round(one.end + window.end, 3): one.shifted(window.end) for window in windows for one in window.slices
+        }
         if speech := [one for one in slices.values() if one.voiced]:
             yield speech, person.mouth, SOUND_SPEED * clocks.offsets, SOUND_SPEED * clocks.rates
 
@@ -110,10 +112,14 @@ def law(strengths: Floats, misses: Floats, spans: Floats) -> tuple[float, float]
 
 def laws(calls: Sequence[Judged]) -> tuple[tuple[float, float], tuple[float, float]]:
     """Of a direct arrival's bearing, and of the blur."""
-    heights, strengths = (np.concatenate([getattr(one.observation, name) for one in calls]) for name in ("heights", "strengths"))
+    heights, strengths = (
+        np.concatenate([getattr(one.observation, name) for one in calls]) for name in ("heights", "strengths")
+    )
     direct, misses, spans = (np.concatenate(rows) for rows in list(zip(*calls, strict=True))[1:])
     rows = np.flatnonzero(direct >= 0)
-    return law(heights[rows, direct[rows]], misses[rows, direct[rows]], spans[rows]), law(strengths, misses[:, -1], spans)
+    return law(heights[rows, direct[rows]], misses[rows, direct[rows]], spans[rows]), law(
+        strengths, misses[:, -1], spans
+    )
 
 
 def main() -> None:
@@ -121,7 +127,10 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="folder with speech/ and calls/")
     data = parser.parse_args().data
     rest = RecordedSpeech(data / "speech"), Cache(default_cache_folder()), Recorded(data, tuning=True)
-    for name, preset, rooms in ("AZIMUTH", living_room_with_arrays, ROOMS), ("PATH", living_room_with_cards, ROOMS // 2):
+    for name, preset, rooms in (
+        ("AZIMUTH", living_room_with_arrays, ROOMS),
+        ("PATH", living_room_with_cards, ROOMS // 2),
+    ):
         seeds = range(TUNING_SEED, TUNING_SEED + rooms)
         calls = [one for seed in seeds for one in calls_in(Stage(preset(seed), seed, *rest))]
         if name == "AZIMUTH":

@@ -16,6 +16,7 @@ from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.recordings.audio import write_wav
 from mmgp_cp_ros.recordings.dataset import DEVICES_NAME, write_table
 from mmgp_cp_ros.recordings.timing import Timing, write_timings
+from mmgp_cp_ros.simulation import scene
 from mmgp_cp_ros.simulation.clocks import Clocks, as_recorded
 from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.scene import Person
@@ -72,7 +73,15 @@ class Sitting:
         said.sort(key=lambda one: one.start - one.end)
         scores = [score(one.estimate, person.label, person.mouth) for one in said]
         figures = {**scores[0], "gross": max(one["gross"] for one in scores)} if scores else {"OK": 0.0, "gross": 0.0}
-        return {name: value for name, value in figures.items() if name in ("coverage", "width", "error", "OK", "gross")}
+        return _headline(figures)
+
+    def walk(self, path: scene.Path, seconds: float) -> list[dict[str, float]]:
+        """The figures of each hop from the first word to the last."""
+        stage = self.stage
+        clean = stage.scene.walk(call(stage.talker, seconds, stage.rng, 0.5), path, LEAD, TURN / 2)
+        mouths = [path.at(time) for time in np.arange(SLICE, LEAD + seconds, SLICE)]
+        hops = list(zip(self._play(stage.noisy(clean), np.asarray), mouths, strict=False))[round(LEAD / SLICE) + 1 :]
+        return [_headline(score(update.estimate, stage.measured(mouth), mouth)) for update, mouth in hops]
 
     def wait(self, seconds: float) -> None:
         """Silence, which is not simulated: the last silent slice is stretched over it."""
@@ -91,3 +100,7 @@ class Sitting:
         updates = [self.tracker.update(window, window.end + self._skipped) for window in windows]
         self.tracker.catch_up()
         return updates
+
+
+def _headline(figures: dict[str, float]) -> dict[str, float]:
+    return {name: value for name, value in figures.items() if name in ("coverage", "width", "error", "OK", "gross")}

@@ -73,6 +73,16 @@ def rigs(seed: int, staging: Staging) -> Rows:
         yield from _calls(name, Sitting(stage, model), 15)
 
 
+def walking(seed: int, staging: Staging) -> Rows:
+    stage = staging(living_room_with_arrays(seed))
+    sitting = Sitting(stage, calibrated(stage))
+    for person in stage.cast[:SETTLED]:
+        sitting.call(person)
+    for person in stage.cast[SETTLED : SETTLED + 3]:
+        path = stage.scene.stroll(person.mouth, 0.8, 8, stage.rng)
+        yield from (("walking at 0.8 m/s, each hop", one) for one in sitting.walk(path, 6.0))
+
+
 def faults(seed: int, staging: Staging) -> Rows:
     """Ten calls after each fault, which comes when the clocks are known."""
     stage = staging(living_room_with_arrays(seed))

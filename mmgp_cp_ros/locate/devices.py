@@ -21,6 +21,7 @@ from mmgp_cp_ros.survey.search import CANDIDATES
 PLACE = slice(-3, None)  # of the posterior's state
 UNSTEADY, SURELY_STANDS = 5.0, 100.0  # steadiness that chance reaches; and the most that more is worth
 VAGUE = 0.2  # m of spread
+SLICE_DOUBT = 0.5  # one slice often lacks a station's direct sound, so it never rules out another place
 NEGLIGIBLE = 1e-4  # probability
 
 
@@ -68,7 +69,7 @@ class DeviceLocator:
         return self.observer.observe(slices, self.links, rates[[one.device for one in self.observer.stations]], doubt)
 
     def of(self, slices: Sequence[Slice], is_thorough: bool = True) -> DeviceEvidence:
-        """Unless `is_thorough`, no single device is suspected of having slipped."""
+        """For one slice, `is_thorough` is off, and no single device is suspected of having slipped."""
         observation, placement = self.observe(slices), self.floor.placement
         own = choices(observation, placement, self.errors)
         places, is_clocked = self.floor.places(own), self.clocks.is_known and bool(own.has_arrival.any())
@@ -82,7 +83,7 @@ class DeviceLocator:
         few = few.take(np.argsort(-few.weights / np.linalg.det(few.covariances[:, :2, :2]) ** 0.25, kind="stable"))
         spreads = np.sqrt(few.covariances.diagonal(axis1=1, axis2=2))
         shares = few.weights / (1 + (spreads[:, :2].max(axis=1) / VAGUE) ** 4)
-        odds = shares / max(1 - shares.sum(), NEGLIGIBLE)
+        odds = shares / max(1 - shares.sum(), NEGLIGIBLE if is_thorough else SLICE_DOUBT)
         return DeviceEvidence(few.means, spreads, odds, self._oddity(found), self.links, found, is_clocked, observation)
 
     def _oddity(self, found: Mixture) -> Oddity | None:
