@@ -6,11 +6,13 @@ import numpy as np
 
 from mmgp_cp_ros.array_tracker import ArrayTracker
 from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.devices.mixture import Mixture
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.covariances import unpacked
 from mmgp_cp_ros.features.slices import Slice, pooled
 from mmgp_cp_ros.heat.floor import Floor, Heat
 from mmgp_cp_ros.heat.steered import SteeredResponse
+from mmgp_cp_ros.locate.devices import DeviceEvidence
 from mmgp_cp_ros.locate.evidence import Evidence
 from mmgp_cp_ros.locate.steering import AZIMUTHS, Steering
 from mmgp_cp_ros.model.model import Model
@@ -21,6 +23,7 @@ SLICES = 3  # the latest, which a map is made of
 MARGIN = 0.6  # m around the region and the microphones
 REACH = 4.0  # m around an array
 BLUR = 2.0  # cells; the least spread of a place, so that a sure one can be seen
+COMPONENTS = 24  # of a posterior, that are drawn
 CLEAR_CONTRAST = 0.15  # of a direction's log-likelihood over the median one's, for each unit of weight
 
 
@@ -39,6 +42,8 @@ class Painter:
         model = tracker.model
         corners = [*model.region[:2].T, *(place[:2] for place in model.microphones.values())]
         floor = Floor.around(np.array(corners), MARGIN)
+        if isinstance(tracker.evidence, DeviceEvidence):
+            return Heat(floor, of_posterior(tracker.evidence.posterior, floor) * floor.fading(MARGIN))
         if model.locator is None or not heard:
             return Heat(floor, of_evidence(None if model.locator and slices else tracker.evidence, floor))
         if self._steered is None or self._steered[0] is not model:
@@ -54,6 +59,17 @@ def of_evidence(evidence: Evidence | None, floor: Floor) -> Floats:
     with np.errstate(all="ignore"):  # features that are out of range give places that are not finite
         distances = np.square((floor.centres[:, :, None] - evidence.places[:, :2]) / spreads).sum(axis=-1)
         return np.asarray(np.nan_to_num(np.exp(-distances / 2) @ evidence.probabilities).clip(0, 1))
+
+
+def of_posterior(posterior: Mixture, floor: Floor) -> Floats:
+    """Its density over x and y, as a share of the highest. Bearings alone give a broad one, and no single place."""
+    likeliest = posterior.take(np.argsort(-posterior.weights)[:COMPONENTS])
+    covariances = likeliest.covariances[:, :2, :2] + (BLUR * floor.cell) ** 2 * np.eye(2)
+    x, y = np.moveaxis(floor.centres[:, :, None] - likeliest.means[:, :2], -1, 0)
+    (xx, xy), (_, yy) = np.linalg.inv(covariances).transpose(1, 2, 0)
+    heights = likeliest.weights / np.sqrt(np.linalg.det(covariances))
+    density = np.exp(-(xx * x * x + 2 * xy * x * y + yy * y * y) / 2) @ heights
+    return np.asarray(density / max(density.max(), heights.max()))
 
 
 def of_directions(slices: Sequence[Slice], steering: Steering, pose: Pose, floor: Floor) -> Floats:

@@ -12,9 +12,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PointStamped
 
 from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.features.stream import FeatureStream
 from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Utterance
 from mmgp_cp_ros.recordings.frames import Frame, samples_to_ns
 from mmgp_cp_ros.ros.messages import from_stamp, to_audio
+from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
 from mmgp_cp_ros.simulation.clocks import as_recorded
 from mmgp_cp_ros.simulation.talker import call, synthetic_speech
 
@@ -133,6 +135,22 @@ def test_a_known_place_settles_the_clocks_which_outlast_a_gap_and_not_a_restart(
     stage.clocks = replace(stage.clocks, offsets=stage.clocks.offsets + np.array([0, 1e-3, -1e-3, 0]))
     stage.index += 3 * SAMPLE_RATE + 1
     assert stage.idle_until_warned(UNKNOWN)["clock of device 1 (respeaker_usb)"] == "unknown"
+
+
+def test_the_clocks_outlast_minutes_without_a_window_and_not_a_step_back_in_time(devices_room):
+    scene, rng = devices_room.scene, np.random.default_rng(3)
+    clean = scene.say(call(synthetic_speech, 1.5, rng), scene.person(rng), before=2.0, after=1.5)
+    heard = as_recorded(clean + scene.noise(len(clean), 20.0, rng), devices_room.room.devices, scene.clocks(rng))
+    windows = FeatureStream(devices_room.model.settings, SAMPLE_RATE, heard.shape[1]).push(heard)
+    tracks = StampedTracker(devices_room.model)
+
+    def doubt_at(seconds, window):
+        tracks.update(window, round(1e9 * seconds))
+        return tracks.tracker.clocks[1].doubt
+
+    *_, learned = [doubt_at(1000 + window.end, window) for window in windows]
+    assert learned < doubt_at(1150, windows[0]) < np.inf
+    assert doubt_at(900, windows[0]) == np.inf
 
 
 def test_computers_that_share_only_features_get_their_bearings_fused(rig, devices_room):

@@ -6,16 +6,19 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import takewhile
 from urllib.parse import urlsplit
 
 import pytest
 from browser import needs_chromium
+from matplotlib.image import imread
 from ros_harness import wait_until
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
+from mmgp_cp_ros.demo.devices_scene import story
 from mmgp_cp_ros.msg import AxisInterval, Call, SourceEstimate
 
 pytestmark = [pytest.mark.slow, needs_chromium]
@@ -157,3 +160,25 @@ def test_the_demo_waits_for_its_page_shows_the_robots_wedge_and_keeps_the_uttera
             assert demo.wait(30) == 0
         finally:
             demo.terminate()
+
+
+def test_the_demo_of_four_arrays_shows_their_clocks_as_they_are_found_and_its_boxes_shrink(browser, tmp_path):
+    command = [*COMMAND, "demo", "--scene", "devices", "--web", "0"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as demo:
+        try:
+            url = re.search(r"http\S+", demo.stdout.readline())[0]
+            assert any("begins when you open the page" in line for line in demo.stdout)
+            browser.open(url)
+            browser.wait_until(lambda: len(browser.texts("#clocks .unknown")) == 3)
+            browser.wait_for("#warnings", "known_place")
+            browser.wait_until(lambda: sum(" ppm" in row for row in browser.texts("#clocks > li")) == 3)
+            assert browser.texts("#clocks > li:nth-child(2) .meters b") == ["7", "8", "9", "10"]
+            assert "device 3" in browser.texts("#map text")
+            hottest = browser.wait_until(lambda: "OK" in browser.texts("#status")[0] and browser.run(METRES % HOTTEST))
+            assert min(math.dist(hottest, place) for place in story.PLACES) < 0.4
+            output = "".join(takewhile(lambda line: "Ctrl-C" not in line, demo.stdout))
+        finally:
+            demo.terminate()
+    widths = {when: float(width) for width, when in re.findall(r"([\d.]+) m (before|once) the clocks", output)}
+    assert widths["once"] < min(widths["before"], 0.35) and output.count("  yes  ") >= 7, output
+    assert imread(tmp_path / "out" / "demo.png").std() > 0.05

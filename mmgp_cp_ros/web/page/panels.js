@@ -57,6 +57,7 @@ export function showMeters({ levels, left_out: leftOut, voice, clocks }) {
   setChildren(byId("clocks"), clocks.map(row));
   setChildren(byId("levels"), others.map(meter));
   setText(byId("meters-title"), clocks.length ? "Devices" : "Channels");
+  setText(byId("meters-note"), `${clocks.length ? "each channel's " : ""}level in dBFS`);
   byId("left-out-key").hidden = !leftOut.length;
   byId("no-levels").hidden = levels.length > 0;
   byId("voice-bar").style.width = `${100 * (voice ?? 0)}%`;
