@@ -149,7 +149,10 @@ class Tracker(BaseTracker):
     def expect(self, place: Sequence[float] | None) -> None:
         if not isinstance(self._watch, DeviceWatch):
             return super().expect(place)
-        known = None if place is None else np.array(place, float)
+        try:
+            known = None if place is None else np.array(place, float)
+        except (TypeError, ValueError):
+            known = np.zeros(0)
         if known is not None and not (known.shape in ((2,), (3,)) and (np.abs(known) <= limits.MAX_COORDINATE).all()):
             raise InputError("a known place is x and y, or x, y and z, in metres")
         self._watch.known_place = known

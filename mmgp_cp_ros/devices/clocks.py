@@ -62,7 +62,7 @@ class ClockBelief:
         step, count = time - self.time if self.is_known else 0.0, self.count
         walk = WANDER * abs(step) * np.array([[step**2 / 3, step / 2], [step / 2, 1]])
         jitter = JITTER**2 * min(abs(step) / JITTER_TIME, 1) * np.diag([1, 0])
-        noise = np.kron(np.where(_is_held(self.mixture)[:, None, None], jitter, walk), np.eye(count))
+        noise = np.kron(np.where(_is_held(self.mixture)[:, None, None], jitter, walk), np.eye(count)).astype(float)
         ahead = self.mixture.transformed(np.eye(2 * count) + step * np.eye(2 * count, k=count), noise)
         # An offset that may have gone round the circle says nothing about its rate.
         is_round = _variances(self.mixture)[:, count:] * step**2 > (self.period / 4) ** 2

@@ -13,10 +13,10 @@ from mmgp_cp_ros.devices.observation import Observation
 from mmgp_cp_ros.devices.placement import Placement
 from mmgp_cp_ros.numeric import Floats
 
-DIRECT = np.array([3.33, -2.67, -5.34, -0.93, 0.0, 2.56])  # weights of `traits`, in the log odds against "none"
+DIRECT = np.array([3.46, -2.56, -5.26, -1.01, 0.02, 2.3])  # weights of `traits`, in the log odds against "none"
 # A bearing's scale is a x strength^b, in radians or metres: (a, b).
-ARRIVAL_AZIMUTH, ARRIVAL_PATH = (1.49, -1.53), (0.416, -2.02)
-BLUR_AZIMUTH, BLUR_PATH = (0.00875, -2.3), (2.32, -2.61)
+ARRIVAL_AZIMUTH, ARRIVAL_PATH = (1.25, -1.45), (0.207, -1.45)
+BLUR_AZIMUTH, BLUR_PATH = (0.0105, -2.18), (1.5, -2.41)
 FREEDOM = 3.0  # of the Student distribution of an error
 STRAY = 0.02  # share of the bearings that say nothing
 ECHO = (2.0, 1.8)  # m: the mean and deviation of the strongest arrival's lateness, where the direct sound is not found

@@ -61,6 +61,10 @@ class Observer:
         self._owners = np.zeros(settings.channel_count, np.intp)
         for row, station in reversed(list(enumerate(stations))):
             self._owners[list(station.channels)] = row
+        # The microphones that hear an arrival from anywhere at nearly one time.
+        self._compact = [
+            list(group) for one in stations for group in ([one.channels] if one.hears_azimuth else zip(one.channels))
+        ]
         self._signs = np.ones(len(stations), np.float32) if signs is None else signs.astype(np.float32)
 
     def observe(self, slices: Sequence[Slice], links: Sequence[int], rates: Floats, doubt: float) -> Observation:
@@ -124,10 +128,10 @@ class Observer:
 
         pooled, channels = (white * steady[:, pair_of]).sum(axis=0), [list(one.channels) for one in self.stations]
         guesses = turns(-(strongest[self._owners] + leads)[:, None] * wavenumbers)
-        own = responses(pooled, ends, guesses, turns(leads[:, None] * wavenumbers), channels)
+        heard = responses(pooled, ends, guesses, turns(leads[:, None] * wavenumbers), self._compact)
         found = np.zeros((3, count, ARRIVALS))
         for row in np.unique(pairs):
-            found[:, row] = self._arrivals(row, own[channels[row]], aims[row], strongest[row])
+            found[:, row] = self._arrivals(row, heard[channels[row]], aims[row], strongest[row])
         return (
             *found,
             *timing.by_station(drifts + more, weights, pairs, count),
@@ -141,10 +145,13 @@ class Observer:
         step = self.period / size
         reach = round(min(EARLIER, 0.4 * self.period) / step)
         start = strongest - reach * step
-        aimed = (own * turns((start + aims.leads)[..., None] * wavenumbers)).sum(axis=1)
-        profiles = standardized(fft.irfft(aimed, size))[:, : reach + 4]
+        aimed, steering = own * turns((start + aims.leads)[..., None] * wavenumbers), self._steerings[station]
+        if steering is None:  # a sum would show each microphone's peak alone in every wrong aim
+            profiles = np.sqrt(2) * standardized(fft.irfft(aimed, size)).min(axis=1)[:, : reach + 4]
+        else:
+            profiles = standardized(fft.irfft(aimed.sum(axis=1), size))[:, : reach + 4]
         columns, heights = highest_peaks(profiles.max(axis=0), ARRIVALS)
         arrivals = start + columns * step
-        if (steering := self._steerings[station]) is None:
+        if steering is None:
             return arrivals, aims.bearings[profiles[:, np.rint(columns).astype(int)].argmax(axis=0)], heights
         return arrivals, np.array([steering.bearing(own * turns(at * wavenumbers)) for at in arrivals]), heights

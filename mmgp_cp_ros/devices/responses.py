@@ -22,16 +22,17 @@ NEARBY = 33  # frequencies
 
 
 def responses(
-    links: Spectra, ends: NDArray[np.intp], strongest: Spectra, aimed: Spectra, stations: Sequence[list[int]]
+    links: Spectra, ends: NDArray[np.intp], strongest: Spectra, aimed: Spectra, groups: Sequence[list[int]]
 ) -> Spectra:
     """(channels, frequencies), from the (links, frequencies) between the (links, 2) channels.
 
-    `strongest` is the response of each channel's strongest arrival, and `aimed` lines that up within each station.
+    `strongest` is the response of each channel's strongest arrival, and `aimed` lines that up within each of the
+    `groups` of channels, which find their clear arrivals together.
     """
     found = _matched(links, ends, strongest)
     for _ in range(ROUNDS):
         signals = fft.irfft(found * aimed)
-        for channels in stations:
+        for channels in groups:
             signals[channels] = _clear_arrivals(signals[channels])
         found = _matched(links, ends, fft.rfft(signals) * aimed.conj())
     return found
@@ -47,7 +48,7 @@ def _matched(links: Spectra, ends: NDArray[np.intp], guesses: Spectra) -> Spectr
 
 
 def _clear_arrivals(signals: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Of one station's (microphones, samples), at unit energy."""
+    """Of one group's (microphones, samples), at unit energy."""
     power = maximum_filter1d(np.square(standardized(signals.sum(axis=0))), PULSE, mode="wrap")
     kept = signals * (1 - CLEAR / (power + np.float32(1e-9))).clip(min=1e-6)
     return np.asarray(kept / (np.linalg.norm(kept) + np.float32(1e-30)))

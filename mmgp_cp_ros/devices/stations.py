@@ -1,4 +1,4 @@
-"""A station is what hears a sound as one: an array, or a pair of microphones on any other card."""
+"""A station is what hears a sound as one: an array of three or more microphones, or a pair."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -44,6 +44,8 @@ def stations_of(devices: Sequence[DeclaredDevice], settings: FeatureSettings) ->
         used = np.isin(channels, settings.channels)
         if device.array is None:
             stations += [Station(index, (min(pair), max(pair))) for pair in settings.pairs if pair[0] in channels]
+        elif used.sum() == 2:
+            stations.append(Station(index, tuple(np.compress(used, channels).tolist())))
         elif used.any():
             shape = device.array.by_channel().positions[used]
             station = Station(index, tuple(np.compress(used, channels).tolist()), shape)
