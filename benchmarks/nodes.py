@@ -28,6 +28,7 @@ SECONDS = 40.0
 class Targets:
     median: float  # ms
     p99: float  # ms
+    cpu: float  # % of a core
     megabytes: float
 
 
@@ -40,8 +41,8 @@ def paper_sized(small: bool) -> Room:
 def rows(small: bool = False) -> Iterator[Row]:
     seconds, room = 3.0 if small else SECONDS, paper_sized(small)
     talk = conversation(LIVING_ROOM, 2 if small else 10)
-    yield from _measure(fitted(LIVING_ROOM, "survey"), talk.sound, seconds, Targets(12, 30, 200))
-    yield from _measure(fitted(room, "adaptive"), tour(room, 3, 5.0)[0], seconds, Targets(10, 25, 150))
+    yield from _measure(fitted(LIVING_ROOM, "survey"), talk.sound, seconds, Targets(12, 30, 11, 200))
+    yield from _measure(fitted(room, "adaptive"), tour(room, 3, 5.0)[0], seconds, Targets(10, 25, 15, 150))
 
 
 def _measure(model: api.Model, sound: Audio, seconds: float, targets: Targets) -> list[Row]:
@@ -73,9 +74,9 @@ def _measure(model: api.Model, sound: Audio, seconds: float, targets: Targets) -
         ),
         Row(
             f"{method}: CPU of the three nodes, 10 channels",
-            "≤ 15 % of a core",
+            f"≤ {targets.cpu:g} % of a core",
             f"{total:.1f} % ({each(shares)})",
-            total <= 15,
+            total <= targets.cpu,
         ),
         Row(
             f"{method}: peak resident memory of each node",

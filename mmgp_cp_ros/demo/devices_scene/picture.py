@@ -49,7 +49,7 @@ def _draw_round(axes: Any, title: str, calls: Sequence[Said], found: Floats) -> 
     axes.set(xlim=(0, _WALLS[0]), ylim=(0, _WALLS[1]), aspect="equal", xticks=[], yticks=[], facecolor=_FLOOR)
     axes.set_title(title, size=13, weight="bold", color=_INK, loc="left")
     for style, places in zip(_MARKS.values(), (story.ARRAYS, found, story.PLACES), strict=True):
-        axes.plot(*np.transpose(places), **style)
+        axes.plot(*np.asarray(places).T, **style)
     axes.plot([3.2, 4.2], [0.2, 0.2], color=_INK, lw=1.5)
     axes.text(3.7, 0.28, "1 m", ha="center", size=10, color=_INK)
     for said in calls:
