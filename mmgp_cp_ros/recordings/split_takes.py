@@ -31,9 +31,12 @@ _REPLAYED = 0.9  # correlation of the waveforms; the echoes keep two microphones
 def check_takes_are_whole(table: Table, recordings: Sequence[Recording]) -> None:
     """Files at one position are tracks if their loudness rises and falls together.
 
-    A model of them would hold one track, and take the sound of any other for a position.
+    A model of them would hold one track, and take the sound of any other for a position. Files with no position show
+    nothing, because a loudspeaker may have played one sound from many places.
     """
-    for group in islice(_at_one_position(table, recordings), _GROUPS_HEARD):
+    unlabelled = {row.line for row in table.rows if row.position is None}
+    groups = (group for group in _at_one_position(table, recordings) if unlabelled.isdisjoint(group))
+    for group in islice(groups, _GROUPS_HEARD):
         first, *others = islice(group.values(), _FILES_HEARD)
         if any(_heard_together(first, other) for other in others):
             raise InputError(f"{_advice(table, group, 'sound')}. If they are separate takes, keep one of these rows")

@@ -108,6 +108,12 @@ def test_a_sound_that_is_played_twice_at_one_position_is_two_takes(tmp_path):
     assert len(dataset(tmp_path, "file,x,y\na.wav,1,2\nb.wav,1,2\n").entries) == 2
 
 
+def test_one_sound_that_is_played_from_two_unlabelled_places_is_two_takes(tmp_path):
+    export(tmp_path, "walk{}.wav", 2, SPOKEN)
+    write_wav(tmp_path / "a.wav", NOISE[:, :2], RATE)
+    assert len(dataset(tmp_path, "file,x,y\na.wav,1,2\nwalk1.wav,,\nwalk2.wav,,\n").entries) == 3
+
+
 def test_two_takes_at_one_position_are_not_taken_for_tracks(tmp_path):
     syllables = np.repeat(np.random.default_rng(1).uniform(0, 1, (30, 2)), 800, axis=0)
     export(tmp_path, "p00{}.wav", 2, NOISE[:, :4] * np.repeat(syllables, 2, axis=1))
