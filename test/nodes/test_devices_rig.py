@@ -159,7 +159,7 @@ def test_computers_that_share_only_features_get_their_bearings_fused(rig, device
     clean = scene.say(call(synthetic_speech, 1.5, rng), person, before=1.0, after=1.5)
     heard = as_recorded(clean + scene.noise(len(clean), 20.0, rng), devices_room.room.devices, scene.clocks(rng))
     utterances = rig.listen("utterances", Utterance)
-    rig.start("localizer", model=devices_room.model_path)
+    rig.start("localizer", model=devices_room.model_path, max_width=2.0)  # bearings alone give a metre or more
     for host in range(4):
         given = {"namespace": f"/host{host}", "remap": {"rtf": "/rtf"}, "pairs": [2 * host, 2 * host + 1]}
         rig.start("rtf_features", model=devices_room.model_path, **given)
