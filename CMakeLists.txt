@@ -28,6 +28,16 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 
+if(FOR_WHEEL)
+  # Compiled as one file, the messages read their C++ headers once, which saves a third of the build's time. Generated
+  # code need not allow that, so it is done only with the generators that setup.py pins.
+  foreach(support cpp fastrtps_c fastrtps_cpp)
+    set(target ${PROJECT_NAME}__rosidl_typesupport_${support})
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    target_compile_options(${target} PRIVATE -Wno-redundant-decls)
+  endforeach()
+endif()
+
 function(install_executable name destination module arguments)
   configure_file(cmake/executable.in executables/${name} @ONLY
     FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
