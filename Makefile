@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two files of tests run at once, because the node tests mostly wait for audio to play.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The install is editable, so only what goes into the compiled messages and the executables calls for a new one.
 BUILD_INPUTS := setup.py CMakeLists.txt package.xml $(wildcard cmake/* msg/*)
@@ -13,10 +15,10 @@ demo: .venv/installed
 	$(BIN)/mmgp-cp demo
 
 check: lint
-	$(BIN)/pytest --quiet -m 'not slow' $(addprefix --ignore=,$(SLOW_TESTS))
+	$(PYTEST) --quiet -m 'not slow' $(addprefix --ignore=,$(SLOW_TESTS))
 
 test: lint
-	$(BIN)/pytest
+	$(PYTEST)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check

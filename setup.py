@@ -31,7 +31,16 @@ CORE = [
     "threadpoolctl>=3.1",
     "tqdm>=4.57",
 ]
-TEST = ["hypothesis>=6.100", "mcap>=1.1", "mypy>=1.10", "pytest>=7", "ruff>=0.6", "types-PyYAML", "types-tqdm"]
+TEST = [
+    "hypothesis>=6.100",
+    "mcap>=1.1",
+    "mypy>=1.10",
+    "pytest>=7",
+    "pytest-xdist>=3.6",
+    "ruff>=0.6",
+    "types-PyYAML",
+    "types-tqdm",
+]
 BENCH = ["gpyconform", "pytest>=7", "torch"]  # the node benchmarks use the tests' harness
 WHISPER = ["torch", "transformers>=5"]  # for examples/recognizer.py
 
