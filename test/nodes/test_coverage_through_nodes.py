@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ros_harness import wait_until
+from ros_harness import PATIENCE, wait_until
 
 # isort: split
 from geometry_msgs.msg import PoseStamped
@@ -23,6 +23,7 @@ from mmgp_cp_ros.simulation.talker import RecordedSpeech
 pytestmark = pytest.mark.filterwarnings("ignore:.*nobody is talking")
 
 WINDOW = 1.0
+RATE = 4  # times real time; any faster, and a loaded computer drops frames
 FALSE_ALARM = 0.001  # for each axis, both tails together, taking the splits as independent
 
 
@@ -57,8 +58,9 @@ class Pipeline:
             self.rig.start("localizer", model=model)
             self.rig.start("rtf_features", model=model, hop=WINDOW)
             self.source.wait_for(is_fault("no fresh audio"))
-        capture = self.rig.start("audio_capture", file=file, rate=10)
-        wait_until(lambda: len(answers(self.source, since)) == count, f"{count} estimates")
+        capture = self.rig.start("audio_capture", file=file, rate=RATE)
+        patience = PATIENCE + count * WINDOW / RATE
+        wait_until(lambda: len(answers(self.source, since)) == count, f"{count} estimates", patience)
         assert capture.interrupt() == 0
         # A pause in the speech has unbounded intervals, which must not count as hits.
         results = zip(answers(self.source, since), positions[calibrated:], strict=True)

@@ -158,20 +158,23 @@ def test_computers_that_share_only_features_get_their_bearings_fused(rig, device
     person = scene.person(rng)
     clean = scene.say(call(synthetic_speech, 1.5, rng), person, before=1.0, after=1.5)
     heard = as_recorded(clean + scene.noise(len(clean), 20.0, rng), devices_room.room.devices, scene.clocks(rng))
-    utterances = rig.listen("utterances", Utterance)
+    utterances, source = rig.listen("utterances", Utterance), rig.listen("source", SourceEstimate)
     rig.start("localizer", model=devices_room.model_path, max_width=2.0)  # bearings alone give a metre or more
     for host in range(4):
         given = {"namespace": f"/host{host}", "remap": {"rtf": "/rtf"}, "pairs": [2 * host, 2 * host + 1]}
         rig.start("rtf_features", model=devices_room.model_path, **given)
     hosts = [rig.publisher(f"/host{host}/audio", AudioFrame) for host in range(4)]
     began, origin_ns = time.monotonic(), time.time_ns()
-    for first in range(0, 3 * len(heard), FRAME):
+    for first in range(0, 10 * len(heard), FRAME):
         time.sleep(max(began + first / SAMPLE_RATE - time.monotonic(), 0))
         for host, audio in enumerate(hosts):
             if first >= host * FRAME:  # each starts at its own moment, so their windows end at different times
                 own = heard[first % len(heard) :][:FRAME, 6 * host : 6 * host + 6]
                 audio.publish(to_audio(Frame(own, SAMPLE_RATE, first, origin_ns + samples_to_ns(first, SAMPLE_RATE))))
-        if whole := [one.estimate for one in utterances.messages() if not one.estimate.reason]:
+        # The localizer first scores the takes on bearings alone, and can miss a part of a call meanwhile.
+        ready = next((at for at, one in source.arrivals if one.status != SourceEstimate.FAULT), np.inf)
+        later = [one for one in utterances.messages() if (from_stamp(one.start) - origin_ns) / 1e9 > ready - began]
+        if whole := [one.estimate for one in later if not one.estimate.reason]:
             break
     assert whole, [one.estimate.reason for one in utterances.messages()]
     place = whole[0].pose.position

@@ -52,7 +52,7 @@ class Room:
     def play(self, frames):
         """Return the utterances that they gave."""
         since = time.monotonic()
-        send(self.audio, frames, speed=5)
+        send(self.audio, frames, speed=2)  # any faster, and a loaded computer drops frames
         self.source.wait_for(is_fault("no fresh audio"), since=time.monotonic() + 0.1)
         return self.utterances.messages(since)
 
