@@ -39,8 +39,7 @@ class Jackknife:
 
     def held_out(self, links: Links, miss_rate: float) -> list[Interval]:
         """Each labelled call's interval, from its own survey and the other calls' scores."""
-        scores = self.scores(links, miss_rate)
-        margins = (quantile(np.delete(scores, row, axis=0), miss_rate) for row in range(len(scores)))
+        margins = margins_of_the_others(self.scores(links, miss_rate), miss_rate)
         return [self._around(one, miss_rate, m, m) for one, m in zip(self._left_out(links), margins, strict=True)]
 
     def margin(self, links: Links, miss_rate: float) -> Floats:
@@ -81,3 +80,12 @@ def quantile(scores: Floats, miss_rate: float) -> Floats:
     """(axes,) from (n, axes): the score that a new one exceeds with probability `miss_rate` at most."""
     rank = min(int(miss_rate * (len(scores) + 1) + ROUNDING), len(scores))
     return np.asarray(np.sort(scores, axis=0)[-rank]) if rank else np.full(scores.shape[1], np.inf)
+
+
+def margins_of_the_others(scores: Floats, miss_rate: float) -> Floats:
+    """(n, axes): for each score, the others' quantile at the rank that all n give.
+
+    At its own rank, a set with one score fewer can take the worst score where new calls get the second worst.
+    """
+    count = len(scores)
+    return np.array([quantile(np.delete(scores, row, axis=0), miss_rate * (count + 1) / count) for row in range(count)])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mmgp_cp_ros.conformal.full import Interval
-from mmgp_cp_ros.conformal.jackknife import KEPT, LEAST_WIDTH, quantile
+from mmgp_cp_ros.conformal.jackknife import KEPT, LEAST_WIDTH, margins_of_the_others, quantile
 from mmgp_cp_ros.locate.devices import DeviceEvidence
 from mmgp_cp_ros.locate.geometry import Links
 from mmgp_cp_ros.numeric import Floats
@@ -29,10 +29,10 @@ class PosteriorIntervals:
 
     def held_out(self, links: Links, is_clocked: bool, miss_rate: float) -> list[Interval]:
         """Each labelled call's interval, from its own survey and the other calls' scores."""
-        scores = self._scores(links, is_clocked, miss_rate)[0]
+        margins = margins_of_the_others(self._scores(links, is_clocked, miss_rate)[0], miss_rate)
         return [
-            _around(one, self._box(one, miss_rate), quantile(np.delete(scores, row, axis=0), miss_rate))
-            for row, one in enumerate(self._left_out(links, is_clocked))
+            _around(one, self._box(one, miss_rate), margin)
+            for one, margin in zip(self._left_out(links, is_clocked), margins, strict=True)
         ]
 
     def _interval(self, evidence: DeviceEvidence, miss_rate: float) -> tuple[Interval, Floats, bool]:

@@ -59,7 +59,7 @@ def _by_geometry(model: Model, room: SurveyedRoom, requirements: Requirements) -
     """The survey already holds a geometry without each position. Takes that it rejected are not tested."""
     axes, intervals = model.axes, room.jackknife.held_out(room.links, requirements.miss_rate(len(model.axes)))
     estimates = [
-        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows) - 1, axes, requirements)
+        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows), axes, requirements)
         for one, ends in zip(room.left_out(room.links), intervals, strict=True)
     ]
     return Outcomes.of(estimates, room.labels)
@@ -69,7 +69,7 @@ def _by_devices(axes: tuple[str, ...], room: DeviceRoom, requirements: Requireme
     """With the clocks as the other takes show them."""
     intervals = room.intervals.held_out(room.links, room.is_timed, requirements.miss_rate(len(axes)))
     estimates = [
-        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows) - 1, axes, requirements)
+        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows), axes, requirements)
         for one, ends in zip(room.left_out(room.links, room.is_timed), intervals, strict=True)
     ]
     return Outcomes.of(estimates, room.labels)

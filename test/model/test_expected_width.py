@@ -1,0 +1,19 @@
+"""The width by which `fit` chooses a locator, and judges it, is the width that calls then get."""
+
+import numpy as np
+import pytest
+
+from mmgp_cp_ros.conformal.jackknife import Jackknife
+
+pytestmark = pytest.mark.slow
+
+
+def test_one_wrong_call_among_nineteen_does_not_widen_the_expected_intervals(living_room):
+    room, count = living_room.model.locator, 19
+    calls, labels = room.left_out(room.links)[:count], room.labels[:count].copy()
+    labels[0] += 1.5
+    jackknife = Jackknife(labels, room.region.extent, lambda _: calls, lambda _: np.zeros((count, 3)))
+    published = np.ptp([jackknife.interval(one, 0.1) for one in calls], axis=1)
+    expected = np.ptp(jackknife.held_out(room.links, 0.1), axis=1)
+    assert np.median(published) < 0.3
+    assert np.median(expected) == pytest.approx(np.median(published), abs=0.01)
