@@ -28,7 +28,7 @@ class Suspect:
     def __str__(self) -> str:
         if self.channels:
             names = name_channels(self.channels)
-            return f"{self.name} has a wiring fault: {names} came late, inverted or swapped, unlike in the other takes"
+            return f"{self.name} may have a wiring fault: {names} seemed late, inverted or swapped, unlike in most takes"
         label, heard = (", ".join(f"{value:.2f}" for value in point) for point in (self.label, self.heard))
         return f"{self.name} is labelled ({label}) but sounds like ({heard}){self._explanation()}"
 
