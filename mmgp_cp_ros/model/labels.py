@@ -28,7 +28,7 @@ class Suspect:
     def __str__(self) -> str:
         if self.channels:
             names = name_channels(self.channels)
-            return f"{self.name} may have a wiring fault: {names} seemed late, inverted or swapped, unlike in most takes"
+            return f"{self.name} may have a wiring fault: {names} seemed late, inverted or swapped, unlike in others"
         label, heard = (", ".join(f"{value:.2f}" for value in point) for point in (self.label, self.heard))
         return f"{self.name} is labelled ({label}) but sounds like ({heard}){self._explanation()}"
 
