@@ -12,6 +12,7 @@ from mmgp_cp_ros.survey.region import typical_labels
 CHANCE = 1e-4  # that scattered positions have so many close neighbours
 REACH = 4.0  # times the median distance between repeats, which then holds all but 1 in 500
 WIDEST = 0.3  # m, of one spot
+LABEL_ERROR = 0.1  # m; neighbours that are usually farther apart are so by design, as along a line or an arc
 
 
 def group_spots(labels: Floats) -> list[int]:
@@ -39,4 +40,5 @@ def _reach(labels: Floats) -> float:
     expected = len(labels) ** 2 / 2 * np.pi * np.square(nearest) / max(area, 1e-9)  # pairs that are so close
     chances = gammainc(np.arange(1, len(labels) + 1) / 2, expected)  # the Poisson tail
     close = nearest[: chances.argmin() + 1]
-    return float(min(REACH * np.median(close), WIDEST / 2)) if chances.min() < CHANCE and len(close) > 2 else 0.0
+    are_repeats = chances.min() < CHANCE and len(close) > 2 and np.median(close) < LABEL_ERROR
+    return float(min(REACH * np.median(close), WIDEST / 2)) if are_repeats else 0.0

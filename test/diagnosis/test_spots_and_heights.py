@@ -29,6 +29,12 @@ def test_positions_that_are_close_by_design_stay_apart(labels):
     assert len(set(group_spots(labels))) == len(labels)
 
 
+def test_any_half_of_the_positions_along_an_arc_stays_apart():
+    angles, rng = np.radians(np.arange(0, 181, 5)), np.random.default_rng(0)
+    arc = 1.5 * np.column_stack([np.cos(angles), np.sin(angles)])
+    assert all(len(set(group_spots(rng.permutation(arc)[:19]))) == 19 for _ in range(100))
+
+
 def test_scattered_positions_are_taken_for_repeats_in_under_one_calibration_in_a_hundred():
     rng = np.random.default_rng(0)
     assert sum(len(set(group_spots(rng.uniform(0, 4, (20, 2))))) < 20 for _ in range(300)) < 3
