@@ -1,5 +1,6 @@
 """Test a calibration on its own positions, each while it is left out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from mmgp_cp_ros.conformal.decision import decided
 from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.evaluation.metrics import Outcomes
+from mmgp_cp_ros.locate.evidence import Evidence
 from mmgp_cp_ros.model.calibration import MIN_POSITIONS, Calibration
 from mmgp_cp_ros.model.device_room import DeviceRoom
 from mmgp_cp_ros.model.model import Model
@@ -32,11 +34,9 @@ def held_out(calibration: Calibration, requirements: Requirements, progress: Pro
 
 def held_out_of(model: Model, requirements: Requirements, progress: Progress = quietly) -> Outcomes | None:
     """The same for a model that is already fitted, which saves a survey."""
-    if model.devices is not None:
-        return _by_devices(model.axes, model.devices, requirements)
-    if model.locator is None:
+    if (room := model.devices or model.locator) is None:
         return _by_manifold(replace(model.calibration, soundings=None, takes=()), requirements, progress)
-    return _by_geometry(model, model.locator, requirements)
+    return _by_survey(model.axes, room, requirements)
 
 
 def _by_manifold(calibration: Calibration, requirements: Requirements, progress: Progress) -> Outcomes | None:
@@ -55,21 +55,17 @@ def _by_manifold(calibration: Calibration, requirements: Requirements, progress:
     return Outcomes.of(estimates, calibration.positions[np.concatenate(folds)])
 
 
-def _by_geometry(model: Model, room: SurveyedRoom, requirements: Requirements) -> Outcomes:
+def _by_survey(axes: tuple[str, ...], room: SurveyedRoom | DeviceRoom, requirements: Requirements) -> Outcomes:
     """The survey already holds a geometry without each position. Takes that it rejected are not tested."""
-    axes, intervals = model.axes, room.jackknife.held_out(room.links, requirements.miss_rate(len(model.axes)))
+    miss_rate = requirements.miss_rate(len(axes))
+    calls: Sequence[Evidence]
+    if isinstance(room, DeviceRoom):  # with the clocks as the other takes show them
+        calls = room.left_out(room.links, room.is_timed)
+        intervals = room.intervals.held_out(room.links, room.is_timed, miss_rate)
+    else:
+        calls, intervals = room.left_out(room.links), room.jackknife.held_out(room.links, miss_rate)
     estimates = [
         decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows), axes, requirements)
-        for one, ends in zip(room.left_out(room.links), intervals, strict=True)
-    ]
-    return Outcomes.of(estimates, room.labels)
-
-
-def _by_devices(axes: tuple[str, ...], room: DeviceRoom, requirements: Requirements) -> Outcomes:
-    """With the clocks as the other takes show them."""
-    intervals = room.intervals.held_out(room.links, room.is_timed, requirements.miss_rate(len(axes)))
-    estimates = [
-        decided(Bounds(one.place[: len(axes)], *ends, True), one.oddity, len(room.rows), axes, requirements)
-        for one, ends in zip(room.left_out(room.links, room.is_timed), intervals, strict=True)
+        for one, ends in zip(calls, intervals, strict=True)
     ]
     return Outcomes.of(estimates, room.labels)
