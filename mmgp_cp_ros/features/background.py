@@ -38,12 +38,15 @@ class Background:
 
 
 def level_over(powers: Singles, background: Singles, low: int) -> Singles:
-    """(frames,) from (frames, channels, bins): the mean ratio in the `low` first bins, where speech is.
+    """(frames,) from (frames, channels, bins): the mean ratio in the `low` first bins, where vowels are, or in the
+    rest, where hisses and beeps are, whichever is greater.
 
     The median channel counts, so neither a dead one nor a crackling one does.
     """
     heard = np.isfinite(background[:, 0])
     if not heard.any():
         return np.zeros(len(powers), np.float32)
-    by_channel = np.sort(np.einsum("fcb,cb->fc", powers[:, :, :low], 1 / background[:, :low])[:, heard], axis=1)
-    return np.asarray(np.nan_to_num(by_channel[:, by_channel.shape[1] // 2], posinf=0) / np.float32(low))
+    ratios = powers / background
+    by_channel = np.sort([ratios[:, heard, :low].mean(axis=2), ratios[:, heard, low:].mean(axis=2)])
+    levels = by_channel[..., by_channel.shape[2] // 2].max(axis=0)
+    return np.where(np.isfinite(levels), levels, np.float32(0))

@@ -20,10 +20,11 @@ RANK = 0.9  # of the clearer one among all, by their level; one that crackles is
 CORNER = 2000.0  # Hz, of a first-order low-pass, which favours a voice's formants over clatter
 RUMBLE = 2  # bins, up to 90 Hz, that may not exceed the others: a DC offset or a rumble would hide every voice
 LEAST_GAIN = 0.01
+BLOCKS, MEMORY = 4, 32  # of a slice; and of the last 2 s, whose median power the filter takes for noise
 LEVEL = 5000.0  # power of a frame's spectrum, to which the loudest recent ones are brought
 FADING = 0.97  # of that loudest power is left after a slice
 SMOOTHING = 6  # chunks, 0.19 s
-BEGINS, GOES_ON = 0.75, 0.45  # probabilities at which a voice does so
+BEGINS, GOES_ON = 0.75, 0.38  # probabilities at which a voice does so
 SETTLES = 4  # slices of unbroken sound. The network errs most before that; afterwards, GOES_ON begins a voice too.
 
 
@@ -41,12 +42,14 @@ class VoiceDetector:
         self._network = Silero(CHANNELS)
         self._loudest = np.zeros(CHANNELS, np.float32)
         self._earlier = np.zeros(SMOOTHING - 1, np.float32)
+        self._blocks = np.ones((MEMORY, len(self._columns)), np.float32)
         self._is_voiced, self._heard = False, 0
 
     def rest(self) -> None:
         """For a slice with nothing above the background. The next sound is judged afresh."""
         self._network.reset()
         self._loudest[:] = self._earlier[:] = 0
+        self._blocks[:] = 1
         self._is_voiced, self._heard = False, 0
 
     def listen(self, samples: Singles, snr: Singles, levels: Singles) -> tuple[float, bool]:
@@ -83,11 +86,17 @@ class VoiceDetector:
         return np.nan_to_num(magnitudes[:, latest], posinf=0)
 
     def _gains(self, snr: Singles) -> Singles:
-        """(frames, bins) on the network's grid, from the ratios' mean over two frames and three bins."""
+        """(frames, bins) on the network's grid, from the ratios' mean over two frames and three bins.
+
+        Music and an uneven machine never join the background, so whatever sounds most of the time is noise too.
+        """
         pairs = snr[self._rows] + snr[np.maximum(self._rows - 1, 0)]
         near = np.clip(self._columns + np.arange(-1, 2)[:, None], 0, snr.shape[1] - 1)
         smooth = pairs[:, near].mean(axis=1) / 2
-        return np.asarray(np.maximum(1 - 1 / (smooth + np.float32(1e-6)), LEAST_GAIN), np.float32)
+        latest = smooth.clip(min=1).reshape(BLOCKS, -1, smooth.shape[1]).mean(axis=1)
+        self._blocks = np.concatenate([self._blocks[BLOCKS:], latest])
+        noise = np.sort(self._blocks, axis=0)[MEMORY // 2 - 1]
+        return np.asarray(np.maximum(1 - noise / (smooth + np.float32(1e-6)), LEAST_GAIN), np.float32)
 
 
 def _chosen(levels: Singles) -> NDArray[np.intp]:
