@@ -20,6 +20,8 @@ from mmgp_cp_ros.survey.search import CANDIDATES
 
 PLACE = slice(-3, None)  # of the posterior's state
 UNSTEADY, SURELY_STANDS = 5.0, 100.0  # steadiness that chance reaches; and the most that more is worth
+ONE_WORD = 0.75  # s of sound, which may lack steadiness by chance
+WALKS = 4.0  # the most that each further second without it is worth, as the logarithm of a likelihood ratio
 VAGUE = 0.2  # m of spread
 SLICE_DOUBT = 0.5  # one slice often lacks a station's direct sound, so it never rules out another place
 NEGLIGIBLE = 1e-4  # probability
@@ -31,11 +33,13 @@ class DeviceEvidence(Evidence):
     posterior: Mixture  # over x, y and z
     is_clocked: bool  # something was known of the clocks
     observation: Observation
+    span: float  # s from its first slice to its last
 
     @property
     def standing(self) -> float:
         """Peaks that last through a sound are centimetres wide, and a walker is soon out of them."""
-        return float(np.exp(np.clip(self.observation.steadiness - UNSTEADY, 0, np.log(SURELY_STANDS))))
+        least = -WALKS * max(self.span - ONE_WORD, 0)
+        return float(np.exp(np.clip(self.observation.steadiness - UNSTEADY, least, np.log(SURELY_STANDS))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +88,8 @@ class DeviceLocator:
         spreads = np.sqrt(few.covariances.diagonal(axis1=1, axis2=2))
         shares = few.weights / (1 + (spreads[:, :2].max(axis=1) / VAGUE) ** 4)
         odds = shares / max(1 - shares.sum(), NEGLIGIBLE if is_thorough else SLICE_DOUBT)
-        return DeviceEvidence(few.means, spreads, odds, self._oddity(found), self.links, found, is_clocked, observation)
+        oddity, span = self._oddity(found), slices[-1].centre - slices[0].centre
+        return DeviceEvidence(few.means, spreads, odds, oddity, self.links, found, is_clocked, observation, span)
 
     def _oddity(self, found: Mixture) -> Oddity | None:
         beyond = self.region.beyond(found.means)

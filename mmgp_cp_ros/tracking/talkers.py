@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.locate.evidence import SAME_TALKER, Evidence
 from mmgp_cp_ros.numeric import Floats
@@ -13,7 +14,7 @@ from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 from mmgp_cp_ros.tracking.motion import walked
 from mmgp_cp_ros.tracking.settings import TrackerSettings
 from mmgp_cp_ros.tracking.speech import Heard, Segmenter
-from mmgp_cp_ros.tracking.tracks import Track, Tracks
+from mmgp_cp_ros.tracking.tracks import Track, Tracks, first_sight
 from mmgp_cp_ros.tracking.turns import share_out
 
 Scan = Callable[..., Evidence | None]  # Locator.scan
@@ -33,6 +34,8 @@ class TalkerTracker:
         if heard is not None:
             piece = piece if self.voices_only else replace(piece, voiced=True)
             heard = self._attributed(replace(heard, slice=piece), scan)
+        elif self.voices_only and not piece.voiced and piece.levels.min() > ACTIVE:
+            self._take_steady(piece, scan)
         settled = self._segmenter.settle(piece.end, heard, piece.voiced)
         speakers = self._shared(self._speech) if settled.between else {}
         for one in (*settled.unvoiced, *(one for one in settled.between if one.source not in speakers)):
@@ -120,6 +123,12 @@ class TalkerTracker:
             winner = rival
         return replace(heard, source=tracks.accept(winner, heard.last))
 
+    def _take_steady(self, piece: Slice, scan: Scan) -> None:
+        """A new sound that neither rises nor falls. If it began with a call, only this shows that it is no voice."""
+        evidence = scan(piece, self.tracks.expected(piece.centre))
+        if evidence is not None and (winner := self.tracks.associate(evidence, piece.centre)) is not None:
+            self.tracks.weigh_voice(self.tracks.accept(winner, piece.end), self.settings.steady_ratio)
+
     def _finished_turns(self) -> list[Turn]:
         """Of those after whom only others have been heard for a while. Their slices are taken out of the speech."""
         turns, going_on = [], self._shared(self._speech)
@@ -162,11 +171,9 @@ class TalkerTracker:
         number: int,
         slices: tuple[Slice, ...] = (),
     ) -> Belief:
-        walking = walked(track.motion.walking, max(time - track.motion.time, 0), self.settings) if track else None
-        if walking is not None:
-            walking = walking._replace(
-                weight=walking.weight / (walking.weight + (1 - walking.weight) * evidence.standing)
-            )
+        motion = track.motion if track else first_sight(evidence, (start + end) / 2, self.settings)
+        walking = walked(motion.walking, max(time - motion.time, 0), self.settings)
+        walking = walking._replace(weight=walking.weight / (walking.weight + (1 - walking.weight) * evidence.standing))
         is_ignored = self.ignored.hold(evidence.place, evidence.heights)
         is_voice = track is None or track.voice >= self.settings.confirmed or not self.voices_only
         return Belief(evidence, start, end, number, walking, is_ignored=is_ignored, is_voice=is_voice, slices=slices)

@@ -152,8 +152,7 @@ class Tracks:
         """Give the evidence of speech that ended at `time` to a track, or else to whoever stands at its place."""
         track = track or self._nearest(evidence.place, max(SAME_TALKER, 2 * evidence.spreads[0, :2].max()))
         if track is None or time - track.last_heard > self._settings.turn:
-            variance = evidence.spreads[0, :2].max() ** 2 + self._settings.sway**2
-            motion = born(time, complex(*evidence.place[:2]), variance, self._settings)
+            motion = first_sight(evidence, time, self._settings)
             track = Track(track.id if track else 0, motion, evidence.place[2], 0.0, self._settings.voice, time)
         last_heard = max(time, track.last_heard)
         return self._keep(replace(track, existence=1.0, last_heard=last_heard, evidence=evidence, located_at=time))
@@ -177,6 +176,11 @@ class Tracks:
             track = replace(track, id=next(self._ids))
         self._tracks[track.id] = track
         return track.id
+
+
+def first_sight(evidence: Evidence, time: float, settings: TrackerSettings) -> Motion:
+    """Of somebody who is known only to have been at the evidence's best place at `time`."""
+    return born(time, complex(*evidence.place[:2]), evidence.spreads[0, :2].max() ** 2 + settings.sway**2, settings)
 
 
 def _mixed(hits: list[Gaussian], missed: Gaussian, weight: float, total: float) -> Gaussian:

@@ -93,7 +93,7 @@ def test_the_onsets_of_a_late_device_are_lined_up_with_the_others(late):
 def test_a_posterior_that_is_too_sure_or_too_vague_covers_at_the_confidence(trust):
     """Of 19 takes, 0.9 is exact. Each axis of each calibration is one trial; false alarms are 1 in 1,000."""
     rng, covered = np.random.default_rng(0), []
-    nothing = DeviceEvidence(np.zeros((1, 3)), np.ones((1, 3)), np.ones(1), None, (), None, False, None)
+    nothing = DeviceEvidence(np.zeros((1, 3)), np.ones((1, 3)), np.ones(1), None, (), None, False, None, 0.0)
     for _ in range(150):
         spreads = rng.uniform(0.2, 0.4, 20)
         heard = [

@@ -125,3 +125,21 @@ def test_a_turned_device_is_named_and_left_out(settled):
 def test_a_known_place_that_is_no_place_is_refused(devices_room, place):
     with pytest.raises(InputError, match="a known place is x and y"):
         api.Tracker(devices_room.model).expect(place)
+
+
+def test_a_walker_is_seldom_ok_and_wrong(settled):
+    """The rig cannot follow a walker, so the interval must span the way that they may have gone."""
+    start, figures = settled.branch(), []
+    scene, rng = start.room.scene, start.rng
+    for _ in range(4):
+        path = scene.stroll(scene.person(rng).mouth, 0.8, 6, rng)
+        clean = scene.walk(call(synthetic_speech, 4.0, rng, 0.3), path, 1.0, 1.5)
+        audio = as_recorded(clean + scene.noise(len(clean), 15.0, rng), scene.room.devices, start.clocks, start.time)
+        for window in start.stream.push(audio):
+            estimate, mouth = start.tracker.update(window).estimate, path.at(window.end - start.time)[:2]
+            if estimate.has_position and window.end - start.time <= 5:
+                is_wrong = estimate.status is api.Status.OK and np.hypot(*(estimate.position - mouth)) > 0.3
+                figures.append((is_wrong, ((estimate.lower <= mouth) & (mouth <= estimate.upper)).mean()))
+        start.time += len(audio) / SAMPLE_RATE
+    wrong, covered = np.mean(figures, axis=0)
+    assert len(figures) >= 30 and wrong <= 0.1 and covered >= 0.7

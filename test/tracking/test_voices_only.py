@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 from people import RATE, WANTED, calls, inside, is_ok, miss, play, windows
+from scipy.signal import butter, lfilter
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.recordings.audio import write_wav
@@ -57,3 +58,25 @@ def test_calls_beside_a_recorded_sound_are_placed_at_the_callers(living_room, sh
     misses = [miss(one.estimate, people[int((one.end - 2) / 2.7)].mouth) for one in said if is_ok(one)]
     # Beside such sounds about half of the calls are OK, so fewer than two of six happens one time in nine.
     assert len(misses) >= 2 and max(misses) < 0.3
+
+
+def test_a_high_beep_is_a_sound_too(living_room):
+    rng, scene = np.random.default_rng(43), living_room.scene
+    [thing] = inside(living_room, rng, 1)
+    beeps = lfilter(*butter(8, 3000, "highpass", fs=RATE), bursts(1.5, rng)).astype(np.float32)
+    heard = windows(living_room, scene.say(beeps, thing, 2.0, 1.0) / 2)
+    [said] = play(api.Tracker(living_room.model, WANTED, voices_only=False), heard)[1]
+    assert is_ok(said) and miss(said.estimate, thing.mouth) < 0.1
+
+
+def test_a_hiss_that_starts_with_a_short_call_and_runs_on_is_not_taken_for_the_caller(living_room):
+    """It has more onsets than the voice, so it wins most slices. That it outlasts the voice gives it away."""
+    rng, scene, wrong, heard = np.random.default_rng(44), living_room.scene, [], []
+    for person in inside(living_room, rng, 12):
+        clean = calls(scene, [person], rng, 0.8, 1.5)
+        machine = replace(inside(living_room, rng, 1)[0], heading=None)
+        clean += scene.say(rng.standard_normal(len(clean) - 2 * RATE, np.float32), machine, 2.0, 0.0) / 2
+        _, said = play(api.Tracker(living_room.model, WANTED), windows(living_room, clean))
+        wrong += [one for one in said if is_ok(one) and miss(one.estimate, person.mouth) > 0.3]
+        heard.append(bool(said))
+    assert len(wrong) <= 1 and sum(heard) >= 3  # such a call is often too brief to count as one
