@@ -13,7 +13,7 @@ from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
-from mmgp_cp_ros.features.window import PairHealth, WindowFeatures
+from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.locate.evidence import Evidence, NoLocator, Sound
 from mmgp_cp_ros.locate.inputs import Inputs
 from mmgp_cp_ros.model.device_watch import DeviceWatch
@@ -92,7 +92,7 @@ class Tracker(BaseTracker):
         self._talkers = TalkerTracker()
         self._watch: RigWatch | DeviceWatch = RigWatch(model.locator, model.settings)
         if model.devices is not None:
-            self._watch = DeviceWatch(model.devices, model.calibration.devices)
+            self._watch = DeviceWatch(model.devices, model.calibration.devices, model.settings)
         self.roster = self._talkers.tracks
         self.evidence: Evidence | None = None  # behind the latest estimate
         self._feed = Feed(model.settings, self._talkers.settings.longest)
@@ -123,10 +123,7 @@ class Tracker(BaseTracker):
         self.catch_up()
         now = features.end if time is None else time
         follows = self._feed.follows(features, now)
-        if isinstance(self._watch, DeviceWatch):
-            if features.slices:
-                self._watch.offer(features.slices[-1].correlations.links)
-            self._watch.advance(now, not follows, self._absent_devices(features))
+        self._watch.advance(features, now, is_broken=not follows)
         inputs = self.model.hear(features, self._watch.health)
         cut_off: tuple[Utterance, ...] = ()
         if not follows:
@@ -186,13 +183,6 @@ class Tracker(BaseTracker):
         self._talkers.forget()
         self._feed, self._inputs = Feed(self.model.settings, self._talkers.settings.longest), None
         return utterances
-
-    def _absent_devices(self, features: WindowFeatures) -> frozenset[int]:
-        """Those of which most of the window is missing."""
-        settings, states = self.model.settings, zip(features.pairs, features.health, strict=False)
-        present = {pair for pair, health in states if health != PairHealth.INCOMPLETE}
-        heard = {ends[0] for pair, ends in enumerate(settings.pairs) if pair in present}
-        return frozenset(device for device, channels in enumerate(settings.devices) if heard.isdisjoint(channels))
 
     def _follow(self, hop: Hop) -> Beliefs:
         self._talkers.ignored = self.ignored

@@ -84,7 +84,7 @@ class Estimate:
     lower: Floats  # -inf when unbounded
     upper: Floats
     dropped: Mapping[int, str] = field(default_factory=dict)  # pairs left out, and why
-    moving: bool = False  # it is unfamiliar because of where the sound was or went, not because the rig changed
+    moving: bool = False  # it is unfamiliar because of the sound's place, path or level, and not the rig
     calibrated: bool = False  # the widths come from the user's takes, and not from a model of walking or of a change
     bearing: Bearing | None = None  # only one array gives it
 

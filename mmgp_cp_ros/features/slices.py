@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 LEVELS = 10  # loudness values in a slice
 FULL_SCALE = 127  # of a stored correlation
+FAINT = 5.0  # mean level, 6 dB over the background. So few onsets rise above it that they can match by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,10 @@ def whole_call(correlations: Correlations, seconds: float) -> Slice:
 def pooled(slices: Sequence[Slice]) -> Correlations:
     """The slices' delays together. Those that hold only steady sound add nothing."""
     return added([one.correlations for one in slices])
+
+
+def are_faint(slices: Sequence[Slice]) -> bool:
+    return bool(np.mean([one.levels for one in slices]) < FAINT)
 
 
 def joined(parts: Sequence[Slice]) -> Slice:

@@ -20,7 +20,7 @@ class Oddity:
     """Why a sound is unlike the calibration in a way that no width can cover."""
 
     what: str
-    moving: bool = False  # the cause is where the talker was or went, and says nothing about the rig
+    moving: bool = False  # the cause is where the talker was or went, or how loud, and says nothing about the rig
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.features.slices import Correlations, Slice, pooled
+from mmgp_cp_ros.features.slices import Correlations, Slice, are_faint, pooled
 from mmgp_cp_ros.locate.evidence import NOWHERE, Evidence, Oddity, Sound
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.arrivals import Arrivals
@@ -37,6 +37,7 @@ MAX_ASTRAY = 0.3  # share of the channels; with more, a wrong place can fit the 
 TOO_EARLY = 4.0  # earliness that only 2 % of true places pass
 BETTER = 1.1  # times the score; at the true rate the nearest others reach about 0.8, and at a wrong one about 1.5
 MISTIMED = "the delays fit another sample rate better; check the rate, and that the channels share one clock"
+TOO_FAINT = "the sound is too faint against the noise to fit any place"
 EARLY = "some microphones heard the sound too soon for that place: it is near the floor, or they have been moved"
 
 
@@ -59,6 +60,7 @@ class GeometricLocator:
     sample_rate: int
     mirror: float | None  # m: the height of the mouths, if the labels had none, so that above and below look alike
     too_early: float = TOO_EARLY
+    doubts_rate: bool = False  # it then tries the nearest other sample rates too, which takes twice as long again
     needs: float = field(default=0.6, init=False)
     _latest: dict[object, GeometricEvidence] = field(default_factory=dict, init=False)
 
@@ -80,6 +82,8 @@ class GeometricLocator:
             return None
         key = tuple(one.correlations for one in sound.slices), masked.tobytes()
         latest = self._latest.get(key) or self.of(pooled(sound.slices), masked)
+        if latest.oddity is not None and not latest.oddity.moving and are_faint(sound.slices):
+            latest = replace(latest, oddity=Oddity(TOO_FAINT, moving=True))
         self._latest.clear()
         self._latest[key] = latest
         return latest
@@ -90,7 +94,7 @@ class GeometricLocator:
         evidence, arrivals = self._evidence(candidates, highest), self.search.arrivals(curves, candidates.places[0])
         is_unexplained = highest > CLEAR_PEAK * np.sqrt(len(self.links)) and candidates.scores[0] < EXPLAINED * highest
         oddity = self._oddity(evidence, arrivals, is_unexplained)
-        if oddity is None and self._fits_other_rate(curves, float(candidates.scores[0]), highest):
+        if oddity is None and self.doubts_rate and self._fits_other_rate(curves, float(candidates.scores[0]), highest):
             oddity = Oddity(MISTIMED)
         return replace(evidence, oddity=oddity, earliness=arrivals.earliness)
 

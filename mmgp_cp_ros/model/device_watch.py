@@ -10,8 +10,9 @@ from mmgp_cp_ros.devices.clocks import ClockBelief
 from mmgp_cp_ros.devices.errors import choices
 from mmgp_cp_ros.devices.follower import ClockFollower
 from mmgp_cp_ros.devices.monitor import DeviceMonitor
+from mmgp_cp_ros.features.settings import FeatureSettings
+from mmgp_cp_ros.features.window import PairHealth, WindowFeatures
 from mmgp_cp_ros.locate.devices import DeviceEvidence
-from mmgp_cp_ros.locate.geometry import Links
 from mmgp_cp_ros.model.device_room import DeviceRoom
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey.curves import SOUND_SPEED
@@ -34,8 +35,8 @@ class DeviceHealth(Health):
 
 
 class DeviceWatch:
-    def __init__(self, room: DeviceRoom, devices: Sequence[DeclaredDevice]) -> None:
-        self._room, self._devices = room, devices
+    def __init__(self, room: DeviceRoom, devices: Sequence[DeclaredDevice], settings: FeatureSettings) -> None:
+        self._room, self._devices, self._settings = room, devices, settings
         self._follower = ClockFollower(room.floor, room.survey.errors, room.unknown)
         self._monitor = DeviceMonitor(room.floor)
         self._heard: list[tuple[Belief, Floats | None]] = []
@@ -45,20 +46,19 @@ class DeviceWatch:
         self._now = -np.inf
         self.health = self._health()
 
-    def offer(self, links: Links) -> None:
-        """Those of the latest slice. Computers that share only features have none between their devices."""
-        self._is_joined = not self._room.across.isdisjoint(links)
-
     def forget(self) -> None:
         self._heard = []
         self._follower.forget()
         self.health = self._health()
 
-    def advance(self, now: float, is_broken: bool, absent: frozenset[int]) -> None:
+    def advance(self, features: WindowFeatures, now: float, is_broken: bool) -> None:
         """Before each window. Time that goes back belongs to another recording.
 
-        A device that is `absent` among others comes back with a new offset, which may be too near its last to tell.
+        A device that is absent among others comes back with a new offset, which may be too near its last to tell.
         """
+        if features.slices:  # computers that share only features have no links between their devices
+            self._is_joined = not self._room.across.isdisjoint(features.slices[-1].correlations.links)
+        absent = _absent_devices(features, self._settings)
         if len(absent) < len(self._devices) and absent != self._absent:
             self._follower.belief, self._absent = self._follower.belief.restarted(absent ^ self._absent), absent
         if now <= self._now:
@@ -118,3 +118,11 @@ class DeviceWatch:
         return f"the devices' clocks are known only to {within}, which widens the intervals; {REMEDY}" * (
             doubt > SETTLED
         )
+
+
+def _absent_devices(features: WindowFeatures, settings: FeatureSettings) -> frozenset[int]:
+    """Those of which most of the window is missing."""
+    states = zip(features.pairs, features.health, strict=False)
+    present = {pair for pair, health in states if health != PairHealth.INCOMPLETE}
+    heard = {ends[0] for pair, ends in enumerate(settings.pairs) if pair in present}
+    return frozenset(device for device, channels in enumerate(settings.devices) if heard.isdisjoint(channels))

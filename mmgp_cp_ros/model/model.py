@@ -176,7 +176,8 @@ class Model:
                 else None
             )
         if links and (rig.faults or self._is_mended or self._prefers_geometry(links, pairs)):
-            return Inputs(screening, links, sure.describe(self.settings), sure.dropped, room.on(links, rig.air), rig)
+            geometric = room.on(links, rig.air, not rig.fits_rate)
+            return Inputs(screening, links, sure.describe(self.settings), sure.dropped, geometric, rig)
         return None
 
     def describe_dropped(self, reasons: Mapping[int, str]) -> str:

@@ -43,7 +43,7 @@ class SurveyedRoom:
             for name in ("microphones", "lateness", "slowness")
         ]
         self.left_out = lru_cache(KEPT)(self._left_out)
-        self.on = lru_cache(KEPT)(self._on)
+        self.on, self._in_air = lru_cache(KEPT)(self._on), lru_cache(KEPT)(self._locator_in_air)
         self.usable = lru_cache(KEPT)(self._usable)
         self.jackknife = Jackknife(self.labels, self.region.extent, self.left_out, self._shifts)
 
@@ -57,7 +57,10 @@ class SurveyedRoom:
         links = links[~np.isin(self.ends[links], list(excluded)).any(axis=1)]
         return tuple(links.tolist()) if len(links) >= MIN_LINKS else ()
 
-    def _on(self, links: Links, air: float) -> GeometricLocator:
+    def _on(self, links: Links, air: float, doubts_rate: bool = True) -> GeometricLocator:
+        return replace(self._in_air(links, air), doubts_rate=doubts_rate)
+
+    def _locator_in_air(self, links: Links, air: float) -> GeometricLocator:
         usual = float(np.quantile([evidence.earliness for evidence in self.left_out(self.links)], 0.9))
         return replace(self._locator(self.rig.geometry(air), links), too_early=max(TOO_EARLY, usual + EARLIER))
 

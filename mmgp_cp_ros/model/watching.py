@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from mmgp_cp_ros.features.settings import FeatureSettings
-from mmgp_cp_ros.features.slices import pooled
+from mmgp_cp_ros.features.slices import are_faint, pooled
+from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.locate.geometry import GeometricEvidence
 from mmgp_cp_ros.model.surveyed import SurveyedRoom
 from mmgp_cp_ros.survey.monitor import PLACES, Monitor
@@ -26,15 +27,21 @@ class RigWatch:
     def health(self) -> Health:
         return self.monitor.health if self.monitor else Health()
 
+    def advance(self, features: WindowFeatures, now: float, is_broken: bool) -> None:
+        """Before each window."""
+        if self.monitor and is_broken:
+            self.monitor.interrupt()
+
     def add(self, utterances: Iterable[Belief]) -> None:
-        """Once a window. Outside the region the survey is less exact, so talk there says nothing about the rig."""
+        """Once a window. Faint talk says nothing about the rig, and outside the region the survey is less exact."""
         self._is_due = True
         for belief in utterances:
             evidence = belief.evidence
             if self._room is None or self.monitor is None or not isinstance(evidence, GeometricEvidence):
                 continue
             is_inside = self._room.region.beyond(evidence.place) <= MARGIN
-            if is_inside and belief.is_voice and (belief.walking is None or belief.walking.weight < 0.5):
+            is_telling = is_inside and belief.is_voice and not are_faint(belief.slices)
+            if is_telling and (belief.walking is None or belief.walking.weight < 0.5):
                 if evidence.oddity is not None and not evidence.oddity.moving:
                     self.monitor.count(fits=False)
                 elif evidence.oddity is None and evidence.is_sure:

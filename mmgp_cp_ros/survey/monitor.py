@@ -53,11 +53,17 @@ class Monitor:
         if self.timing.lost:
             return self.timing
         lost = SCRAMBLED if self._misfits >= MISFITS else self._reviewed.lost
-        return replace(self._reviewed, faults={**self._reviewed.faults, **self.timing.faults}, lost=lost)
+        faults = {**self._reviewed.faults, **self.timing.faults}
+        return replace(self._reviewed, faults=faults, lost=lost, fits_rate=self._timing_review.fits_rate)
 
     @property
     def has_verdict(self) -> bool:
         return len(self._heard) >= ENOUGH_PLACES
+
+    def interrupt(self) -> None:
+        """The input broke off, and may come back at another rate. What it held before no longer vouches for that."""
+        self._untimed.clear()
+        self._timing_work, self._timing_review.fits_rate = iter(()), False
 
     def count(self, fits: bool) -> None:
         """An utterance that clearly fits some place, or clearly none. This is a CUSUM test."""

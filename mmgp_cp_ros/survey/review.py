@@ -61,10 +61,14 @@ def review(
 def best_change(
     sounds: Sounds, layout: Layout, doubted: Collection[int], tolerance: float, rate: int
 ) -> Generator[None, None, float]:
-    """The most merit that a change in the microphones reaches, less one for each of its unknowns."""
-    scales = np.maximum(SCALES, SCALES[-1] + 2 * tolerance)
-    hypotheses = yield from _hypotheses(sounds, layout, scales, tolerance, rate, doubted)
-    return max((merit(sounds, one.layout, scales[-1]) - one.unknowns for one in hypotheses), default=0.0)
+    """The most merit that one or two changes in the microphones reach, less one for each of their unknowns."""
+    scales, best, unknowns = np.maximum(SCALES, SCALES[-1] + 2 * tolerance), 0.0, 0
+    for _ in range(2):
+        if hypotheses := (yield from _hypotheses(sounds, layout, scales, tolerance, rate, doubted)):
+            change = max(hypotheses, key=lambda one: merit(sounds, one.layout, scales[-1]) - one.unknowns)
+            layout, unknowns = change.layout, unknowns + change.unknowns
+            best = max(best, merit(sounds, layout, scales[-1]) - unknowns)
+    return best
 
 
 def _likeliest(

@@ -57,6 +57,7 @@ class Health:
     faults: Mapping[int, str] = field(default_factory=dict)  # what has changed, by channel
     lost: str = ""  # why no place can be trusted, if that is so
     air: float = 1.0  # its slowness, over that in the calibration
+    fits_rate: bool = False  # the sound has borne out the sample rate's label
     clocks: tuple[Clock, ...] = ()  # of each declared device against the first, with time 0 at the latest window
 
     @property

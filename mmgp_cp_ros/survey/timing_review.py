@@ -10,21 +10,18 @@ from functools import reduce
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmgp_cp_ros.numeric import Floats
 from mmgp_cp_ros.survey import retiming
 from mmgp_cp_ros.survey.adjustment import Layout, Sounds, match, strengths_of
 from mmgp_cp_ros.survey.curves import SOUND_SPEED, Curves, Peaks, stack_peaks
 from mmgp_cp_ros.survey.geometry import CLUSTER, Ends, Geometry
-from mmgp_cp_ros.survey.placing import clusters_of
 from mmgp_cp_ros.survey.retiming import AIRS, FACTORS, Fits
 from mmgp_cp_ros.survey.review import GONE, NOTICEABLE, SCALES, best_change
 from mmgp_cp_ros.survey.rig import SECOND_CLOCK, Health, Rig
 from mmgp_cp_ros.survey.search import Search
 
 KEPT = 12  # the latest utterances
-ENOUGH = 5  # of them, to judge by how well links agree
 CHANCE, LEAST_GAIN = 0.02, 3.0  # beyond what a sound rig gains: a share of the merit, and in all
 # Shares of the highest peaks. The true timing explains about 0.6, and a wrong one or a skewed rig up to 0.35.
 WELL, AT_ALL = 0.45, 0.4
@@ -79,6 +76,7 @@ class TimingReview:
         self._tried: deque[_Tried] = deque(maxlen=KEPT)
         self._factor: int | None = None  # into FACTORS, of the mislabel that has been accepted
         self._row: int | None = None  # of the split that has been accepted
+        self.fits_rate = False  # an utterance fitted the declared rate well, and none since has fitted another
 
     def hear(self, utterance: Utterance, air: float, rate: int) -> Generator[None, None, Health]:
         """Yields after each few milliseconds of work, and returns what all the latest utterances show."""
@@ -102,8 +100,11 @@ class TimingReview:
         declared = retiming.scaled(sound, search.geometry, starts, np.tile(AIRS, 2), scale)
         place, by_air = declared.places[declared.merits.argmax()], declared.merits.reshape(2, -1).max(axis=0)
         offered, by_factor = float(strengths_of(sound, geometry).max(axis=2).sum()), np.full(len(FACTORS), np.nan)
-        worth = (np.abs(FACTORS - 1) < NEAR) | (by_air.max() < WELL * offered or self._factor is not None)
-        by_factor[worth] = yield from retiming.mislabelled(sound, heard.curves, search, FACTORS[worth], scale)
+        is_doubted = by_air.max() < WELL * offered or self._factor is not None
+        if is_doubted or not self.fits_rate:
+            worth = (np.abs(FACTORS - 1) < NEAR) | is_doubted
+            by_factor[worth] = yield from retiming.mislabelled(sound, heard.curves, search, FACTORS[worth], scale)
+            self.fits_rate = bool(by_air.max() > by_factor[worth].max()) and (self.fits_rate or not is_doubted)
         return _Tried(heard.time, sound, place, offered, by_air, by_factor, by_split)
 
     @property
@@ -135,7 +136,7 @@ class TimingReview:
         """Of the most promising splits, the best first."""
         merits = np.maximum([one.by_split.merits for one in self._tried], self._merits[:, None])
         rows = np.argsort(-merits.sum(axis=0), kind="stable")[:SPLITS].tolist()
-        if not rows or not self._is_clear(merits[:, rows[0]], fitted=2):
+        if not rows or not self._is_clear(merits[:, rows[0]], fitted=UNKNOWNS):
             return []
         lines = []
         for row in dict.fromkeys(rows if self._row is None else [*rows, self._row]):
@@ -161,7 +162,7 @@ class TimingReview:
     def _split(
         self, lines: list[_Line], sounds: Sounds, declared: Layout, rate: int
     ) -> Generator[None, None, int | None]:
-        if lines and self._is_clear(lines[0].fits.merits, fitted=2):
+        if lines and self._is_clear(lines[0].fits.merits, fitted=UNKNOWNS):
             lead = lines[0].merit - max((line.merit for line in lines[1:]), default=0)
             if (
                 lead > LEAD
@@ -170,43 +171,32 @@ class TimingReview:
             ):
                 return lines[0].row
         # A clock stays a second one after a slip, and when its offset has passed the longest delay.
-        agreement = self._agreement(sounds, declared)
-        if self._row is not None:
-            own = [line for line in lines if line.row == self._row and self._is_clear(line.fits.merits, fitted=2)]
-            if own[0].kept > ON_LINE / 2 if own else agreement[self._row] < 2 * GONE:
-                return self._row
-        # Two halves that each agree within, and not with each other, need no offset that can be measured.
-        agreement = np.where(self._are_halves(declared.geometry), agreement, 1)
-        return int(agreement.argmin()) if len(self._tried) >= ENOUGH and agreement.min(initial=1) < GONE else None
+        if self._row is None:
+            return None
+        own = [line for line in lines if line.row == self._row and self._is_clear(line.fits.merits, fitted=UNKNOWNS)]
+        stays = own[0].kept > ON_LINE / 2 if own else self._agreement(sounds, declared, self._row) < 2 * GONE
+        return self._row if stays else None
 
     def _is_no_microphone(
         self, line: _Line, sounds: Sounds, declared: Layout, rate: int
     ) -> Generator[None, None, bool]:
-        """Whether the line explains more than a changed microphone does. One place alone must also drift."""
+        """Whether the line drifts, as no moved microphone does, and explains more than changed microphones do."""
         offsets, split = line.fits.offsets, self._splits[line.row]
-        extent = np.abs(offsets).max() if self._are_halves(declared.geometry)[line.row] else np.ptp(offsets)
-        if extent < NOTICEABLE + self._tolerance or line.kept < ON_LINE:
+        if np.ptp(offsets) < NOTICEABLE + self._tolerance or line.kept < ON_LINE:
             return False
         start = replace(declared, talkers=line.fits.places)
         rival = yield from best_change(sounds, start, split, self._tolerance, rate)
         return bool(line.merit > rival)
 
-    def _are_halves(self, geometry: Geometry) -> NDArray[np.bool_]:
-        """(splits,) whether microphones stand at several places on each side."""
-        return np.array([len(clusters_of(geometry.microphones, np.array(split))) > 1 for split in self._splits])
-
-    def _agreement(self, sounds: Sounds, layout: Layout) -> Floats:
-        """(splits,) the share of their peaks that the crossing links explain, over that within the worse side."""
+    def _agreement(self, sounds: Sounds, layout: Layout, row: int) -> float:
+        """The share of their peaks that a split's crossing links explain, over that within its worse side."""
         is_long = layout.geometry.lengths(self._ends) > CLUSTER
         met = match(sounds, layout, self._scale).weights.sum(axis=0)
         offered = strengths_of(sounds, layout.geometry).max(axis=2).sum(axis=0)
         # A link is within the other side, crosses, or is within the split.
-        kinds = (
-            np.array([np.isin(self._ends, split).sum(axis=1) for split in self._splits]) == np.arange(3)[:, None, None]
-        )
-        counted = kinds * is_long
-        shares = np.where(counted.any(axis=2), counted @ met / (counted @ offered + 1), np.inf)
-        return np.asarray(shares[1] / (np.minimum(shares[0], shares[2]).clip(1e-9, 1)))
+        counted = (np.isin(self._ends, self._splits[row]).sum(axis=1) == np.arange(3)[:, None]) * is_long
+        shares = np.where(counted.any(axis=1), counted @ met / (counted @ offered + 1), np.inf)
+        return float(shares[1] / np.minimum(shares[0], shares[2]).clip(1e-9, 1))
 
 
 def _line_through(times: Floats, offsets: Floats, weights: Floats, reach: float) -> Floats:

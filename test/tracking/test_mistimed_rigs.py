@@ -50,3 +50,22 @@ def test_a_mislabelled_rate_is_named_and_no_call_is_ok(living_room, talk, up, do
     assert len(said) >= 7 and not any(map(is_ok, said))
     assert "sample rate is mislabelled" in tracker.warning and words in tracker.warning
     assert tracker.changed_channels == ()
+
+
+def test_a_rate_that_was_borne_out_is_doubted_again_after_the_input_breaks_off(living_room, talk):
+    tracker = api.Tracker(living_room.model, WANTED)
+    assert sum(map(is_ok, play(tracker, windows(living_room, talk[: 9 * RATE]))[1])) >= 2
+    tracker.finish()
+    heard = windows(living_room, talk[: 9 * RATE], change=lambda audio: resample_poly(audio, 147, 160))
+    _, said = play(tracker, heard)
+    assert len(said) >= 2 and not any(map(is_ok, said))
+
+
+def test_faint_calls_blame_neither_clocks_nor_cables(living_room):
+    rng, tracker, blamed, said = np.random.default_rng(35), api.Tracker(living_room.model, WANTED), set(), []
+    clean = calls(living_room.scene, inside(living_room, rng, 30), rng, 0.6)
+    for window in windows(living_room, clean, snr=0.0):
+        said += tracker.update(window).utterances
+        blamed.add(tracker.warning)
+    reasons = " ".join(one.estimate.reason for one in said)
+    assert len(said) >= 15 and blamed == {""} and "too faint" in reasons and "cables" not in reasons
