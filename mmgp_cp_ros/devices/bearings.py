@@ -1,7 +1,7 @@
 """A station's bearings: that of its strongest sound, from the links within it, and that of each single arrival."""
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,33 +41,36 @@ class Steering:
             directions = (COSINES[:, None] * axis / np.linalg.norm(axis))[None]
         self._leads = -directions @ station.shape.T
         first, second = np.transpose(list(combinations(range(len(station.shape)), 2)))
-        bands = _in_bands(wavenumbers).mean(axis=-1)
+        bands = _band_means(wavenumbers)
         self._by_link, self._by_microphone = (
-            turns(delays[..., None] * bands).reshape(*delays.shape[:2], -1)
+            turns(-delays[..., None] * bands).reshape(delays[..., 0].size, -1)
             for delays in (self._leads[..., second] - self._leads[..., first], self._leads)
         )
 
     def aims(self, spectra: Spectra) -> Aims:
         """From its (links, frequencies). A band's mean leaves out the late echoes, whose phase turns within it."""
-        bands = _in_bands(spectra)
-        powers = np.square(np.abs(bands)).mean(axis=-1)
+        powers = _band_means(np.square(np.abs(spectra)))
         gains = 1 / np.sqrt(powers + WHITENING_FLOOR * np.median(powers) + 1e-30)
-        fits = (self._by_link @ (bands.mean(axis=-1) * gains).ravel()).real / ((np.sqrt(powers) * gains).sum() + 1e-9)
-        bearing, leads = self._best(fits)
-        return Aims(np.array([bearing]), leads[None], float(fits.max()))
+        fits = _fits(self._by_link, (_band_means(spectra) * gains).reshape(1, -1))
+        fits /= (np.sqrt(powers) * gains).sum() + 1e-9
+        return Aims(*self._best(fits), float(fits.max()))
 
-    def bearing(self, spectra: Spectra) -> float:
-        """Of the arrival that has no phase at the array's centre, in its microphones' (microphones, frequencies)."""
-        return self._best((self._by_microphone @ _in_bands(spectra).mean(axis=-1).ravel()).real)[0]
+    def bearings(self, spectra: Spectra) -> Floats:
+        """Of the arrivals that have no phase at the array's centre, in (arrivals, microphones, frequencies)."""
+        return self._best(_fits(self._by_microphone, _band_means(spectra).reshape(len(spectra), -1)))[0]
 
-    def _best(self, fits: Singles) -> tuple[float, Floats]:
-        row, column = divmod(int(fits.argmax()), fits.shape[1])
-        part = float(vertex(*fits[row].take(column + np.arange(-1, 2), mode="wrap") / (fits.max() + 1e-30)))
-        leads = self._leads[row, column]
+    def _best(self, fits: Singles) -> tuple[Floats, Floats]:
+        """The (n,) bearings and (n, microphones) leads, from (n, directions)."""
+        count = self._leads.shape[1]
+        rows, columns = np.divmod(fits.argmax(axis=1), count)
+        beside = rows * count + (columns + np.arange(-1, 2)[:, None]) % count
+        before, at, after = fits[np.arange(len(fits)), beside]
+        parts = vertex(*np.array([before, at, after]) / (at + 1e-30)).astype(float)
+        leads = self._leads[rows, columns]
         if self._station.hears_azimuth:
-            return float(AZIMUTHS[column] + part * AZIMUTHS[1]), leads
-        first, second = (leads + part * (self._leads[0, 1] - self._leads[0, 0]))[list(self._station.ends)]
-        return float(second - first), leads
+            return AZIMUTHS[columns] + parts * AZIMUTHS[1], leads
+        first, second = (leads + np.outer(parts, self._leads[0, 1] - self._leads[0, 0])).T[list(self._station.ends)]
+        return second - first, leads
 
 
 def pair_aims(white: Spectra, period: float) -> Aims:
@@ -78,6 +81,11 @@ def pair_aims(white: Spectra, period: float) -> Aims:
     return Aims(delays, np.outer(delays, [-0.5, 0.5]), float(heights[0]))
 
 
-def _in_bands(values: NDArray[np.generic]) -> Spectra:
-    count = values.shape[-1] // BAND
-    return np.reshape(values[..., : count * BAND], (*values.shape[:-1], count, BAND))
+def _fits(waves: Spectra, heard: Spectra) -> Singles:
+    """(n, directions) the real part of the inner products of (n, size) and (directions, size)."""
+    return np.asarray(heard.astype(np.complex64).view(np.float32) @ waves.view(np.float32).T)
+
+
+def _band_means(values: NDArray[Any]) -> NDArray[Any]:
+    end = values.shape[-1] // BAND * BAND
+    return np.asarray(np.add.reduceat(values[..., :end], np.arange(0, end, BAND), axis=-1) / np.float32(BAND))

@@ -62,11 +62,11 @@ class ClockBelief:
         step, count = time - self.time if self.is_known else 0.0, self.count
         walk = WANDER * abs(step) * np.array([[step**2 / 3, step / 2], [step / 2, 1]])
         jitter = JITTER**2 * min(abs(step) / JITTER_TIME, 1) * np.diag([1, 0])
-        noise = np.kron(np.where(_is_held(self.mixture)[:, None, None], jitter, walk), np.eye(count)).astype(float)
+        noise = _in_blocks(np.where(_is_held(self.mixture)[:, None, None], jitter, walk), np.eye(count))
         ahead = self.mixture.transformed(np.eye(2 * count) + step * np.eye(2 * count, k=count), noise)
         # An offset that may have gone round the circle says nothing about its rate.
         is_round = _variances(self.mixture)[:, count:] * step**2 > (self.period / 4) ** 2
-        lost = np.pad(is_round * UNKNOWN**2, ((0, 0), (0, count)))[:, None] * np.eye(2 * count)
+        lost = np.hstack([is_round * UNKNOWN**2, np.zeros(is_round.shape)])[:, None] * np.eye(2 * count)
         return replace(ahead, covariances=ahead.covariances + lost)
 
     def hypotheses(self, time: float, is_thorough: bool = True) -> Mixture:
@@ -136,7 +136,7 @@ class ClockBelief:
 def with_common_unknown(mixture: Mixture) -> Mixture:
     """A sound's own start is not known, and adds to every offset alike; and likewise for its drift."""
     count = mixture.means.shape[1] // 2
-    common = np.kron(np.diag([UNKNOWN, 10 * RATE]) ** 2, np.ones((count, count)))
+    common = _in_blocks(np.diag([UNKNOWN, 10 * RATE]) ** 2, np.ones((count, count)))
     return replace(mixture, covariances=mixture.covariances + common)
 
 
@@ -150,8 +150,13 @@ def with_drift(mixture: Mixture, device: int, drift: float, variance: float) -> 
     return mixture.corrected(weights / weights.sum(), crosses, excess * variances, misses)
 
 
+def _in_blocks(kinds: Floats, devices: Floats) -> Floats:
+    """The Kronecker product of (..., 2, 2), over offset and rate, and (devices, devices)."""
+    return (kinds[..., None, :, None] * devices[:, None]).reshape(*kinds.shape[:-2], 2 * len(devices), -1)
+
+
 def _against_first(count: int) -> Floats:
-    return np.asarray(np.kron(np.eye(2), np.eye(count) - np.eye(count)[0]))
+    return _in_blocks(np.eye(2), np.eye(count) - np.eye(count)[0])
 
 
 def _is_held(mixture: Mixture) -> NDArray[np.bool_]:

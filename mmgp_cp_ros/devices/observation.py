@@ -91,9 +91,10 @@ class Observer:
     def _spectra(self, slices: Sequence[Slice], links: Sequence[int]) -> Spectra:
         """(slices, all links, frequencies), with no delay at no phase."""
         values = np.zeros((len(slices), len(self._ends), self._lag_count), np.float32)
-        is_used = np.isin(np.arange(len(self._ends)), links)
+        is_used = np.bincount(np.array(links, np.intp), minlength=len(self._ends)) > 0
         for row, own in zip(values, (one.correlations for one in slices), strict=True):
-            row[list(own.links)] = own.values * (own.scales * is_used[list(own.links)])[:, None]
+            held = np.array(own.links, np.intp)
+            row[held] = own.values * (own.scales * is_used[held])[:, None]
         spectra = fft.rfft(values, overwrite_x=True)
         spectra[..., 1::2] *= -1
         return np.asarray(spectra)
@@ -154,4 +155,4 @@ class Observer:
         arrivals = start + columns * step
         if steering is None:
             return arrivals, aims.bearings[profiles[:, np.rint(columns).astype(int)].argmax(axis=0)], heights
-        return arrivals, np.array([steering.bearing(own * turns(at * wavenumbers)) for at in arrivals]), heights
+        return arrivals, steering.bearings(own * turns(np.outer(arrivals, wavenumbers))[:, None]), heights

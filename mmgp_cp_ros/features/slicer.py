@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from mmgp_cp_ros.features.alignment import Alignment
 from mmgp_cp_ros.features.background import ACTIVE, Background, level_over
@@ -89,7 +90,7 @@ class Slicer:
             powers = np.square(spectra.real) + np.square(spectra.imag)
             missing = ~np.isfinite(np.einsum("fcb->fc", powers))
             spectra[missing] = powers[missing] = 0
-            for block in np.split(powers, 2):
+            for block in powers.reshape(2, -1, *powers.shape[1:]):
                 self._background.add(block)
             self._waiting.append(_Raw(self._samples(audio), spectra, powers))
             if self._count + len(self._waiting) >= self._warm_up:
@@ -154,8 +155,7 @@ class Slicer:
         np.divide(powers, np.maximum(rises, np.float32(OVER_BACKGROUND) * background + 1e-30, out=rises), out=rises)
         np.log(rises.clip(1, MAX_RISE, out=rises), out=rises)
         # Where nobody speaks, a fan's chance rises would be the only ones, and would add up to a peak at the fan.
-        sums = np.pad(snr.clip(max=MAX_RISE), ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS)), "edge").cumsum(axis=1)
-        around = (sums[:, 2 * NEIGHBOURS + 1 :] - sums[:, : -2 * NEIGHBOURS - 1]) / (2 * NEIGHBOURS + 1)
+        around = uniform_filter1d(snr.clip(max=MAX_RISE), 2 * NEIGHBOURS + 1, mode="nearest")
         # A new sound takes seconds to join the background, so the least of the last moments stands in for it.
         coarse = around.reshape(LEVELS, -1, around.shape[1]).mean(axis=1)
         floor, self._floor = np.minimum(coarse.min(axis=0), self._floor).clip(min=1), coarse[-FLOOR_LEVELS:].min(axis=0)
@@ -167,7 +167,10 @@ class Slicer:
         assert self._alignment is not None
         onsets, held = self._alignment.aligned(onsets, rises)
         turns = (held[self._first] - held[self._second]) * self._step
-        return np.array([np.roll(row[:-1], turn) for row, turn in zip(self._correlate(onsets), turns, strict=True)])
+        curves = self._correlate(onsets)[:, :-1]
+        for turn in np.unique(turns[turns != 0]):
+            curves[turns == turn] = np.roll(curves[turns == turn], turn, axis=1)
+        return curves
 
     def _correlate(self, onsets: NDArray[np.complex64]) -> Singles:
         """(links, lags) from (frames, channels, bins)."""

@@ -29,6 +29,7 @@ DELAY_ERROR = 0.006  # m, of a peak of one standard deviation's height
 STEPS = 3
 MASK = 0.04  # m of path on either side of a peak
 _WITHIN_CELL, _LONGEST_STEP = np.diag(CELL**-2), CELL / 4
+_APART = np.array([[APART], [APART], [2 * APART]], np.float32) * 1.001  # cells can be exactly so far apart
 _FINE = 10  # whole numbers to a standard deviation
 _CORNERS = np.array(list(product((-0.25, 0.25), repeat=3)))
 
@@ -101,7 +102,7 @@ class Search:
             cells = (cells[:, best, None] + corners[:, None]).reshape(3, -1)
             costs = np.repeat(costs[best], len(_CORNERS))
             scores = widened.take(self._lookup(cells, level + 1)).sum(axis=0, dtype=np.int32) - costs
-        found = _distinct(cells.T[np.argsort(-scores, kind="stable")]) + self._origin
+        found = _distinct(cells.take(np.argsort(-scores, kind="stable"), axis=1)) + self._origin
         return self.settle(curves, found if hints is None else np.vstack([found, hints]))
 
     def upright(self, curves: Curves) -> Curves:
@@ -194,9 +195,9 @@ def _peaks_near(curves: Curves, differences: Floats, radius: int) -> _Tops:
 
 
 def _distinct(ranked: Singles) -> Floats:
-    """The first few of (n, 3) places that are not beside an earlier one."""
-    chosen: list[Singles] = []
-    while len(ranked) and len(chosen) < CANDIDATES:
-        chosen.append(ranked[0])
-        ranked = ranked[(np.abs(ranked - ranked[0]) > (APART, APART, 2 * APART)).any(axis=1)]
-    return np.array(chosen, float)
+    """The first few of (3, n) places that are not beside an earlier one, as (k, 3)."""
+    scaled, is_left, chosen = ranked / _APART, np.ones(ranked.shape[1], bool), list[int]()
+    while is_left.any() and len(chosen) < CANDIDATES:
+        chosen.append(int(is_left.argmax()))
+        is_left &= np.abs(scaled - scaled[:, chosen[-1], None]).max(axis=0) > 1
+    return ranked[:, chosen].T.astype(float)
