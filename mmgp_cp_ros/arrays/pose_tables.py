@@ -1,6 +1,5 @@
 """Tables of poses: `time,x,y,yaw` for a recording, and `file,x,y,yaw` for the stops of a calibration."""
 
-import csv
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,7 +9,8 @@ from mmgp_cp_ros.arrays.odometry import Odometry
 from mmgp_cp_ros.arrays.poses import Pose
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.text.text_file import quoted, read_text
+from mmgp_cp_ros.recordings.tables.columns import named_rows
+from mmgp_cp_ros.text.text_file import quoted
 
 STOPS_NAME = "stops.csv"
 
@@ -41,7 +41,7 @@ def read_odometry(path: str | Path) -> Odometry:
 def read_stops(folder: Path) -> dict[str, Pose]:
     """The array's pose for each take that `record --odom` labelled, in a frame whose origin is the caller's spot."""
     path = folder / STOPS_NAME
-    return {name.strip(): pose for _, name, pose in _rows(path, "file")} if path.exists() else {}
+    return {name: pose for _, name, pose in _rows(path, "file")} if path.exists() else {}
 
 
 def write_stops(folder: Path, stops: Mapping[str, Pose]) -> None:
@@ -52,32 +52,12 @@ def write_stops(folder: Path, stops: Mapping[str, Pose]) -> None:
 
 def _rows(path: Path, key: str) -> Iterator[tuple[str, str, Pose]]:
     """Each row's place in the file, its cell under `key`, and its pose."""
-    lines = list(enumerate(read_text(path, limits.MAX_TABLE_BYTES).text.split("\n"), start=1))
-    lines = [(number, line) for number, line in lines if line.strip(" \t,;") and not line.startswith("#")]
-    heading = lines[0][1] if lines else ""
-    delimiter = next((mark for mark in "\t;," if mark in heading), " ")
-    columns: list[int] = []
-    for number, line in lines or [(1, "")]:
-        where = f"{path}, line {number}"
-        if len(line) > limits.MAX_TABLE_ROW or "\0" in line:
-            raise InputError(f"{where} is not a row of a table")
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
-        if not columns:
-            columns, width = [_column(cells, name, key, where) for name in (key, "x", "y", "yaw")], len(cells)
-            continue
-        if len(cells) <= max(columns) or "".join(cells[width:]).strip():
-            raise InputError(f"{where} has {len(cells)} cells, and the header has {width}")
-        first, *rest = (cells[column] for column in columns)
-        numbers = (_number(cell, name, where) for cell, name in zip(rest, ("x", "y", "yaw"), strict=True))
-        yield where, first, Pose(*numbers)
-
-
-def _column(header: list[str], name: str, key: str, where: str) -> int:
-    for column, cell in enumerate(header):
-        words = "".join(letter if letter.isalnum() else " " for letter in cell.lower()).split()
-        if words in ([name], [name, _UNITS.get(name)]):
-            return column
-    raise InputError(f"{where}: the header needs the columns {key}, x, y and yaw, in s, m and rad; it has no {name}")
+    for row in named_rows(path, {name: _UNITS.get(name, "") for name in (key, "x", "y", "yaw")}):
+        yield (
+            row.where,
+            row.cells[key],
+            Pose(*(_number(row.cells[name], name, row.where) for name in ("x", "y", "yaw"))),
+        )
 
 
 def _number(cell: str, name: str, where: str) -> float:

@@ -65,6 +65,10 @@ def test_old_poses_are_let_go_and_time_that_runs_back_starts_again():
         "time,x,y,yaw\n0,0,0,0\n0.5,0.5,0,0.5\n",
         "\ufeffYaw (rad);Time (s);x;y;note\r\n0;0;0;0;a\r\n0,5;0,5;0,5;0;b\r\n;;;;\r\n",
         "# from odom\ntime x y yaw\n0 0 0 0\n5e-1  0.5 0 0.5",
+        "# time x y yaw\n0.0e+00 0.0e+00 0.0e+00 0.0e+00\n5.0e-01 5.0e-01 0.0e+00 5.0e-01\n",
+        "# time, x, y and yaw, from odom\n#time,x,y,yaw\n0,0,0,0\n0.5,0.5,0,0.5\n",
+        "sep=;\nDrive 3\n\ntime;x;y;yaw\n0;0;0;0\ntime;x;y;yaw\n0,5;0,5;0;0,5\n",
+        "```csv\n,time,x,y,yaw\n0,0,0,0,0\n1,0.5,0.5,0,0.5\n```\n",
     ],
 )
 def test_a_table_of_poses_is_read_as_people_save_it(tmp_path, text):
@@ -75,7 +79,12 @@ def test_a_table_of_poses_is_read_as_people_save_it(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "header needs the columns"),
+        ("", "no poses"),
+        ("time,x,y,yaw,x (m)\n0,0,0,0,1", "two columns could be the x"),
+        ("0,0,0,0", "needs a header row with the columns time"),
+        ("In cm and degrees\ntime,x,y,yaw\n0,0,0,0", "line 1: the title says 'cm'"),
+        ("time x y yaw (deg)\n0 0 0 0", "needs a header row"),
+        ("time,x,y,yaw\n#DIV/0!,0,0,0\n1,0,0,0", "line 2: time is '#DIV/0!'"),
         ("time,x,y,yaw\n", "no poses"),
         ("time,x,y,yaw (deg)\n0,0,0,0", "it has no yaw"),
         ("time,x,y,yaw\n0,0,0,90\n1,0,0,90", "in radians"),

@@ -39,6 +39,7 @@ def test_the_file_times_takes_and_their_spans(folder):
         "file;run;start\r\na.wav;1;10,25\r\n;;\r\n",
         "Timing\n\nStart (s)\tNote\tRun\tFile\n10.25\tby the door\t1.0\ta.wav\n",
         "file,run,start,\na.wav,1,10.25,\n",
+        "file|run|start\n# the first day\na.wav|1|10.25\nfile|run|start\n",
     ],
 )
 def test_the_file_is_read_as_a_spreadsheet_saves_it(tmp_path, text):
@@ -62,7 +63,7 @@ def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
     ("text", "message"),
     [
         ("file;run;start\na.wav;1;1.250\n", "line 2: the start, '1.250', may have a thousands separator"),
-        ("file,run,start\na.wav,1,2,5\n", "line 2: a row needs a file, a run and a start"),
+        ("file,run,start\na.wav,1,2,5\n", "line 2 has 4 cells, and the header has 3"),
         ("file,run,start\na.wav,,2\n", "line 2: a row needs"),
         ("file,run,start\n\na.wav,1,nan\n", "line 3: the start, 'nan', is not a number"),
         ("file,run,start\na.wav,1,2\n./a.wav,1,2\n", "line 3: 'a.wav' is listed twice"),

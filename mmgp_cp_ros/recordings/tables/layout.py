@@ -14,8 +14,8 @@ from mmgp_cp_ros.recordings.tables.numbers import UNITS
 from mmgp_cp_ros.recordings.tables.spans import TimeColumn, time_columns
 from mmgp_cp_ros.text.text_file import quoted, readings
 
-_DELIMITERS = ",;\t| "
-_HEADER_LINES = 100  # the header is looked for this far down
+DELIMITERS = ",;\t| "
+HEADER_LINES = 100  # the header is looked for this far down
 _HEADER_CHARACTERS = 1 << 16
 _END = "\ud800"  # no decoded text holds this, so it shows whether a quote was left open
 _FILE_HEADERS = (
@@ -49,12 +49,12 @@ def find_layout(text: str, path: Path) -> Layout:
     if long_line := re.search(f"^.{{{limits.MAX_TABLE_ROW + 1}}}", text, re.M):
         number = text.count("\n", 0, long_line.start()) + 1
         raise InputError(f"{path}, line {number} is longer than the limit of {limits.MAX_TABLE_ROW} characters")
-    lines = text[:_HEADER_CHARACTERS].split("\n")[:_HEADER_LINES]
+    lines = text[:_HEADER_CHARACTERS].split("\n")[:HEADER_LINES]
     nearest: list[str] = []
     for number, line in enumerate(lines, start=1):
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            names = [_plain(cell) for cell in cells]
+            names = [plain(cell) for cell in cells]
             axes = [_axis(name) for name in names]
             file_columns = _file_columns(names)
             has_no_others = len(cells) <= 4 + len(time_columns(names))
@@ -71,7 +71,7 @@ def find_layout(text: str, path: Path) -> Layout:
 def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and cells of each row under the header, padded to hold every column that is used."""
     lines = [*text.split("\n"), _END]
-    header = [_plain(name) for name in layout.header]
+    header = [plain(name) for name in layout.header]
     named = max(column for column, name in enumerate(layout.header) if name.strip()) + 1
     used = max(layout.used_columns) + 1
     line = layout.header_line + 1  # where the row that is being read starts
@@ -91,8 +91,7 @@ def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list
                 return
             if cells and _END in cells[-1]:
                 raise InputError(f'{path}, line {line}: a quote (") opens here and never closes')
-            is_comment = bool(cells) and re.match(r"#(\s|$)|\s*(```|~~~)\w*\s*$", cells[0]) is not None
-            if "".join(cells).strip() and not is_comment and not _repeats(cells, header):
+            if "".join(cells).strip() and not is_comment(cells[0]) and not _repeats(cells, header):
                 _check_length(cells, named, layout, f"{path}, line {line}")
                 yield line, cells + [""] * (used - len(cells))
             line = layout.header_line + reader.line_num + 1
@@ -100,7 +99,12 @@ def data_rows(text: str, layout: Layout, path: Path) -> Iterator[tuple[int, list
         raise InputError(f'{path}, line {line}: {error}; is a quote (") left open?') from None
 
 
-def _plain(cell: str) -> str:
+def is_comment(first_cell: str) -> bool:
+    """Or a Markdown fence. A spreadsheet's error, such as #DIV/0!, is not one."""
+    return re.match(r"#(\s|$)|\s*(```|~~~)\w*\s*$", first_cell) is not None
+
+
+def plain(cell: str) -> str:
     """Reduce a header to lower-case words: both `X (cm)` and `x_cm` become `x cm`."""
     text = unicodedata.normalize("NFKC", readings(cell[:100])[0]).casefold()
     return " ".join(re.findall(r"[^\W_]+", text))
@@ -119,7 +123,7 @@ def _file_columns(names: list[str]) -> list[int]:
 
 
 def _layout(delimiter: str, cells: list[str], line: int, where: str) -> Layout:
-    names = [_plain(cell) for cell in cells]
+    names = [plain(cell) for cell in cells]
     columns = {"file": _file_columns(names)}
     columns.update({axis: [column for column, name in enumerate(names) if _axis(name) == axis] for axis in "xyz"})
     for role, found in columns.items():
@@ -154,7 +158,7 @@ def _check_title(lines: list[str], layout: Layout, path: Path) -> None:
 
 
 def _repeats(cells: list[str], header: list[str]) -> bool:
-    return len(cells) == len(header) and all(_plain(cell) == name for cell, name in zip(cells, header, strict=True))
+    return len(cells) == len(header) and all(plain(cell) == name for cell, name in zip(cells, header, strict=True))
 
 
 def _check_length(cells: list[str], named: int, layout: Layout, where: str) -> None:
