@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from mmgp_cp_ros.arrays.devices import name_device
+from mmgp_cp_ros.diagnosis.review import diagnose
+from mmgp_cp_ros.diagnosis.width import GOOD_WIDTH, usual_width
 from mmgp_cp_ros.evaluation.rig import Remark
 from mmgp_cp_ros.evaluation.summary import as_columns
 from mmgp_cp_ros.model.model import Model
@@ -69,6 +71,8 @@ def station_table(model: Model) -> str:
 
 def device_remarks(model: Model) -> list[Remark]:
     room, devices = model.devices, model.calibration.devices
+    if causes := diagnose(model).causes:  # the survey would blame the rig for them
+        return [Remark(cause.case, cause.text) for cause in causes]
     if room is None:
         labels = model.positions[[take.row for take in model.calibration.takes]]
         why = why_not(labels, model.settings) or f"it needs two devices that work, and {MIN_POSITIONS} positions"
@@ -93,4 +97,10 @@ def device_remarks(model: Model) -> list[Remark]:
                 "neither moved nor restarted during the takes, and that each label is in its take's row."
             )
             remarks.append(Remark("not_placed", text))
+    if len(remarks) == 1 and usual_width(model) > GOOD_WIDTH:
+        text = (
+            "The intervals are wide. The cause is not known for certain. Check that each label is in its take's row, "
+            "in metres and in one frame; that nobody else talked; and that the devices stand on all sides."
+        )
+        remarks.append(Remark("cause_unknown", text))
     return remarks

@@ -37,20 +37,24 @@ def height_axis(up: str, evidence: str) -> Cause:
     )
 
 
+def label_unit(unit: float) -> Cause:
+    name = next((name for name, size in UNITS.items() if size == unit), None)
+    remedy = f"in {name}: head the columns x ({_SYMBOLS[name]}) and y ({_SYMBOLS[name]})" if name else ""
+    return Cause(
+        "label_unit",
+        f"By the sound, a step of 1 in the labels is about {unit:.2g} m, so they are "
+        + (remedy or "not in metres: convert them, or check the recordings' sample rate")
+        + ".",
+    )
+
+
 def _whole_table(placement: Placement) -> Iterator[Cause]:
     if placement.columns != (0, 1):
         (up,) = set("xyz") - {"xyz"[column] for column in placement.columns}
         floor = " and ".join("xyz"[column] for column in placement.columns)
         yield height_axis(up, f"By the sound, {floor} lie in the floor")
     if placement.unit != 1:
-        name = next((name for name, size in UNITS.items() if size == placement.unit), None)
-        remedy = f"in {name}: head the columns x ({_SYMBOLS[name]}) and y ({_SYMBOLS[name]})" if name else ""
-        yield Cause(
-            "label_unit",
-            f"By the sound, a step of 1 in the labels is about {placement.unit:.2g} m, so they are "
-            + (remedy or "not in metres: convert them, or check the recordings' sample rate")
-            + ".",
-        )
+        yield label_unit(placement.unit)
 
 
 def _sounds_like(placement: Placement, takes: Rows) -> Rows:

@@ -11,6 +11,7 @@ from mmgp_cp_ros.diagnosis.common_sound import common_sound
 from mmgp_cp_ros.diagnosis.heights import level_axis, odd_heights
 from mmgp_cp_ros.diagnosis.patterns import explain, height_axis
 from mmgp_cp_ros.diagnosis.sample_rate import mislabelled_rate
+from mmgp_cp_ros.diagnosis.several_devices import label_mistakes
 from mmgp_cp_ros.diagnosis.width import GOOD_WIDTH, usual_width
 from mmgp_cp_ros.model.calibration import Calibration
 from mmgp_cp_ros.model.model import Model
@@ -41,7 +42,7 @@ def reviewed(calibration: Calibration) -> tuple[Model, list[str]]:
     model = Model(calibration)
     causes = [cause for cause in diagnose(model).causes if cause.rows]
     kept = np.setdiff1d(np.arange(len(calibration.positions)), [row for cause in causes for row in cause.rows])
-    if not causes or len(kept) < MIN_POSITIONS or (rest := Model(calibration.keeping(kept))).locator is None:
+    if not causes or len(kept) < MIN_POSITIONS or not (rest := Model(calibration.keeping(kept))).microphones:
         return model, []
     return rest, [cause.warning for cause in causes]
 
@@ -58,7 +59,7 @@ def diagnose(model: Model) -> Diagnosis:
 def _diagnose(model: Model) -> Diagnosis:
     calibration, survey, labels = model.calibration, model.survey, model.positions
     if (soundings := calibration.soundings) is None:
-        return Diagnosis()
+        return Diagnosis(tuple(label_mistakes(model)) if calibration.takes else ())
     is_good = usual_width(model) <= GOOD_WIDTH
     if is_good and (model.locator is None or len(model.locator.survey.rejected) < 2):
         return Diagnosis()
