@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.arrays.odometry import Odometry
-from mmgp_cp_ros.arrays.poses import Pose
+from mmgp_cp_ros.arrays.poses import Pose, wrapped
 from mmgp_cp_ros.atomic import atomic_write
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.recordings.tables.columns import named_rows
@@ -15,12 +17,13 @@ from mmgp_cp_ros.text.text_file import quoted
 STOPS_NAME = "stops.csv"
 
 _UNITS = {"time": "s", "x": "m", "y": "m", "yaw": "rad"}
+_ENOUGH_MOVES, _LONG_GAP, _SMALL_STEP = 10, 2.0, 0.2  # rows; s; m or rad
 
 
 def read_odometry(path: str | Path) -> Odometry:
     """Seconds from the recording's start, metres and radians."""
     odometry, latest = Odometry(), -math.inf
-    yaws = []
+    rows: list[tuple[float, Pose]] = []
     for where, cell, pose in _rows(Path(path).expanduser(), "time"):
         time = _number(cell, "time", where)
         if time < latest:
@@ -29,9 +32,11 @@ def read_odometry(path: str | Path) -> Odometry:
             raise InputError(f"{where}: the time is {time:g}; count it in seconds from the recording's start")
         odometry.add(time, pose)
         latest = time
-        yaws.append(pose.yaw)
-    if not yaws:
+        rows.append((time, pose))
+    if not rows:
         raise InputError(f"{path} holds no poses")
+    _check_pace(rows, path)
+    yaws = [pose.yaw for _, pose in rows]
     # In radians, a yaw passes a whole turn only by adding up, from within one, at a robot's pace.
     if max(map(abs, yaws)) > math.tau and (min(map(abs, yaws)) > math.tau or odometry.frame(latest) > 1):
         raise InputError(f"{path}: the yaw reaches {max(yaws, key=abs):g}; write it in radians, not in degrees")
@@ -48,6 +53,19 @@ def write_stops(folder: Path, stops: Mapping[str, Pose]) -> None:
     lines = [f"{name},{pose.x:.4f},{pose.y:.4f},{pose.yaw:.4f}\n" for name, pose in stops.items()]
     with atomic_write(folder / STOPS_NAME) as stream:
         stream.write("".join(["file,x,y,yaw\n", *lines]).encode())
+
+
+def _check_pace(rows: list[tuple[float, Pose]], path: str | Path) -> None:
+    """With times in milliseconds, a robot that drives would pass for one that is parked."""
+    moves = [
+        (later - time, max(math.dist(pose.position, other.position), abs(wrapped(other.yaw - pose.yaw))))
+        for (time, pose), (later, other) in pairwise(rows)
+        if other != pose
+    ]
+    if len(moves) >= _ENOUGH_MOVES:
+        gap, step = map(median, zip(*moves, strict=True))
+        if gap >= _LONG_GAP and step <= _SMALL_STEP:
+            raise InputError(f"{path}: the poses are about {gap:g} s apart; write the time in seconds, not in ms or ns")
 
 
 def _rows(path: Path, key: str) -> Iterator[tuple[str, str, Pose]]:

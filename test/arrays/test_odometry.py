@@ -89,6 +89,7 @@ def test_a_table_of_poses_is_read_as_people_save_it(tmp_path, text):
         ("time,x,y,yaw (deg)\n0,0,0,0", "it has no yaw"),
         ("time,x,y,yaw\n0,0,0,90\n1,0,0,90", "in radians"),
         ("time,x,y,yaw\n" + "".join(f"{step / 10},0,0,{5 * step}\n" for step in range(9)), "in radians"),
+        ("time,x,y,yaw\n" + "".join(f"{20 * step},{step / 100},0,0\n" for step in range(50)), "about 20 s apart"),
         ("time,x,y,yaw\n1,0,0,0\n0,0,0,0", "line 3: the time goes back"),
         ("time,x,y,yaw\n1.7e9,0,0,0", "from the recording's start"),
         ("time,x,y,yaw\n0,nan,0,0", "line 2: x is"),
@@ -99,6 +100,12 @@ def test_a_wrong_table_is_refused_with_its_cause(tmp_path, text, cause):
     (tmp_path / "poses.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_odometry(tmp_path / "poses.csv")
+
+
+def test_a_table_of_stops_that_are_seconds_apart_is_in_seconds(tmp_path):
+    rows = "".join(f"{5 * row},{row // 2},0,0\n" for row in range(40))
+    (tmp_path / "poses.csv").write_text(f"time,x,y,yaw\n{rows}")
+    assert read_odometry(tmp_path / "poses.csv").pose(32) == Pose(3.0, 0.0, 0.0)
 
 
 def test_stops_are_read_back(tmp_path):
