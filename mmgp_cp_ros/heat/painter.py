@@ -1,6 +1,7 @@
 """The heat map of a window, by the best means that its rig has."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Painter:
         self, tracker: Tracker | ArrayTracker, slices: Sequence[Slice], pose: Pose, left_out: Collection[int]
     ) -> Heat:
         """Call this after the tracker's `update` with the window of these `slices`. `pose` is that of an array."""
-        heard = [one for one in slices[-SLICES:] if one.levels.max() > ACTIVE and one.correlations.scales.any()]
+        heard = _heard(slices)
         if isinstance(tracker, ArrayTracker):
             floor = Floor.around(pose.position[None], REACH)
             return Heat(floor, of_directions(heard, tracker.model.steering, pose, floor))
@@ -49,6 +50,13 @@ class Painter:
         if self._steered is None or self._steered[0] is not model:
             self._steered = model, SteeredResponse(model.locator, floor, model.settings.sample_rate)
         return Heat(floor, self._steered[1](pooled(heard), left_out) * floor.fading(MARGIN))
+
+
+def _heard(slices: Sequence[Slice]) -> list[Slice]:
+    """The latest that hold a sound. None if only the oldest does: a sound's end is its echo, from anywhere."""
+    latest = slices[-SLICES:]
+    has_sound = [one.levels.max() > ACTIVE and one.correlations.scales.any() for one in latest]
+    return list(compress(latest, has_sound)) if any(has_sound[1 - SLICES :]) else []
 
 
 def of_evidence(evidence: Evidence | None, floor: Floor) -> Floats:

@@ -74,3 +74,14 @@ def test_an_array_casts_a_ray_at_the_caller_from_its_pose():
     heat = painted(api.ArrayModel(scene.array), clean + scene.noise(len(clean), 15.0, rng), pose)[-1]
     x, y = np.tensordot(heat.values**4, heat.floor.centres, 2) / np.sum(heat.values**4)
     assert abs(wrapped(pose.azimuth_of(np.array([x, y])) - pose.azimuth_of(mouth))) < math.radians(10)
+
+
+@pytest.mark.slow
+def test_an_array_casts_no_ray_at_the_echo_that_a_call_ends_in():
+    scene, rng = RobotScene(presets.living_room(), read_array("respeaker_usb")), np.random.default_rng(0)
+    caller = scene.caller(pose := scene.pose(rng), rng, facing=True)
+    clean = scene.hear(synthetic_speech(1.5, rng), caller, pose, 3, 3)
+    maps = painted(api.ArrayModel(scene.array), clean + scene.noise(len(clean), 15.0, rng), pose)
+    rays = [pose.azimuth_of(hottest(heat)) for heat in maps if heat.values.any()]
+    assert len(rays) >= 6
+    assert max(abs(wrapped(ray - pose.azimuth_of(caller.mouth[:2]))) for ray in rays) < math.radians(15)
