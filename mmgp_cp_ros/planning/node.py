@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from mmgp_cp_ros.msg import Call, SourceEstimate, Utterance
+from mmgp_cp_ros.msg import Bearing, Call, SourceEstimate, Utterance
 from mmgp_cp_ros.planning.boxes import MEMORY, seconds
 from mmgp_cp_ros.planning.navigation import ANSWER_TIME, Navigation
 
@@ -24,6 +24,7 @@ TIMEOUT = 1.75  # s; at the default hop, a running localizer is never silent for
 PATIENCE = 5.0  # s to wait for a pose or a publisher, which may only be starting
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _HEALTHY = (SourceEstimate.OK, SourceEstimate.TOO_WIDE, SourceEstimate.UNFAMILIAR, SourceEstimate.NO_SIGNAL)
+_WITH_BEARING = (Bearing.OK, Bearing.TOO_WIDE, Bearing.UNFAMILIAR)
 
 
 class PlannerNode(Node):
@@ -162,6 +163,12 @@ class PlannerNode(Node):
         self.ask_for_help(re.sub(r"[\d.]+", "", reason), reason)  # other numbers are not another cause
 
     def _no_pose(self) -> str:
+        if self._call and self._call.bearing.status in _WITH_BEARING:
+            frame = self._call.utterance.estimate.header.frame_id
+            return (
+                f"no pose of the robot has come on odom in the call's frame, {frame!r}; "
+                "with one array, both the localizer and the planner need the odometry"
+            )
         return f"no pose of the robot has come on {' or '.join(self.POSE_TOPICS)}"
 
 

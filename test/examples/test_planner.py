@@ -15,7 +15,7 @@ from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import String
 
 from mmgp_cp_ros.demo.robot import RADIUS
-from mmgp_cp_ros.msg import AxisInterval, Call, SourceEstimate, Utterance
+from mmgp_cp_ros.msg import AxisInterval, Bearing, Call, SourceEstimate, Utterance
 from mmgp_cp_ros.ros.messages import to_stamp
 
 PLANNER = Path(__file__).parents[2] / "examples" / "planner.py"
@@ -190,6 +190,15 @@ def test_a_missing_pose_and_a_lost_goal_are_causes_for_help_and_a_later_goal_is_
     assert scene.planner.interrupt() == 0
     assert len(scene.requests()) == 3
     assert "cancel" not in robot.log + scene.planner.log
+
+
+@pytest.mark.slow
+def test_a_call_to_one_array_with_no_odometry_asks_for_that_and_not_for_amcl(tmp_path):
+    with Rig(tmp_path) as rig:
+        scene = Scene(rig, "calls")
+        scene.calls.publish(Call(utterance=call(3, 0, frame="microphone_array"), bearing=Bearing(status=Bearing.OK)))
+        request = scene.help.wait_for(lambda request: "no pose of the robot" in request.data)
+        assert "on odom" in request.data and "amcl_pose" not in request.data
 
 
 @pytest.mark.slow
