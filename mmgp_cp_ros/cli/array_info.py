@@ -15,6 +15,8 @@ def describe_array(model: ArrayModel, version: int) -> str:
     array, count = model.array, len(model.scores)
     scored = count or len(model.error_model.bearing_scores)
     deviation = np.degrees(terms(AZIMUTHS) @ model.deviation)
+    least, most = np.round([deviation.min(), deviation.max()], 1) + 0.0  # no negative zero
+    correction = f"bearings are corrected by {least:.1f}° to {most:.1f}°" if least or most else "none was found"
     lines = {
         "array": f"{array.name}: {len(array.microphones)} microphones, {array.shape}, {1000 * array.aperture:.0f} mm",
         "card": array.card,
@@ -22,7 +24,7 @@ def describe_array(model: ArrayModel, version: int) -> str:
         f"{model.settings.sample_rate} Hz or more",
         "height": "not given, so one call gives no range" if model.above_floor is None else f"{model.above_floor:g} m",
         "calibration": f"{count} takes" if count else "none, so the widths are those that ship, and no guarantee",
-        "deviation": f"bearings are corrected by {deviation.min():.1f}° to {deviation.max():.1f}°" * bool(count),
+        "deviation": correction * bool(count),
         "confidence": f"bearings can be bounded up to {math.floor(1e4 * scored / (scored + 1)) / 1e4:g}",
         "limit": "a line cannot tell front from back, so its intervals span both" * (array.shape == "line"),
         "window": f"{model.window:g} s",

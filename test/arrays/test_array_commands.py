@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from mmgp_cp_ros import api
 from mmgp_cp_ros.arrays.compactness import is_compact
 from mmgp_cp_ros.arrays.file import preset_names
+from mmgp_cp_ros.cli.array_info import describe_array
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.planning.closing_in import last_step, part_of_the_way
 from mmgp_cp_ros.recordings.audio import write_wav
@@ -114,3 +116,10 @@ def test_the_robot_never_plans_past_the_near_end_of_the_range():
         part, last = (step((1.0, 2.0), caller, box, 1.0) for step in (part_of_the_way, last_step))
         assert 1 <= part.x < 1 + near and abs(part.y - 2) == pytest.approx(0.5) and last.x <= 0.4 + near + 1e-9
         assert [part.azimuth_of(np.array(caller)), last.azimuth_of(np.array(caller))] == pytest.approx([0, 0])
+
+
+@pytest.mark.parametrize(("turn", "words"), [(-1e-6, "none was found"), (0.1, "corrected by 5.7° to 5.7°")])
+def test_info_gives_a_calibrations_correction_or_says_that_there_is_none(turn, words):
+    model = api.fit(array="respeaker_usb")
+    calibrated = replace(model, scores=(1.0,) * 15, deviation=(turn, *model.deviation[1:]))
+    assert words in describe_array(calibrated, 3)
