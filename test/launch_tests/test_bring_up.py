@@ -1,5 +1,7 @@
 """`ros2 launch` as a user runs it: mistakes, and our file inside a robot's own."""
 
+import json
+import math
 import os
 import re
 import shutil
@@ -17,7 +19,7 @@ from ros_scenarios import is_fault, is_ok
 from std_srvs.srv import SetBool
 
 from mmgp_cp_ros.bringup.installed import shared_file
-from mmgp_cp_ros.msg import AudioFrame, SourceEstimate
+from mmgp_cp_ros.msg import AudioFrame, Bearing, Call, SourceEstimate
 
 ROBOT = """
 from launch import LaunchDescription
@@ -163,6 +165,20 @@ def test_a_node_that_dies_while_muted_is_restarted_muted(rig, talk):
     source.wait_for(lambda estimate: estimate.status == SourceEstimate.NO_SIGNAL and "muted" in estimate.reason, dead)
     time.sleep(1.0)
     assert not audio.messages()
+    assert process.interrupt() == 0
+
+
+def test_a_real_respeakers_recording_gives_its_bearing_with_no_model(rig, shared_data):
+    folder = shared_data / "arrays" / "respeaker_usb"
+    labels = json.loads((folder / "labels.json").read_text())
+    (x, y, _), item = labels["mics_m"][0], labels["items"][0]
+    # The labels' frame is turned against the preset's, in which the first microphone is at the back.
+    azimuth = math.radians(item["azimuth_deg"][0]) + math.pi - math.atan2(y, x)
+    calls, path = rig.listen("calls", Call), shared_file("launch/robot.launch.py")
+    process = launch(rig, path=path, array="respeaker_usb", mount="0.1,0,0.35,0", file=folder / item["file"])
+    bearing = calls.wait_for().bearing
+    assert (bearing.status, bearing.header.frame_id) == (Bearing.OK, "microphone_array")
+    assert abs(math.remainder(bearing.azimuth - azimuth, math.tau)) < math.radians(3)
     assert process.interrupt() == 0
 
 
