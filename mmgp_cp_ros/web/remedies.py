@@ -16,6 +16,7 @@ _BY_PHRASE = {
     "no delays are arriving": "Check that rtf_features has the same model as the localizer.",
     "max_width is": "Ask the talker to speak again: for longer, louder, or nearer.",
     "max_angle is": "Ask the talker to speak again: for longer, louder, or nearer.",
+    "too faint": "Ask the talker to speak again, louder or for longer.",
     "outside the calibrated region": "Ask the talker to come inside the region, or calibrate there too.",
 }
 NO_DISTANCE = "One array hears distance poorly until the robot has moved. Drive along the bearing, and listen again."
