@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import numpy as np
@@ -58,14 +59,19 @@ def start(folder, env, *arguments, **streams):
 
 
 def answer(process, text, until):
-    """Send a line, and return the output up to the first line that holds `until`."""
+    """Send a line, and return the output up to the first line that holds `until`, or any of a tuple."""
     process.stdin.write(f"{text}\n")
     process.stdin.flush()
-    output = ""
-    for line in process.stdout:
-        output += line
-        if until in line:
-            return output
+    output, endings = "", until if isinstance(until, tuple) else (until,)
+    watchdog = threading.Timer(90, process.kill)
+    watchdog.start()
+    try:
+        for line in process.stdout:
+            output += line
+            if any(ending in line for ending in endings):
+                return output
+    finally:
+        watchdog.cancel()
     raise AssertionError(f"no {until!r} in:\n{output}")
 
 

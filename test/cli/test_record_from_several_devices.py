@@ -60,6 +60,7 @@ def test_a_joined_topic_is_timed_by_its_count_and_a_restart_begins_a_run(tmp_pat
         answer(process, "1 1\n1 2", until="saved p002.wav")
         capture.kill()
         rig.start("audio_capture", file=tmp_path / "talk.wav").wait_for_log("playing")
+        answer(process, "l", until=("would have been kept", "refused"))  # the first new frame may arrive within it
         answer(process, "1 3", until="saved p003.wav")
     first, second, third = timings(tmp_path)
     assert first.run == second.run != third.run

@@ -23,6 +23,7 @@ rclpy = pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile
@@ -161,7 +162,8 @@ class Rig:
 
     def _spin(self):
         while self._spinning:
-            self._executor.spin_once(timeout_sec=0.2)
+            with suppress(InvalidHandle):  # a test has destroyed a publisher, which Jazzy's executor still held
+                self._executor.spin_once(timeout_sec=0.2)
 
     def run(self, command, env=None):
         log_path = self.folder / f"process_{len(self.processes)}.log"
