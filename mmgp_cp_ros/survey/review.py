@@ -82,8 +82,7 @@ def _likeliest(
 ) -> Generator[None, None, _Hypothesis | None]:
     """The `suspects` are sought further afield. `is_further` says that one change has been accepted already."""
     scale, channels = scales[-1], np.unique(sounds.ends)
-    shares = explained(sounds, layout, scale)
-    shares /= np.median(shares[channels]) + 1e-9
+    shares = _shares(sounds, layout, scale)
     doubted = {*suspects, *channels[shares[channels] < 2 * GONE].tolist()}
     hypotheses = yield from _hypotheses(sounds, layout, scales, tolerance, rate, doubted)
 
@@ -92,9 +91,17 @@ def _likeliest(
     chance = max(CHANCE * merit(sounds, layout, scale), CHANCE_EACH * len(layout.talkers))
     clear = [one for one in hypotheses if test(sounds, one.layout, scale) > test(sounds, layout, scale) + chance]
     if clear:
-        return max(clear, key=lambda one: _worth(sounds, one.layout, scale) - one.unknowns)
+        best = max(clear, key=lambda one: _worth(sounds, one.layout, scale) - one.unknowns)
+        is_mended = _shares(sounds, best.layout, scale) >= 2 * GONE  # if not, the channel is right and the cause is not
+        return replace(best, faults={one: fault if is_mended[one] else UNCLEAR for one, fault in best.faults.items()})
     gone = channels[shares[channels] < GONE].tolist()
     return _Hypothesis(layout, dict.fromkeys(gone, UNCLEAR if len(gone) == 1 else GONE_TOGETHER)) if gone else None
+
+
+def _shares(sounds: Sounds, layout: Layout, scale: float) -> Floats:
+    """(channels,) how much of its peaks each explains, over what the median channel does."""
+    shares = explained(sounds, layout, scale)
+    return shares / (float(np.median(shares[np.unique(sounds.ends)])) + 1e-9)
 
 
 def _hypotheses(
