@@ -45,7 +45,7 @@ class TrackerSettings:
     # Voices and other sounds
     voice: float = 0.98  # probability that a new source is a voice
     unvoiced_ratio: float = 0.15  # likelihood of being heard outside speech, for a voice over another sound
-    steady_ratio: float = 0.02  # the same for being heard there at a steady level, which the end of a word is not
+    steady_ratio: float = 0.05  # the same for being heard there at a steady level, as the end of a word seldom is
     alone_ratio: float = 3.0  # the same for being all that is heard in a slice of speech
     brief: float = 0.6  # s of voice that the detector may hear in another sound by mistake
     changes: float = 0.1  # times a second that what sounds from a place changes its kind

@@ -37,10 +37,10 @@ class TalkerTracker:
         elif self.voices_only and not piece.voiced and piece.levels.min() > ACTIVE:
             self._take_steady(piece, scan)
         settled = self._segmenter.settle(piece.end, heard, piece.voiced)
+        self._speech += settled.speech
         speakers = self._shared(self._speech) if settled.between else {}
         for one in (*settled.unvoiced, *(one for one in settled.between if one.source not in speakers)):
             self.tracks.weigh_voice(one.source, self.settings.unvoiced_ratio)
-        self._speech += settled.speech
         self.tracks.forget(piece.end)
         return self.close() if settled.has_ended else self._finished_turns() if settled.speech else []
 
@@ -126,7 +126,10 @@ class TalkerTracker:
     def _take_steady(self, piece: Slice, scan: Scan) -> None:
         """A new sound that neither rises nor falls. If it began with a call, only this shows that it is no voice."""
         evidence = scan(piece, self.tracks.expected(piece.centre))
-        if evidence is not None and (winner := self.tracks.associate(evidence, piece.centre)) is not None:
+        if evidence is None or not evidence.is_sure:  # a vague slice would go to whoever spoke last
+            return
+        winner = self.tracks.associate(evidence, piece.centre)
+        if winner is not None and not _apart(winner.track, evidence):
             self.tracks.weigh_voice(self.tracks.accept(winner, piece.end), self.settings.steady_ratio)
 
     def _finished_turns(self) -> list[Turn]:
