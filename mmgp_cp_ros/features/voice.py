@@ -1,9 +1,9 @@
 """The probability that a slice holds a voice, from Silero VAD on two of the clearest channels.
 
-Both pass a Wiener filter, whose gains all the channels estimate together. The network knows nothing of this rig's gain,
-so they are then brought to a standard level. The room colours each channel in its own way, and they mistake different
-sounds for a voice, so their probabilities are multiplied. To tune the numbers here, run
-`python -m benchmarks.people --tuning voices beside machines`.
+The network knows nothing of this rig's gain, so both are brought to a standard level. The less clear one first passes a
+Wiener filter, whose gains all the channels estimate together. That one hears more in noise, the other hears more held
+vowels, and they mistake different sounds for a voice, so their probabilities are multiplied. To tune the numbers here,
+run `python -m benchmarks.people --tuning voices beside machines`.
 """
 
 import numpy as np
@@ -15,16 +15,14 @@ from mmgp_cp_ros.numeric import Singles
 
 CHUNKS = 8  # of the network in a slice, so each is 2 % shorter than in its training
 BIN_WIDTH = 62.5  # Hz
-CHANNELS = 2
-RANK = 0.9  # of the clearer one among all, by their level; one that crackles is above it
-CORNER = 2000.0  # Hz, of a first-order low-pass, which favours a voice's formants over clatter
+RANKS = (0.9, 0.6)  # of the plain and the filtered channel, by their level; one that crackles is above both
 RUMBLE = 2  # bins, up to 90 Hz, that may not exceed the others: a DC offset or a rumble would hide every voice
 LEAST_GAIN = 0.01
 BLOCKS, MEMORY = 4, 32  # of a slice; and of the last 2 s, whose median power the filter takes for noise
-LEVEL = 5000.0  # power of a frame's spectrum, to which the loudest recent ones are brought
+LEVEL = 200.0  # power of a frame's spectrum, to which the loudest recent ones are brought
 FADING = 0.97  # of that loudest power is left after a slice
 SMOOTHING = 6  # chunks, 0.19 s
-BEGINS, GOES_ON = 0.75, 0.38  # probabilities at which a voice does so
+BEGINS, GOES_ON = 0.52, 0.3  # probabilities at which a voice does so
 SETTLES = 4  # slices of unbroken sound. The network errs most before that; afterwards, GOES_ON begins a voice too.
 
 
@@ -38,9 +36,8 @@ class VoiceDetector:
         self._taper = np.hanning(size + 1)[:-1].astype(np.float32)
         self._rows = np.rint(ends * snr_frames / slice_samples).astype(np.intp) - 1
         self._columns = np.abs(np.arange(min(BINS, size // 2 + 1))[:, None] * BIN_WIDTH - frequencies).argmin(axis=1)
-        self._low_pass = (1 / np.hypot(1, np.arange(len(self._columns)) * BIN_WIDTH / CORNER)).astype(np.float32)
-        self._network = Silero(CHANNELS)
-        self._loudest = np.zeros(CHANNELS, np.float32)
+        self._network = Silero(len(RANKS))
+        self._loudest = np.zeros(len(RANKS), np.float32)
         self._earlier = np.zeros(SMOOTHING - 1, np.float32)
         self._blocks = np.ones((MEMORY, len(self._columns)), np.float32)
         self._is_voiced, self._heard = False, 0
@@ -59,11 +56,11 @@ class VoiceDetector:
         channels, and `levels` the (channels,) same averaged over the slice; 0 for one that is missing.
         """
         magnitudes = self._magnitudes(samples.T[_chosen(levels)], snr)
-        powers = np.square(magnitudes).reshape(CHANNELS, CHUNKS, -1).sum(axis=2) / FRAMES
+        powers = np.square(magnitudes).reshape(len(RANKS), CHUNKS, -1).sum(axis=2) / FRAMES
         self._loudest = np.maximum(FADING * self._loudest, np.nan_to_num(powers.max(axis=1), posinf=0))
         magnitudes *= np.sqrt(LEVEL / (self._loudest + np.float32(1e-30)))[:, None, None]
 
-        both = self._network(magnitudes.reshape(CHANNELS, CHUNKS, FRAMES, BINS).swapaxes(0, 1))
+        both = self._network(magnitudes.reshape(len(RANKS), CHUNKS, FRAMES, BINS).swapaxes(0, 1))
         chunks = np.nan_to_num(np.sqrt(both.prod(axis=1)))
         recent = np.concatenate([self._earlier, chunks])
         self._earlier = recent[1 - SMOOTHING :]
@@ -77,7 +74,7 @@ class VoiceDetector:
         count = len(self._columns)
         magnitudes = np.zeros((len(samples), CHUNKS * FRAMES, BINS), np.float32)
         magnitudes[..., :count] = np.abs(fft.rfft(samples[:, self._frames] * self._taper)[..., :count])
-        magnitudes[..., :count] *= self._gains(snr) * self._low_pass
+        magnitudes[-1, :, :count] *= self._gains(snr)
         magnitudes[..., :RUMBLE] = np.minimum(magnitudes[..., :RUMBLE], magnitudes[..., RUMBLE:].max(axis=2)[..., None])
         is_whole = np.isfinite(magnitudes.sum(axis=(0, 2))) & (snr[self._rows, 0] > 0)
         if is_whole.all():
@@ -101,4 +98,4 @@ class VoiceDetector:
 
 def _chosen(levels: Singles) -> NDArray[np.intp]:
     heard = np.argsort(levels)[-max(int(np.count_nonzero(levels)), 1) :]
-    return np.asarray(heard.take(int(RANK * (len(heard) - 1) + 0.4) - np.arange(CHANNELS), mode="clip"))
+    return np.asarray(heard[[int(rank * (len(heard) - 1) + 0.4) for rank in RANKS]])
