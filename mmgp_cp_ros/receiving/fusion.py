@@ -4,6 +4,9 @@ Hosts start at different instants, so their windows end at different times, but 
 when every live host has sent a new window, or when one of them sends a second, so a silent host delays the others
 by one hop at most, and only until it stops counting as live. With one host, every window is a round. Rounds shift
 so that they end in the longest pause between the hosts, which joins the windows that are nearest in time.
+
+The first round, and the first after a stall, also waits for the hosts that have not been heard yet. Each new set of
+microphones takes the localizer a second to score, and that stall would lose the hosts again.
 """
 
 from dataclasses import dataclass
@@ -42,8 +45,8 @@ class _Absence:
 class Fusion:
     """`tolerance` is the most, in seconds, by which the ends of joined windows differ. `now` is a steady clock."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance_ns = round(tolerance * 1e9)
+    def __init__(self, tolerance: float, pair_count: int) -> None:
+        self._tolerance_ns, self._pair_count = round(tolerance * 1e9), pair_count
         self._windows: dict[Pairs, _Window] = {}
         self._faults: dict[Pairs, _Absence] = {}
         self._last_stamp_ns: int | None = None
@@ -61,7 +64,8 @@ class Fusion:
         self._faults.pop(pairs, None)
         joins_late = previous is None and self._is_covered(stamp_ns)  # its first round went out without it
         self._windows[pairs] = _Window(stamp_ns, features, now + LIVE_HOPS * hop, is_new=not joins_late)
-        if all(window.is_new for window in self._windows.values()):
+        knows_hosts = self._last_stamp_ns is not None or sum(map(len, self._windows)) >= self._pair_count
+        if knows_hosts and all(window.is_new for window in self._windows.values()):
             rounds += self._end_round()
             self._shift_rounds(round(hop * 1e9))
         return rounds

@@ -43,7 +43,7 @@ class Receiver:
 
     def __init__(self, settings: FeatureSettings, tolerance: float, patience: float = timing.DELAYS_PATIENCE) -> None:
         self.settings, self._patience = settings, patience
-        self.fusion = Fusion(tolerance)
+        self.fusion = Fusion(tolerance, len(settings.pairs))
         self.incomplete = 0  # windows whose delays were expected, and did not come in time
         self.notes: tuple[str, ...] = ()  # what was wrong with the delays of the latest fused window
         self._hosts: dict[Pairs, _Host] = {}

@@ -32,9 +32,9 @@ def host(pairs, phase, until=10.0, since=0.0, clock=0.0):
     return [(time, pairs, time + clock) for time in np.arange(since + phase, until, HOP)]
 
 
-def run(*hosts):
+def run(*hosts, pair_count=None):
     """(time, round) of each round."""
-    fusion = Fusion(TOLERANCE)
+    fusion = Fusion(TOLERANCE, pair_count or len({pair for events in hosts for pair in events[0][1]}))
     return [
         (now, fused)
         for now, pairs, end in sorted(event for events in hosts for event in events)
@@ -45,6 +45,18 @@ def run(*hosts):
 def test_a_single_hosts_windows_go_out_at_once():
     events = host((0, 1), 0.0)
     assert [(now, fused.stamp_ns) for now, fused in run(events)] == [(now, round(now * 1e9)) for now, _, _ in events]
+
+
+def test_a_host_that_has_only_some_pairs_waits_one_hop_for_others_and_loses_no_window():
+    events = host((0, 1), 0.0)
+    rounds = run(events, pair_count=5)
+    assert [fused.stamp_ns for _, fused in rounds] == [round(now * 1e9) for now, _, _ in events]
+    assert [now for now, _ in rounds] == [HOP] + [now for now, _, _ in events[1:]]
+
+
+def test_no_round_lacks_a_host_at_the_start_or_after_a_stall():
+    hosts = [host((pair,), 0.01 * pair, until=3) + host((pair,), 0.01 * pair, since=5) for pair in range(3)]
+    assert [fused.features.pairs for _, fused in run(*hosts)] == [(0, 1, 2)] * len(hosts[0])
 
 
 @given(st.lists(st.tuples(st.floats(0, 0.249), st.floats(-0.02, 0.02)), min_size=2, max_size=5))
@@ -104,7 +116,7 @@ def test_a_host_that_restarts_with_other_pairs_replaces_itself():
 
 
 def test_a_host_that_reports_a_fault_is_not_waited_for_and_its_cause_is_passed_on():
-    fusion = Fusion(TOLERANCE)
+    fusion = Fusion(TOLERANCE, 2)
     fusion.add(window((0,), 0.0), 0, HOP, 0.0)
     fusion.add(window((1,), 0.0), 0, HOP, 0.0)
     fusion.add_fault((1,), "no audio", 0.1)

@@ -123,7 +123,8 @@ def test_with_part_of_the_links_the_intervals_still_hold(room, living_room, call
     assert len(utterances) >= 10
     assert assert_covered(utterances, calls, START_NS)[0].max() < 0.5
     name = living_room.model.settings.pair_name(2)
-    assert all((name in one.estimate.reason) == (trouble == "dead microphone") for one in utterances[1:])
+    reasons = [one.estimate.reason for one in utterances[1:]]
+    assert all((name in reason) == (trouble == "dead microphone") for reason in reasons), reasons
 
 
 def test_lost_frames_a_jump_in_time_and_a_new_model_end_tracks_and_no_id_returns(rig, room, calls):
