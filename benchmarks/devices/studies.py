@@ -121,4 +121,5 @@ def faults(seed: int, staging: Staging) -> Rows:
     }
     for name, (sitting, change) in cases.items():
         yield from ((name, sitting.call(person, change)) for person in stage.cast[SETTLED : SETTLED + FIRST])
-        yield name, {"named": float("exchanged" in sitting.tracker.warning or "turned" in sitting.tracker.warning)}
+        warning = sitting.tracker.warning
+        yield name, {"said to be exchanged or turned": float("exchanged" in warning or "turned" in warning)}
