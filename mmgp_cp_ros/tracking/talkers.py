@@ -113,11 +113,16 @@ class TalkerTracker:
             tracks.accept(winner, heard.last)
             winner = second
         if piece.voiced and winner.track.id in (doubted := self._voiceless(piece.centre, self.settings.confirmed)):
+            has_talker = any(one.slice.voiced and one.source not in (0, *doubted) for one in self._speech)
+            may_be_its_own = _shows(evidence, winner.track) and not has_talker
             evidence = scan(piece, expected, self._places(doubted))
             rival = None if evidence is None else tracks.associate(evidence, piece.centre)
             is_alone = rival is None or rival.track.id in doubted
             number = tracks.accept(winner, heard.last)
-            tracks.weigh_voice(number, self.settings.alone_ratio if is_alone else self.settings.unvoiced_ratio)
+            if not is_alone:
+                tracks.weigh_voice(number, self.settings.unvoiced_ratio)
+            elif may_be_its_own:
+                tracks.weigh_voice(number, self.settings.alone_ratio)
             if rival is None or is_alone:
                 return replace(heard, source=number)
             winner = rival
@@ -126,10 +131,8 @@ class TalkerTracker:
     def _take_steady(self, piece: Slice, scan: Scan) -> None:
         """A new sound that neither rises nor falls. If it began with a call, only this shows that it is no voice."""
         evidence = scan(piece, self.tracks.expected(piece.centre))
-        if evidence is None or not evidence.is_sure:  # a vague slice would go to whoever spoke last
-            return
-        winner = self.tracks.associate(evidence, piece.centre)
-        if winner is not None and not _apart(winner.track, evidence):
+        winner = None if evidence is None else self.tracks.associate(evidence, piece.centre)
+        if evidence is not None and winner is not None and _shows(evidence, winner.track):
             self.tracks.weigh_voice(self.tracks.accept(winner, piece.end), self.settings.steady_ratio)
 
     def _finished_turns(self) -> list[Turn]:
@@ -200,6 +203,11 @@ class TalkerTracker:
 
 def _apart(track: Track, evidence: Evidence) -> bool:
     return bool(np.hypot(*(track.place - evidence.place)[:2]) > SAME_TALKER)
+
+
+def _shows(evidence: Evidence, track: Track) -> bool:
+    """A vague slice goes to whoever was heard last, so it says nothing about what kind of source that is."""
+    return evidence.is_sure and not _apart(track, evidence)
 
 
 def _after(since: float, heard: list[Heard]) -> list[Heard]:
