@@ -131,8 +131,10 @@ class TalkerTracker:
     def _take_steady(self, piece: Slice, scan: Scan) -> None:
         """A new sound that neither rises nor falls. If it began with a call, only this shows that it is no voice."""
         evidence = scan(piece, self.tracks.expected(piece.centre))
-        winner = None if evidence is None else self.tracks.associate(evidence, piece.centre)
-        if evidence is not None and winner is not None and _shows(evidence, winner.track):
+        if evidence is None or not evidence.is_sure:
+            return
+        winner = self.tracks.associate(evidence, piece.centre)
+        if winner is not None and _shows(evidence, winner.track):
             self.tracks.weigh_voice(self.tracks.accept(winner, piece.end), self.settings.steady_ratio)
 
     def _finished_turns(self) -> list[Turn]:
