@@ -8,8 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import istft, resample_poly, stft
 
 from benchmarks.data import Data, read
-from benchmarks.figures import Figures, Rows, by_call, median_width, rows
-from benchmarks.stage import WANTED, Call, Stage, hear, play, recording, samples, windows_of
+from benchmarks.figures import AMONG_OK, Figures, Rows, by_call, median_width, rows
+from benchmarks.stage import Call, Stage, hear, play, recording, samples, windows_of
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.features.settings import FeatureSettings, adjacent_pairs
@@ -105,13 +105,13 @@ def _pair_moved(stage: Stage, pair: int, distance: float) -> Stage:
 
 
 def _lasting(stage: Stage, model: api.Model, audio: Audio, said: list[Call], changed: set[int]) -> Iterator[Figures]:
-    """Every call counts towards gross. The other figures are of the calls after the change has lasted."""
-    listener, played, named = api.Tracker(model, WANTED), [], []
+    """Every call counts towards held and wrong. The other figures are of the calls after the change has lasted."""
+    listener, played, named = api.Tracker(model), [], []
     for window in windows_of(audio, model):
         played += play(listener, [window])
         named += [set(listener.changed_channels)] * len(played[-1][1].utterances)
     for index, figures in enumerate(by_call(stage, played, said)):
-        yield {name: value for name, value in figures.items() if index >= SETTLED or name.startswith("gross")}
+        yield {name: value for name, value in figures.items() if index >= SETTLED or name in AMONG_OK}
     yield {"others named": any(channels - changed for channels in named)}
     if changed:
         yield {"named after": named.index(changed) + 1 if changed in named else np.inf}
@@ -125,7 +125,7 @@ def _refitted(stage: Stage, model: api.Model, audio: Audio, changed: set[int], w
         yield {"refit names it": False}
         return
     clean, said = stage.short_calls(20, stage.pool[20:40])
-    scores = list(by_call(stage, hear(api.Tracker(refitted.model, WANTED), stage.noisy(clean)), said))
+    scores = list(by_call(stage, hear(api.Tracker(refitted.model), stage.noisy(clean)), said))
     yield from scores
     yield {"refit names it": {one.channel for one in refitted.changes} == changed}
     yield {"width ratio": median_width(scores) / width}

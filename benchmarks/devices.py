@@ -11,7 +11,6 @@ from benchmarks.figures import Figures, Rows, box, one_call, rows, verdict
 from benchmarks.stage import (
     POSITIONS,
     UNUSUAL_POSTURES,
-    WANTED,
     Change,
     Played,
     Stage,
@@ -99,7 +98,7 @@ class Run:
         self.stage, self.clocks, self.tracker = (
             stage,
             clocks or stage.scene.clocks(stage.rng),
-            api.Tracker(model, WANTED),
+            api.Tracker(model),
         )
         self.change: Change = np.asarray
         self._stream = api.FeatureStream(model.settings, SAMPLE_RATE, model.settings.channel_count)
@@ -201,7 +200,6 @@ def _survey(stage: Stage, model: api.Model) -> Iterator[Figures]:
 
 def heights(stage: Stage) -> Rows:
     run = Run(stage, calibrated(stage))
-    run.tracker.requirements = api.Requirements()
     run.settle()
     for posture in UNUSUAL_POSTURES:
         for person in (in_posture(one, posture, stage.rng) for one in stage.cast[SETTLED:][:15]):

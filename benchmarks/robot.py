@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.body import BodyScene
 from benchmarks.data import Data, read
-from benchmarks.figures import Figures, Rows, bearing, box, longest, one_call, rows
+from benchmarks.figures import Figures, Rows, among_ok, bearing, box, longest, one_call, rows
 from benchmarks.stage import POSTURES, Stage, dataset, in_posture, play, samples, utterances, windows_of
 from benchmarks.trials import (
     AFTER,
@@ -106,11 +106,13 @@ def people(stage: Stage) -> Rows:
             said_in(robot.noisy(clean), robot.model),
             [pose.azimuth_of(one.mouth) for one in (first, second)],
         )
-        # An OK bearing that points at one of them is gross for the other.
-        gross = [[bearing(one.estimate, azimuth)["gross"] for azimuth in azimuths] for one in said]
-        found = [(one.talker, own[0]) for one, own in zip(said, gross, strict=True) if sum(own) == 1]
+        nearest = [np.abs(wrapped(np.subtract(azimuths, one.estimate.bearing.azimuth))).argmin() for one in said]
+        scores = [bearing(one.estimate, azimuths[who]) for one, who in zip(said, nearest, strict=True)]
+        found = [
+            (one.talker, who) for one, who, own in zip(said, nearest, scores, strict=True) if own.get("wrong") == 0
+        ]
         are_found = len({talker for talker, _ in found}) == len({who for _, who in found}) == 2
-        yield "two people", {"both found": are_found, "gross": any(map(all, gross))}
+        yield "two people", {"both found": are_found, **among_ok(scores)}
 
 
 def measured(data: Data) -> Rows:
@@ -130,7 +132,7 @@ def recorded(data: Data) -> Rows:
         for said in said_in(read(folder / item["file"]), model):
             nearest = azimuths[np.abs(wrapped(azimuths - said.estimate.bearing.azimuth)).argmin()]
             yield name, (figures := bearing(said.estimate, nearest))
-            if figures["OK"] and not figures["gross"]:
+            if figures["OK"] and not figures["wrong"]:
                 found.add(nearest)
         yield name, {"found": len(found) / len(azimuths)}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.data import excerpts, read, spoken
 from benchmarks.figures import Figures, Rows, by_call, rows
-from benchmarks.stage import SNR, WANTED, Call, Stage, add, hear, samples, utterances
+from benchmarks.stage import SNR, Call, Stage, add, hear, samples, utterances
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE, WINDOW
 from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, add_noise, at_level, pink_noise, reverberate
@@ -29,7 +29,7 @@ def voices(stage: Stage) -> Rows:
     yield from rows("a held vowel", _heard(stage, *_one_by_one(stage, [held_vowel(rng) for _ in range(20)])))
     for person in 2 * stage.cast:
         clean = stage.sound(data.talker(WINDOW + 0.5, rng), person, after=0.0)[-samples(WINDOW) :]
-        [(_, update)] = hear(api.Tracker(stage.model, WANTED), add_noise(clean, 10.0, rng))
+        [(_, update)] = hear(api.Tracker(stage.model), add_noise(clean, 10.0, rng))
         yield "read speech in white noise at 10 dB", {"NO_SIGNAL": update.estimate.status is api.Status.NO_SIGNAL}
 
 

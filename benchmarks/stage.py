@@ -29,7 +29,6 @@ from mmgp_cp_ros.support.numeric import Floats
 
 LIVING, WORKSHOP, ARRAYS = "living room", "workshop", "living room with four arrays"
 ROOMS = {LIVING: living_room, WORKSHOP: workshop, ARRAYS: living_room_with_arrays}
-WANTED = api.Requirements(confidence=0.9, max_width=0.5)
 SNR = 15.0  # dB
 POOL, CAST = 50, 50  # people that calibrations are drawn from, and others that are tested
 POSITIONS = 20  # of a calibration
@@ -137,7 +136,7 @@ class Stage:
 
     def hear(self, clean: Audio, snr: float = SNR, ignore: Sequence[float] = ()) -> Played:
         """What the room's own model makes of this sound, in the room's noise."""
-        return hear(api.Tracker(self.model, WANTED, ignore), self.noisy(clean, snr))
+        return hear(api.Tracker(self.model, ignore=ignore), self.noisy(clean, snr))
 
 
 def samples(seconds: float) -> int:

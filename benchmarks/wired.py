@@ -8,12 +8,11 @@ from pathlib import PurePath
 
 import numpy as np
 
-from benchmarks.figures import GROSS, Figures, Rows, box, by_call, median_width, rows, verdict
+from benchmarks.figures import Figures, Rows, among_ok, box, by_call, median_width, rows, verdict
 from benchmarks.stage import (
     POSITIONS,
     SNR,
     UNUSUAL_POSTURES,
-    WANTED,
     Played,
     Stage,
     hear,
@@ -33,6 +32,7 @@ from mmgp_cp_ros.simulation.presets import living_room
 from mmgp_cp_ros.simulation.scene import Path, Person
 
 DRAWS = 3  # calibrations in each room
+NEAR = 0.3  # m, within which a listed talker is one who is there
 
 
 def still(stage: Stage) -> Rows:
@@ -95,7 +95,7 @@ def _standing(stage: Stage, like: Calibration, snr: float = SNR, count: int = 50
 
 
 def _on_source(stage: Stage, model: api.Model, tests: Sequence[list[WindowFeatures]]) -> list[Figures]:
-    last = [play(api.Tracker(model, WANTED), windows)[-1][1].estimate for windows in tests]
+    last = [play(api.Tracker(model), windows)[-1][1].estimate for windows in tests]
     return [box(one, stage.measured(who.mouth), who.mouth) for one, who in zip(last, stage.cast, strict=False)]
 
 
@@ -108,7 +108,7 @@ def calls(stage: Stage) -> Rows:
             own = slice(part, count, DRAWS)
             audio, said = stage.calls(stage.rng.permutation(stage.cast)[own], lengths[own])
             windows = windows_of(stage.noisy(audio), model)
-            yield from rows(name, by_call(stage, play(api.Tracker(model, WANTED), windows), said))
+            yield from rows(name, by_call(stage, play(api.Tracker(model), windows), said))
             played = play(api.Tracker(adaptive, api.Requirements(0.9, 3.0)), windows)
             yield from rows(f"{name}, adaptive, max_width 3 m", by_call(stage, played, said))
 
@@ -158,9 +158,10 @@ def several(stage: Stage) -> Rows:
             listed = [talker.estimate for talker in update.talkers]
             distances = np.array([np.hypot(*(one.position - mouths).T) for one in listed]).reshape(-1, 2)
             is_ok = [one.status is api.Status.OK for one in listed]
-            are_listed |= time <= 6 and (distances[is_ok] < GROSS).any(axis=0).all()
-            gross = box(update.estimate, mouths[0], *mouths)["gross"]
-            yield "two at once", {"gross": gross, "lists one who is not there": (distances > GROSS).all(axis=1).any()}
+            are_listed |= time <= 6 and (distances[is_ok] < NEAR).any(axis=0).all()
+            nearest = mouths[np.nan_to_num(np.hypot(*(update.estimate.position - mouths).T)).argmin()]
+            figures = among_ok([box(update.estimate, stage.measured(nearest), nearest)], " on source")
+            yield "two at once", {**figures, "lists one who is not there": (distances[is_ok] > NEAR).all(axis=1).any()}
         yield "two at once", {"both listed in 4 s": are_listed}
     for person in stage.cast[:15]:
         yield "one talker", {"listed as two": any(len(update.talkers) > 1 for _, update in _together(stage, [person]))}
@@ -185,7 +186,7 @@ def _turns(stage: Stage, people: Sequence[Person], pause: float) -> Iterator[Fig
     """An utterance's id is right if it is its talker's usual one, and nobody else's."""
     turns = [people[index] for index in np.cumsum(stage.rng.integers(1, len(people), 12)) % len(people)]
     audio, said = stage.calls(turns, stage.rng.uniform(1, 3, len(turns)), pause)
-    listener, ids = api.Tracker(stage.model, WANTED), {}
+    listener, ids = api.Tracker(stage.model), {}
     for heard in (*utterances(hear(listener, stage.noisy(audio))), *listener.finish()):
         call = max(said, key=lambda one: min(one.end, heard.end) - max(one.start, heard.start))
         ids.setdefault(call.person, []).append(heard.talker)

@@ -24,4 +24,6 @@ def test_the_scripts_import_and_the_results_name_every_study(monkeypatch):
 def test_a_study_prints_its_table():
     command = [sys.executable, "-m", "benchmarks", "--rooms", "1", "robot-people"]
     printed = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
-    assert re.search(r"^ +n +both found +gross\ntwo people +16 +[01]\.\d+ +[01]\.\d+$", printed, re.MULTILINE)
+    assert re.search(
+        r"^ +n +n OK +both found +held +wrong\ntwo people +16 +\d+( +[01]\.\d+){3}$", printed, re.MULTILINE
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 
 Links = tuple[int, ...]  # indices into FeatureSettings.links
@@ -67,6 +68,11 @@ class Evidence:
     def standing(self) -> float:
         """How much likelier this is if the talker stood than if they walked, beyond what single slices show."""
         return 1.0
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """Over x, y and z. Its weights are the odds."""
+        return Mixture(self.odds, self.places, np.square(self.spreads)[:, None] * np.eye(3))
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -13,11 +13,11 @@ from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, Steering
 from mmgp_cp_ros.rigs.devices.locator import DeviceEvidence
-from mmgp_cp_ros.rigs.devices.mixture import Mixture
 from mmgp_cp_ros.rigs.evidence import Evidence
 from mmgp_cp_ros.rigs.floor_grid import FloorGrid, Heat
 from mmgp_cp_ros.rigs.wired.rig import WiredRig
 from mmgp_cp_ros.rigs.wired.steered_response import SteeredResponse
+from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.tracker import Tracker
 

@@ -6,7 +6,6 @@ import pytest
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.devices.mixture import Mixture
 from mmgp_cp_ros.rigs.evidence import Evidence
 from mmgp_cp_ros.rigs.floor_grid import MOST_CELLS, FloorGrid
 from mmgp_cp_ros.rigs.hardware.array import read_array
@@ -15,6 +14,7 @@ from mmgp_cp_ros.simulation import presets
 from mmgp_cp_ros.simulation.robot import RobotScene
 from mmgp_cp_ros.simulation.scene import Person
 from mmgp_cp_ros.simulation.talker import synthetic_speech
+from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.tracking.tracker import Tracker
 
 ORIGIN = Pose()

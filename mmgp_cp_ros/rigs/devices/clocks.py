@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.rigs.devices.mixture import Mixture, joined
 from mmgp_cp_ros.rigs.devices.subarrays import wrapped
 from mmgp_cp_ros.rigs.health import Clock
+from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import FREEDOM, SOUND_SPEED, Floats, student
 
 PPM = 1e-6 * SOUND_SPEED  # m/s

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mmgp_cp_ros.rigs.devices.errors import Choices, bearing_density
-from mmgp_cp_ros.rigs.devices.mixture import Mixture, product
 from mmgp_cp_ros.rigs.devices.subarrays import Placement
 from mmgp_cp_ros.rigs.region import Region
+from mmgp_cp_ros.support.mixture import Mixture, product
 from mmgp_cp_ros.support.numeric import Floats
 
 CELL = 0.07  # m

@@ -11,13 +11,13 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.devices.errors import Errors
-from mmgp_cp_ros.rigs.devices.mixture import Mixture
 from mmgp_cp_ros.rigs.devices.subarrays import Placement, Subarray, subarrays_of
 from mmgp_cp_ros.rigs.devices.survey import DeviceSurvey, TimedTake
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
 from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice, check_devices
 from mmgp_cp_ros.rigs.wired.format import numbers, packed, read_slices, slice_rows, unpacked
 from mmgp_cp_ros.rigs.wired.survey import FOLDS
+from mmgp_cp_ros.support.mixture import Mixture
 
 _LARGEST = 1e10  # of a time in seconds, or of anything about the clocks
 

@@ -11,12 +11,12 @@ from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.devices.clocks import ClockBelief
 from mmgp_cp_ros.rigs.devices.errors import Errors, choices
 from mmgp_cp_ros.rigs.devices.floor import Floor
-from mmgp_cp_ros.rigs.devices.mixture import Mixture
 from mmgp_cp_ros.rigs.devices.observation import Observation, Observer
 from mmgp_cp_ros.rigs.devices.posterior import posterior, with_drifts
 from mmgp_cp_ros.rigs.evidence import NOWHERE, Evidence, Links, Locator, Outlier, Sound
 from mmgp_cp_ros.rigs.region import MARGIN, Region
 from mmgp_cp_ros.rigs.wired.search import CANDIDATES
+from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 
 Calibrated = Callable[["DeviceEvidence", float], Bounds]  # gives the bounds of evidence at a miss rate

@@ -9,9 +9,9 @@ import numpy as np
 from mmgp_cp_ros.rigs.devices.clocks import ClockBelief
 from mmgp_cp_ros.rigs.devices.errors import Choices, Errors, choices
 from mmgp_cp_ros.rigs.devices.floor import Floor
-from mmgp_cp_ros.rigs.devices.mixture import Mixture, joined
 from mmgp_cp_ros.rigs.devices.observation import Observation
 from mmgp_cp_ros.rigs.devices.posterior import posterior, with_drifts
+from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import Floats
 
 # Bearings have errors that calls share: the survey's, and from one place also the echoes'. So that these do not pass

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from mmgp_cp_ros.rigs.devices.clocks import with_common_unknown, with_drift
 from mmgp_cp_ros.rigs.devices.errors import Choices, Errors
 from mmgp_cp_ros.rigs.devices.floor import Floor
-from mmgp_cp_ros.rigs.devices.mixture import Mixture, product
 from mmgp_cp_ros.rigs.devices.observation import Observation
 from mmgp_cp_ros.rigs.devices.subarrays import Placement, wrapped
+from mmgp_cp_ros.support.mixture import Mixture, product
 from mmgp_cp_ros.support.numeric import Floats
 
 BEAM = 64  # components for each hypothesis about the clocks, so that an unlikely one lives until it is needed

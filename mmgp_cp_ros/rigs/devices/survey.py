@@ -12,13 +12,13 @@ from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.devices.adjustment import Fit, Takes, adjust, match, system, with_own_errors
 from mmgp_cp_ros.rigs.devices.clocks import PPM, RATE
 from mmgp_cp_ros.rigs.devices.errors import Errors
-from mmgp_cp_ros.rigs.devices.mixture import Mixture
 from mmgp_cp_ros.rigs.devices.observation import Observer
 from mmgp_cp_ros.rigs.devices.placing import FROM_NEAR, place
 from mmgp_cp_ros.rigs.devices.subarrays import Placement, Subarray
 from mmgp_cp_ros.rigs.wired.adjustment import HEIGHT_SPREAD, LABEL_ERROR, label_prior
 from mmgp_cp_ros.rigs.wired.placing import signs_from
 from mmgp_cp_ros.rigs.wired.survey import FOLDS
+from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 
 ON_TIME = 0.5  # share of the takes in which a subarray must hear the direct sound when its clock says

@@ -12,7 +12,7 @@ from mmgp_cp_ros.features.gcc import Alignment
 from mmgp_cp_ros.rigs.devices.arrivals import responses
 from mmgp_cp_ros.rigs.devices.clocks import PPM, ClockBelief
 from mmgp_cp_ros.rigs.devices.locator import DeviceEvidence
-from mmgp_cp_ros.rigs.devices.mixture import Mixture
+from mmgp_cp_ros.support.mixture import Mixture
 
 PERIOD = 22.0
 
