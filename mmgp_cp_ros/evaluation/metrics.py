@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincinv
 
 from mmgp_cp_ros.conformal.estimate import Estimate, Status
+from mmgp_cp_ros.defaults import WRONG_DISTANCE
 from mmgp_cp_ros.support.numeric import Floats
 
 Flags = NDArray[np.bool_]
@@ -75,6 +76,19 @@ class Outcomes:
     @property
     def gross(self) -> Flags:
         return np.asarray(self.ok & (self.errors > GROSS))
+
+    @property
+    def held(self) -> float:
+        """The share of the OK results' intervals that hold the truth. NaN if none is OK."""
+        trusted = self.where(self.ok)
+        return float(trusted.mean(trusted.covered).mean())
+
+    @property
+    def wrong(self) -> float:
+        """The share of the OK results with the truth over WRONG_DISTANCE outside the box. NaN if none is OK."""
+        trusted = self.where(self.ok)
+        beyond = np.linalg.norm(trusted.truth - trusted.truth.clip(trusted.lower, trusted.upper), axis=1)
+        return float(trusted.mean(beyond > WRONG_DISTANCE))
 
     @property
     def asks_for_help(self) -> Flags:

@@ -63,9 +63,9 @@ def report_page(
 {notices}
 <h2>Coverage and width</h2>
 {_table(summary.axes)}
-<p class="note">Coverage is promised over all windows with a position, not over those called OK. "OK and wrong" is a
-share of all of them. The box row needs every axis to hold, and gives the widest. Mean widths leave out unbounded
-intervals.</p>
+<p class="note">Coverage is promised over all windows with a position, not over those called OK. "OK and wrong" and
+"gross" are shares of all of them, and "held" and "wrong" of the OK ones alone. The box row needs every axis to hold,
+and gives the widest. Mean widths leave out unbounded intervals.</p>
 {_table(summary.overall, header=False)}
 <h2>Help requests</h2>
 {_table(summary.help_requests)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mmgp_cp_ros.conformal.estimate import Requirements, Status
+from mmgp_cp_ros.defaults import WRONG_DISTANCE
 from mmgp_cp_ros.evaluation.metrics import GROSS, Flags, Outcomes, Spoken, coverage_interval
 from mmgp_cp_ros.support.wording import as_columns
 
@@ -52,7 +53,7 @@ def summarise(
         overall=[
             ("status", counts),
             ("error", "median {}, 90th percentile {}, worst {}".format(*errors)),
-            ("gross", _gross(located)),
+            *_worth_of_ok(located),
         ],
         help_requests=[
             ("max_width", *(f"{limit:g} m" for limit in limits)),
@@ -68,8 +69,12 @@ def summarise(
     )
 
 
-def _gross(located: Outcomes) -> str:
-    return f"{_share(float(located.mean(located.gross)))} (OK, and over {GROSS:g} m from the label)"
+def _worth_of_ok(located: Outcomes) -> Rows:
+    return [
+        ("held", f"{_share(located.held)} (of the OK intervals hold the label)"),
+        ("wrong", f"{_share(located.wrong)} (of the OK results have it over {WRONG_DISTANCE:g} m outside the box)"),
+        ("gross", f"{_share(float(located.mean(located.gross)))} (OK, and over {GROSS:g} m from the label)"),
+    ]
 
 
 def _utterance_rows(spoken: Spoken, axes: tuple[str, ...]) -> Rows:
@@ -86,7 +91,7 @@ def _utterance_rows(spoken: Spoken, axes: tuple[str, ...]) -> Rows:
         ("coverage", ", ".join(map("{} {}".format, axes, coverages))),
         ("median width", ", ".join(map("{} {}".format, axes, widths))),
         ("OK", ok),
-        ("gross", _gross(located)),
+        *_worth_of_ok(located),
         ("asks for help", f"{asks} of the utterances; {interrupted} have a window that does"),
     ]
 

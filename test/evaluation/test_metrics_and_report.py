@@ -42,6 +42,17 @@ def test_only_an_ok_that_is_far_off_is_gross():
     assert dict(summarise(MIXED, ("x", "y"), Requirements()).overall)["gross"].startswith("0.250 ")
 
 
+def test_held_and_wrong_are_shares_of_the_ok_results_and_a_near_miss_is_not_wrong():
+    tested = outcomes(
+        *[(0, OK, 0.4, 0.5)] * 5, (1, OK, 0.0, 0.1), (2, OK, 0.2, 0.1), (3, OK, 0.3, 0.1), (4, ODD, 2.0, 0.1)
+    )
+    summary = summarise(tested, ("x", "y"), Requirements(), Spoken(tested, tested.place > 0, 0))
+    for rows in map(dict, (summary.overall, summary.utterances)):
+        assert (rows["held"][:5], rows["wrong"][:5]) == ("0.500", "0.250")
+    refused = dict(summarise(tested.where(~tested.ok), ("x", "y"), Requirements()).overall)
+    assert refused["held"][0] == refused["wrong"][0] == "-"
+
+
 def test_utterances_are_summarised_by_position_and_none_is_no_error():
     said = MIXED.located
     rows = dict(summarise(MIXED, ("x", "y"), Requirements(), Spoken(said, said.place > 0, 1)).utterances)
