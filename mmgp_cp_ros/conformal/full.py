@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.intervals import ROUNDING, Bounds, Interval
+from mmgp_cp_ros.conformal.intervals import Bounds, Interval, raised, rank_of
 from mmgp_cp_ros.rigs.manifold.regressor import Scores
 from mmgp_cp_ros.support.numeric import Floats
 
@@ -12,20 +12,23 @@ _SIDES = np.array([-1.0, 1.0])[:, None, None]
 
 def full_conformal(scores: Scores, miss_rate: float) -> Interval:
     """Per axis, the hull of the labels whose p-value exceeds `miss_rate`. The set may be a union, or unbounded."""
-    needed = min(int(miss_rate * (len(scores.slopes) + 1) + ROUNDING), len(scores.slopes))
-    below, above = _reach(scores.offsets, scores.slopes, needed)
+    below, above = _reach(scores.offsets, scores.slopes, rank_of(len(scores.slopes), miss_rate))
     return Interval(scores.estimate - below, scores.estimate + above)
 
 
-def full_bounds(scores: Scores, miss_rate: float, filled: float) -> Bounds | None:
-    """For speech that `filled` this share of a window. None where the scores are not finite."""
+def full_bounds(scores: Scores, miss_rate: float, filled: float, is_plain: bool) -> Bounds | None:
+    """For speech that `filled` this share of a window. None where the scores are not finite.
+
+    Unless it `is_plain`, as in the paper, each end goes out to its tolerance limit.
+    """
     if not scores.are_finite:
         return None
-    position, factor = scores.estimate, filled**-SHORT_CALL
-    lower, upper = full_conformal(scores, miss_rate)
-    if factor > 1:
-        lower, upper = (position + factor * (end - position) for end in (lower, upper))
-    return Bounds(position, lower, upper, factor <= 1, len(scores.slopes))
+    position, count, factor = scores.estimate, len(scores.slopes), filled**-SHORT_CALL
+    reach = _reach(scores.offsets, scores.slopes, rank_of(count, miss_rate))
+    if not is_plain:
+        reach = raised(reach, np.median(np.abs(scores.offsets), axis=1), count, miss_rate)
+    below, above = max(factor, 1) * reach
+    return Bounds(position, position - below, position + above, factor <= 1, count)
 
 
 def _reach(offsets: Floats, slopes: Floats, needed: int) -> Floats:

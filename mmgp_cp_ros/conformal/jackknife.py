@@ -2,17 +2,18 @@
 
 Evidence gives a box, which uses no label. Each labelled call is located by the survey that left its position out, and
 scores the distance by which its label lies outside its box. A new box is moved as each of those surveys would move it,
-and widened by that survey's score; the interval's ends are quantiles of the results.
+and widened by that survey's score; the interval's ends are tolerance limits of the results.
 """
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.intervals import LEAST_WIDTH, Bounds, Interval, quantile
+from mmgp_cp_ros.conformal.intervals import LEAST_WIDTH, Bounds, Interval, quantile, raised
 from mmgp_cp_ros.conformal.scores import BoxScore
+from mmgp_cp_ros.defaults import MAX_WIDTH
 from mmgp_cp_ros.rigs.evidence import Evidence
 from mmgp_cp_ros.support.numeric import Floats
 
@@ -21,26 +22,36 @@ KEPT = 64  # scores and intervals that stay in memory
 State = TypeVar("State", bound=Hashable)
 
 
+class _Scored(NamedTuple):
+    """The labelled calls in one state of the rig, at one miss rate. Lengths are in metres."""
+
+    scores: Floats  # (n, axes)
+    median: Floats  # (axes,)
+    margin: Floats  # (axes,): their tolerance limit
+    usual_width: float  # of their boxes, before any margin
+
+
 class Jackknife(Generic[State]):
     def __init__(self, labels: Floats, left_out: Callable[[State], Sequence[Evidence]]) -> None:
         """`labels` is (n, axes). `left_out` gives each one's evidence in a state of the rig, such as its links."""
         self.labels, self._left_out = labels, left_out
-        self._scores, self._usual_width = lru_cache(KEPT)(self._scores_in), lru_cache(KEPT)(self._usual_width_in)
+        self._scored = lru_cache(KEPT)(self._scored_in)
 
     def bounds(self, evidence: Evidence, state: State, miss_rate: float, shifts: Floats | float = 0.0) -> Bounds:
         """`shifts` is (n, axes): how far the survey without each label would move the evidence's place."""
-        scores = self._scores(state, miss_rate)
-        sides = np.array([quantile(scores - shifts, miss_rate), quantile(scores + shifts, miss_rate)])
-        return self._around(evidence, miss_rate, sides, quantile(scores, miss_rate))
+        takes = self._scored(state, miss_rate)
+        sides = np.array([quantile(takes.scores - shifts, miss_rate), quantile(takes.scores + shifts, miss_rate)])
+        return self._around(evidence, miss_rate, raised(sides, takes.median, len(self.labels), miss_rate), takes.margin)
 
     def bounds_between(self, evidence: Evidence, rough: State, fine: State, miss_rate: float) -> Bounds:
         """For a rig that is on its way from one state to another, as far as the width of the evidence's box shows."""
-        margin, share = quantile(self._scores(rough, miss_rate), miss_rate), 1.0
+        wide = self._scored(rough, miss_rate)
+        margin, share = wide.margin, 1.0
         if np.isfinite(margin).all():
-            wide, narrow = self._usual_width(rough, miss_rate), self._usual_width(fine, miss_rate)
-            share = (self._width(evidence, miss_rate) - narrow) / max(wide - narrow, LEAST_WIDTH)
-            share, least = min(max(share, 0), 1), quantile(self._scores(fine, miss_rate), miss_rate)
-            margin = least + share * np.maximum(margin - least, 0)
+            narrow = self._scored(fine, miss_rate)
+            excess = self._widths(evidence, miss_rate).mean() - narrow.usual_width
+            share = min(max(float(excess) / max(wide.usual_width - narrow.usual_width, LEAST_WIDTH), 0), 1)
+            margin = narrow.margin + share * np.maximum(margin - narrow.margin, 0)
         return self._around(evidence, miss_rate, margin, margin, calibrated=share == 0)
 
     def held_out(self, state: State, miss_rate: float) -> list[Bounds]:
@@ -48,9 +59,10 @@ class Jackknife(Generic[State]):
 
         At its own rank, a set with one score fewer can take the worst score where new calls get the second worst.
         """
-        scores, count = self._scores(state, miss_rate), len(self.labels)
-        margins = (quantile(np.delete(scores, row, axis=0), miss_rate * (count + 1) / count) for row in range(count))
-        calls = zip(self._left_out(state), margins, strict=True)
+        takes, count = self._scored(state, miss_rate), len(self.labels)
+        others = (np.delete(takes.scores, row, axis=0) for row in range(count))
+        quantiles = np.array([quantile(scores, miss_rate * (count + 1) / count) for scores in others])
+        calls = zip(self._left_out(state), raised(quantiles, takes.median, count, miss_rate), strict=True)
         return [self._around(evidence, miss_rate, margin, margin) for evidence, margin in calls]
 
     def _around(
@@ -59,12 +71,15 @@ class Jackknife(Generic[State]):
         ends: Interval = BoxScore(miss_rate).interval(evidence, sides)
         return Bounds(evidence.place[: len(margin)], *ends, calibrated, len(self.labels), margin)
 
-    def _scores_in(self, state: State, miss_rate: float) -> Floats:
-        """(n, axes)"""
-        return np.array(list(map(BoxScore(miss_rate).score, self._left_out(state), self.labels)))
+    def _scored_in(self, state: State, miss_rate: float) -> _Scored:
+        calls = self._left_out(state)
+        scores = np.array(list(map(BoxScore(miss_rate).score, calls, self.labels)))
+        widths = np.array([self._widths(evidence, miss_rate) for evidence in calls])
+        # A label deep within a box as wide as the room says nothing about the errors of the boxes that can be OK.
+        are_narrow = widths.max(axis=1) <= MAX_WIDTH
+        median = np.median(scores[are_narrow] if are_narrow.any() else scores, axis=0)
+        margin = raised(quantile(scores, miss_rate), median, len(scores), miss_rate)
+        return _Scored(scores, median, margin, float(np.median(widths.mean(axis=1))))
 
-    def _usual_width_in(self, state: State, miss_rate: float) -> float:
-        return float(np.median([self._width(evidence, miss_rate) for evidence in self._left_out(state)]))
-
-    def _width(self, evidence: Evidence, miss_rate: float) -> float:
-        return float(np.ptp(evidence.box(miss_rate, self.labels.shape[1]), axis=0).mean())
+    def _widths(self, evidence: Evidence, miss_rate: float) -> Floats:
+        return np.asarray(np.ptp(evidence.box(miss_rate, self.labels.shape[1]), axis=0))

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.intervals import LEAST_WIDTH, Bounds, Interval, quantile
+from mmgp_cp_ros.conformal.intervals import LEAST_WIDTH, Bounds, Interval, tolerance_limit
 from mmgp_cp_ros.rigs.array.direction import outside
 from mmgp_cp_ros.rigs.evidence import Azimuth, Evidence
 from mmgp_cp_ros.support.numeric import Floats
@@ -68,8 +68,8 @@ class AngleScore(Score[Azimuth]):
 
 @lru_cache(8)
 def split_quantile(scores: tuple[float, ...], miss_rate: float) -> Floats:
-    """(1,) of the scores of calls with known answers, which is split conformal prediction."""
-    return quantile(np.array(scores)[:, None], miss_rate)
+    """(1,) the tolerance limit of the scores of calls with known answers, which is split conformal prediction."""
+    return tolerance_limit(np.array(scores)[:, None], miss_rate)
 
 
 def tail_bounds(quantiles: Floats, scores: tuple[float, ...], miss_rate: float, calibrated: bool) -> Bounds:

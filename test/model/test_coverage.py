@@ -1,6 +1,7 @@
 """Coverage from both sides, on positions that were not calibrated on.
 
-Each trial is a random split of a pool, so its coverage has a known mean: the conformal rank over n + 1. The mean of the
+Each trial is a random split of a pool. With `paper`, its coverage has a known mean: the conformal rank over n + 1. The
+tolerance limit of `adaptive` adds what `stated_coverage` gives, which is nothing with many positions. The mean of the
 trials must lie within four standard errors of that, which a correct method fails about once in 10,000 seeds.
 """
 
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from stated_coverage import coverages
 
 from mmgp_cp_ros.conformal.estimate import Requirements, Status
 from mmgp_cp_ros.evaluation.baselines import conformal_rank
@@ -35,10 +37,12 @@ def margin(expected, labelled, test, trials):
     return 4 * math.sqrt(expected * (1 - expected) * (1 / (labelled + 2) + 1 / test) / trials)
 
 
-def assert_on_target(outcomes, labelled, test):
+def assert_on_target(method, outcomes, labelled, test):
     expected = conformal_rank(labelled, 0.1) / (labelled + 1)
     coverage = np.mean([each.located.covered.mean(axis=0) for each in outcomes], axis=0)
-    assert coverage == pytest.approx(expected, abs=margin(expected, labelled, test, len(outcomes)))
+    most = expected if method == "paper" else coverages(labelled, 0.1).mean()
+    assert coverage.min() >= expected - margin(expected, labelled, test, len(outcomes))
+    assert coverage.max() <= most + margin(most, labelled, test, len(outcomes))
     assert np.mean([np.isinf(each.widths).mean() for each in outcomes]) < 0.02
 
 
@@ -46,7 +50,7 @@ def assert_on_target(outcomes, labelled, test):
 @pytest.mark.parametrize(("labelled", "test", "trials"), [(30, 30, 150), (200, 150, 16)])
 def test_coverage_is_on_target(pool, method, labelled, test, trials):
     drawn = splits(len(pool.windows), labelled, 20, test, trials)
-    assert_on_target([run_method(method, pool, split, 0.9) for split in drawn], labelled, test)
+    assert_on_target(method, [run_method(method, pool, split, 0.9) for split in drawn], labelled, test)
 
 
 def locate_all(pool, method, split, requirements, change=lambda window: window):
@@ -73,7 +77,7 @@ def test_coverage_holds_with_pairs_gone(pool, method, dead):
         return replace(window, health=health, rtf=np.where(health[:, None] == PairHealth.DEAD, np.nan, window.rtf))
 
     drawn = splits(len(pool.windows), 100, 20, 80, 16)
-    assert_on_target([locate_all(pool, method, split, Requirements(), kill) for split in drawn], 100, 80)
+    assert_on_target(method, [locate_all(pool, method, split, Requirements(), kill) for split in drawn], 100, 80)
 
 
 def test_adaptive_intervals_are_narrow_follow_the_error_and_are_rarely_unfamiliar(pool):
@@ -92,4 +96,4 @@ def test_coverage_is_on_target_with_real_speech_in_a_measured_room(shared_data, 
     talker, rng, settings = RecordedSpeech(shared_data / "speech"), np.random.default_rng(0), settings_for(2, 2.0)
     windows = [hear(add_noise(utterance(talker, each, 2.0, rng), 15, rng), settings) for each in responses]
     measured = Pool(settings, positions, windows)
-    assert_on_target([run_method(method, measured, split, 0.9) for split in splits(37, 29, 0, 8, 150)], 29, 8)
+    assert_on_target(method, [run_method(method, measured, split, 0.9) for split in splits(37, 29, 0, 8, 150)], 29, 8)

@@ -10,7 +10,7 @@ from ros_harness import wait_until
 # isort: split
 from geometry_msgs.msg import PoseStamped
 from ros_scenarios import Feed, answers, assert_faces_a_call, is_fault, is_ok
-from scipy.stats import betabinom
+from stated_coverage import allowed_hits
 
 from mmgp_cp_ros import api, defaults
 from mmgp_cp_ros.io.audio import write_wav
@@ -35,7 +35,7 @@ class Pipeline:
         self.utterances = rig.listen("utterances", Utterance)
         rig.start_robot()
         self.planner = rig.start_planner()
-        self.hit_counts = np.array([1.0])  # distribution of the number of hits on one axis
+        self.trials = []  # of each calibration: its scores, and the calls that were heard
         self.estimates, self.truths = [], []
 
     def hear(self, responses):
@@ -67,17 +67,13 @@ class Pipeline:
         assert len(heard) > 0.7 * count
         self.estimates += [estimate for estimate, _ in heard]
         self.truths += [truth for _, truth in heard]
-        # Given n calibration scores, a conformal interval's coverage is Beta(k, n + 1 - k).
-        scores = len(api.load(model).positions)
-        rank = int(np.ceil(defaults.CONFIDENCE * (scores + 1) - 1e-9))
-        hits = betabinom.pmf(range(len(heard) + 1), len(heard), rank, scores + 1 - rank)
-        self.hit_counts = np.convolve(self.hit_counts, hits)
+        self.trials.append((len(api.load(model).positions), len(heard)))
 
     def check(self, widest):
         lower = np.array([(estimate.x.lower, estimate.y.lower) for estimate in self.estimates])
         upper = np.array([(estimate.x.upper, estimate.y.upper) for estimate in self.estimates])
         hits = ((lower <= self.truths) & (self.truths <= upper)).sum(axis=0)
-        fewest, most = np.searchsorted(np.cumsum(self.hit_counts), [FALSE_ALARM / 2, 1 - FALSE_ALARM / 2])
+        fewest, most = allowed_hits(self.trials, 1 - defaults.CONFIDENCE, FALSE_ALARM)
         widths = np.median(upper - lower, axis=0)
         good = list(filter(is_ok, self.estimates))
         print(f"covered {hits} of {len(lower)} (allowed {fewest} to {most}); median widths {widths} m; {len(good)} OK")
@@ -100,7 +96,7 @@ def test_coverage_in_a_simulated_room_of_five_pairs(rig, shared_data, small_room
 def test_coverage_in_a_measured_room(rig, shared_data):
     pipeline = Pipeline(rig, shared_data / "speech")
     room = np.load(shared_data / "rooms/surrey_a.npz")
-    for _ in range(8):
+    for _ in range(14):  # with fewer, every interval could hold by chance
         order = pipeline.rng.permutation(len(room["positions"]))
         pipeline.run_split(room["positions"][order], room["rirs"][order], calibrated=19)
     pipeline.check(widest=1.5)

@@ -24,7 +24,7 @@ from ros_scenarios import (
     values,
     wait_for_answers,
 )
-from scipy.stats import betabinom
+from stated_coverage import allowed_hits
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mmgp_cp_ros import api
@@ -64,12 +64,11 @@ def room(rig, living_room):
 
 
 def assert_covered(utterances, calls, start_ns, confidence=0.9):
-    """Given 20 calibration scores, coverage is about Beta(k, 21 - k). Returns the widths, and the most hits allowed."""
+    """By a calibration with 20 scores. Returns the widths, and the most hits allowed."""
     labels = np.array([calls.label_at((from_stamp(one.start) - start_ns) / 1e9) for one in utterances])
     ends = np.array([[(axis.lower, axis.upper) for axis in (one.estimate.x, one.estimate.y)] for one in utterances])
     hits = ((ends[..., 0] <= labels) & (labels <= ends[..., 1])).sum(axis=0)
-    rank = int(np.ceil(confidence * 21))
-    fewest, most = betabinom.ppf([FALSE_ALARM / 2, 1 - FALSE_ALARM / 2], len(labels), rank, 21 - rank)
+    fewest, most = allowed_hits([(20, len(labels))], 1 - confidence, FALSE_ALARM)
     widths = np.median(np.ptp(ends, axis=2), axis=0)
     print(f"at {confidence}: covered {hits} of {len(labels)} (allowed {fewest} to {most}); median widths {widths} m")
     assert all(fewest <= count <= most for count in hits)

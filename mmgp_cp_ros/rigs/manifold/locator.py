@@ -21,13 +21,14 @@ KEPT_POWER = 0.2  # at least, when the silence's noise is taken out
 class ManifoldEvidence(Evidence):
     scores: Scores  # not finite where the features are out of range
     filled: float  # the most of any window that the speech filled
+    is_plain: bool  # its intervals are the paper's
 
     @property
     def heights(self) -> Floats:
         return self.scores.estimate[2:]
 
     def bounds(self, miss_rate: float) -> Bounds | None:
-        return full_bounds(self.scores, miss_rate, self.filled)
+        return full_bounds(self.scores, miss_rate, self.filled, self.is_plain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,8 @@ class ManifoldLocator(Locator):
             where = "" if unlike.row is None else f", most of all at {self.settings.pair_name(self.pairs[unlike.row])}"
             outlier = Outlier(unlike.what + where, unlike.moving)
         place, spread = np.append(scores.estimate, self.height)[:3], np.append(typical_errors, 0.0)[:3]
-        return ManifoldEvidence(place[None], spread[None], CERTAIN * (outlier is None), outlier, scores, float(filled))
+        odds, is_plain = CERTAIN * (outlier is None), self.settings.rtf_method == "paper"
+        return ManifoldEvidence(place[None], spread[None], odds, outlier, scores, float(filled), is_plain)
 
     def _own(self, window: WindowFeatures | None) -> Spectra | None:
         if window is None or not set(self.pairs) <= set(window.pairs):

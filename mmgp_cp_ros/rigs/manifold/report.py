@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmgp_cp_ros.conformal.estimate import Requirements, shortage
-from mmgp_cp_ros.conformal.intervals import quantile
+from mmgp_cp_ros.conformal.intervals import tolerance_limit
 from mmgp_cp_ros.model.diagnosis.patterns import Suspect
 from mmgp_cp_ros.model.diagnosis.table import Remark, unlike_standing
 from mmgp_cp_ros.model.model import Model
@@ -34,7 +34,7 @@ class RoomReport(Report):
         miss_rate = max(Requirements().miss_rate(1), 1 / len(self.model.labels))
         if boxes := self.model.rig.held_out_bounds(miss_rate):
             return float(np.median([(box.upper - box.lower)[:2].max() for box in boxes]))
-        return float(2 * quantile(np.abs(self.model.regressor.leave_one_out()[0]), miss_rate)[:2].max())
+        return float(2 * tolerance_limit(np.abs(self.model.regressor.leave_one_out()[0]), miss_rate)[:2].max())
 
     @property
     def is_wide(self) -> bool:

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from mmgp_cp_ros import defaults
-from mmgp_cp_ros.conformal.intervals import Bounds, quantile
+from mmgp_cp_ros.conformal.intervals import Bounds, tolerance_limit
 from mmgp_cp_ros.conformal.jackknife import Jackknife
 from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator
@@ -90,7 +90,7 @@ class WiredRig(SurveyedRig):
         """Whether the calibration's held-out intervals are narrower by these links than by these pairs' RTFs."""
         miss_rate = max(1 - defaults.CONFIDENCE, 1 / len(self.labels))
         widths = np.array([(box.upper - box.lower).mean() for box in self._jackknife.held_out(links, miss_rate)])
-        rival = 2 * quantile(np.abs(self.manifold.regressor_of(pairs).leave_one_out()[0]), miss_rate).mean()
+        rival = 2 * tolerance_limit(np.abs(self.manifold.regressor_of(pairs).leave_one_out()[0]), miss_rate).mean()
         capped = np.minimum(widths, USELESS_WIDTH).mean()
         return bool(np.median(widths) < rival and capped < CLEARLY * min(rival, USELESS_WIDTH))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import fft
 from scipy.stats import binomtest
+from stated_coverage import coverages
 
 from mmgp_cp_ros.conformal.jackknife import Jackknife
 from mmgp_cp_ros.features.gcc import Alignment
@@ -91,7 +92,7 @@ def test_the_onsets_of_a_late_device_are_lined_up_with_the_others(late):
 
 @pytest.mark.parametrize("trust", [0.3, 3.0])
 def test_a_posterior_that_is_too_sure_or_too_vague_covers_at_the_confidence(trust):
-    """Of 19 takes, 0.9 is exact. Each axis of each calibration is one trial; false alarms are 1 in 1,000."""
+    """The errors are Gaussian. Each axis of each calibration is one trial; false alarms are 1 in 1,000."""
     rng, covered = np.random.default_rng(0), []
     nothing = DeviceEvidence(np.zeros((1, 3)), np.ones((1, 3)), np.ones(1), None, (), None, False, None, 0.0, None)
     for _ in range(150):
@@ -104,4 +105,4 @@ def test_a_posterior_that_is_too_sure_or_too_vague_covers_at_the_confidence(trus
         intervals = Jackknife(np.array(labels), lambda _, takes=heard[:-1]: takes)
         box = intervals.bounds(heard[-1], (), 0.1)
         covered += ((box.lower <= label) & (label <= box.upper)).tolist()
-    assert binomtest(sum(covered), len(covered), 0.9).pvalue > 0.001
+    assert binomtest(sum(covered), len(covered), coverages(19, 0.1).mean()).pvalue > 0.001

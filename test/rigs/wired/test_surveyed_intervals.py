@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from people import WANTED, calls, inside, miss, windows
+from stated_coverage import coverages
 
 from mmgp_cp_ros import api
 from mmgp_cp_ros.features.window import PairHealth
@@ -24,7 +25,7 @@ def widths(estimates):
     return np.array([(one.upper - one.lower).mean() for one in estimates])
 
 
-def test_coverage_is_the_confidence_over_many_calibrations(living_room, spoken):
+def test_coverage_is_as_stated_over_many_calibrations(living_room, spoken):
     """The calibration's mouths are measured anew each time, and so are those of the test."""
     rng, model = np.random.default_rng(2), living_room.model
     heard = [windows(living_room, clean)[-1] for _, clean in spoken]
@@ -32,16 +33,17 @@ def test_coverage_is_the_confidence_over_many_calibrations(living_room, spoken):
     drawn = np.random.default_rng(0)  # as simulate_dataset drew them
     calibrated = living_room.room.scattered(20, drawn)[:, :2]
     assert np.abs(calibrated - model.positions).max() < 0.15
-    coverages = []
+    held = []
     for _ in range(14):
         trial = api.Model(replace(model.calibration, positions=calibrated + rng.normal(0, 0.03, (20, 2))))
         estimates = [trial.locate(window, WANTED) for window in heard]
         labels = mouths + rng.normal(0, 0.03, (20, *mouths.shape))
         lower, upper = np.array([one.lower for one in estimates]), np.array([one.upper for one in estimates])
-        coverages.append(((lower <= labels) & (labels <= upper)).mean())
+        held.append(((lower <= labels) & (labels <= upper)).mean())
         assert np.median(widths(estimates)) < 0.2
-    # One calibration's coverage on one axis has a standard deviation of 0.063. Three errors give 0.3 % false alarms.
-    assert np.mean(coverages) == pytest.approx(19 / 21, abs=3 * 0.063 / np.sqrt(2 * len(coverages)))
+    # The errors are mostly the tape's, and so Gaussian. Three standard errors give 0.3 % false alarms.
+    stated = coverages(20, 0.1)
+    assert np.mean(held) == pytest.approx(stated.mean(), abs=3 * stated.std() / np.sqrt(2 * len(held)))
 
 
 def test_noise_widens_the_interval_and_makes_no_confident_mistake(living_room, spoken):
