@@ -1,12 +1,12 @@
 """Several devices around a room, each on a clock of its own."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.data import spoken
+from benchmarks.data import read, spoken
 from benchmarks.figures import Figures, Rows, box, one_call, rows, verdict
 from benchmarks.stage import (
     POSITIONS,
@@ -18,6 +18,7 @@ from benchmarks.stage import (
     dataset,
     in_posture,
     play,
+    samples,
     utterances,
 )
 from mmgp_cp_ros import api
@@ -27,10 +28,11 @@ from mmgp_cp_ros.io.joining.arrival_clock import ArrivalClock
 from mmgp_cp_ros.io.timing import Timing, write_timings
 from mmgp_cp_ros.rigs.hardware.devices import write_devices
 from mmgp_cp_ros.simulation.clocks import SimulatedClocks, as_recorded
-from mmgp_cp_ros.simulation.mixing import Audio
+from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, at_level, reverberate
 from mmgp_cp_ros.simulation.presets import living_room_with_arrays, living_room_with_cards
 from mmgp_cp_ros.simulation.scene import Path, Person
 from mmgp_cp_ros.support.numeric import Floats
+from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 
 BETWEEN_TAKES = 15.0  # s from the start of one take to that of the next
 TURN, LEAD, LONGEST = 5.0, 0.75, 2.0  # s: a call with its silences, the silence before it, and the call at most
@@ -116,11 +118,19 @@ class Run:
         for person in self.stage.cast[:SETTLED]:
             self.hear(person)
 
-    def hear(self, person: Person) -> list[api.Utterance]:
-        return utterances(self._play(any_call(self.stage, person)))
+    def hear(self, person: Person, beside: Audio | float = 0.0) -> list[api.Utterance]:
+        return utterances(self._play(any_call(self.stage, person) + beside))
 
-    def call(self, person: Person) -> Figures:
-        return one_call(self.hear(person), lambda one: box(one.estimate, person.label, person.mouth))
+    def call(self, person: Person, beside: Audio | float = 0.0) -> Figures:
+        return one_call(self.hear(person, beside), lambda one: box(one.estimate, person.label, person.mouth))
+
+    def calls_beside(self, people: Sequence[Person], dry: Audio, place: Floats) -> Iterator[Figures]:
+        """The sound is 6 dB quieter than they are, and begins a turn before them."""
+        stage, length = self.stage, (len(people) + 1) * samples(TURN)
+        wet = reverberate(np.resize(dry, length), stage.responses(Person(place, None, place[:2])))
+        first, *turns = np.split(at_level(wet[:length], LEVEL / 2), len(people) + 1)
+        self._play(first)
+        return map(self.call, people, turns)
 
     def walk(self, path: Path, seconds: float) -> Iterator[Figures]:
         """Each hop from the first word to the last."""
@@ -204,6 +214,27 @@ def heights(stage: Stage) -> Rows:
     for posture in UNUSUAL_POSTURES:
         for person in (in_posture(one, posture, stage.rng) for one in stage.cast[SETTLED:][:15]):
             yield posture, verdict(run.branch().hear(person), person.mouth)
+
+
+def beside(stage: Stage) -> Rows:
+    """Calls beside a sound at mouth height, with the clocks known, and with nothing known of them at first."""
+    data, rng, model = stage.data, stage.rng, calibrated(stage)
+    settled = Run(stage, model)
+    settled.settle()
+    music = [file for file in data.files("sounds/music") if "vocals" not in file.name]
+    times = np.arange(samples(23)) / SAMPLE_RATE
+    for name, dry in {
+        "music": read(rng.choice(music)),
+        "a motor": read(rng.choice(data.files("sounds/motors"))),
+        "a motor that runs 0.8 s in every 2.3": rng.standard_normal(len(times), np.float32) * (times % 2.3 > 1.5),
+        "an ignored television": data.talker(TURN * (FIRST + 1), rng),
+    }.items():
+        place = np.append(stage.room.scattered(1, rng)[0, :2], 1.3)
+        apart = [one for one in stage.cast[SETTLED:] if np.abs(one.mouth - place)[:2].max() > 0.5]
+        for clocks, run in ("clocks known", settled.branch()), ("the first calls", Run(stage, model)):
+            if "ignored" in name:
+                run.tracker.ignored = IgnoredBoxes((place[:, None] + [-0.4, 0.4]).ravel().tolist())
+            yield from rows(f"{name}: {clocks}", run.calls_beside(apart[:FIRST], dry, place))
 
 
 def walking(stage: Stage) -> Rows:

@@ -5,7 +5,7 @@ import numpy as np
 from mmgp_cp_ros.rigs.devices.errors import Choices, bearing_density
 from mmgp_cp_ros.rigs.devices.subarrays import Placement
 from mmgp_cp_ros.rigs.region import Region
-from mmgp_cp_ros.support.mixture import Mixture, product
+from mmgp_cp_ros.support.mixture import Mixture, joined, product
 from mmgp_cp_ros.support.numeric import Floats
 
 CELL = 0.07  # m
@@ -67,10 +67,14 @@ class Floor:
             (rows[i] @ along[j].T).ravel()[kept] / masses[kept] for i, j in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
         )
         covariances = np.array([[xx - x * x, xy - x * y], [xy - x * y, yy - y * y]]).T + self._cell**2 / 12 * np.eye(2)
-        tiles = Mixture(masses[kept], np.column_stack([x, y]) + self._origin, covariances)
-        if (rest := masses.sum() - masses[kept].sum()) > 0:
-            tiles = _with_rest(tiles, rest, self._origin, np.array([axis[-1] for axis in self._axes]))
-        return self.upright(tiles)
+        tiles = self.upright(Mixture(masses[kept], np.column_stack([x, y]) + self._origin, covariances))
+        rest = masses.sum() - masses[kept].sum()
+        return joined([tiles, self.anywhere(rest)]) if rest > 0 else tiles
+
+    def anywhere(self, weight: float) -> Mixture:
+        """Over x, y and z, with the moments of the whole floor."""
+        sides = np.array([axis[-1] for axis in self._axes])
+        return self.upright(Mixture(np.array([weight]), (self._origin + sides / 2)[None], np.diag(sides**2 / 12)[None]))
 
     def upright(self, places: Mixture) -> Mixture:
         """From over x and y, with the heights that mouths have."""
@@ -96,9 +100,3 @@ class Floor:
 def _tents(count: int) -> Floats:
     """(tents, count) triangles that add up to 1."""
     return np.asarray((1 - np.abs(np.arange(count) / TILE - np.arange(count // TILE + 2)[:, None])).clip(min=0))
-
-
-def _with_rest(tiles: Mixture, mass: float, origin: Floats, sides: Floats) -> Mixture:
-    """One more component, over all the floor."""
-    means, covariances = np.vstack([tiles.means, origin + sides / 2]), [*tiles.covariances, np.diag(sides**2 / 12)]
-    return Mixture(np.append(tiles.weights, mass), means, np.array(covariances))

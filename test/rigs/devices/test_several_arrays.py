@@ -9,6 +9,7 @@ import pytest
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.rigs.evidence import NOWHERE, Sound
 from mmgp_cp_ros.simulation.clocks import as_recorded
 from mmgp_cp_ros.simulation.talker import call, synthetic_speech
 
@@ -119,6 +120,29 @@ def test_a_turned_device_is_named_and_left_out(settled):
     start.calls(8, lambda audio: audio[:, order.ravel()])
     assert "device 2" in start.tracker.warning and "turned or moved" in start.tracker.warning
     assert start.tracker.changed_channels == tuple(CHANNELS[2, 1:5])
+
+
+@pytest.mark.parametrize("is_clocked", [True, False])
+def test_a_known_source_is_left_out_of_a_sound_that_it_dominates(settled, is_clocked):
+    start = settled.branch()
+    scene, rig, rng = start.room.scene, start.room.model.rig, start.rng
+    television, caller = (replace(scene.person(rng, [x, y, 1.5]), heading=None) for x, y in ((1.5, 1.5), (3.0, 3.5)))
+    programme = scene.say(call(synthetic_speech, 2.5, rng, 0.3), television, 1.0, 1.5)
+    clean = programme + 0.5 * scene.say(call(synthetic_speech, 1.0, rng, 0.3), caller, 3.5, 0.5)[: len(programme)]
+    audio = as_recorded(clean + scene.noise(len(clean), 20.0, rng), scene.room.devices, start.clocks, start.time)
+    slices = tuple(window.slices[-1].shifted(window.end) for window in start.stream.push(audio))
+    locator = rig.on(rig.links, start.tracker.state.health.belief if is_clocked else None)
+    known = television.mouth[None]
+
+    def distance(evidence, person):
+        return np.hypot(*(evidence.place - person.mouth)[:2])
+
+    assert distance(locator.evidence(Sound(slices)), television) < 0.3
+    assert distance(locator.evidence(Sound(slices), known), caller) < 0.3
+    scans = {one: locator.scan(one, NOWHERE) for one in slices if one.voiced}
+    own = tuple(one for one, scan in scans.items() if scan and scan.odds.sum() > 1 and distance(scan, television) < 0.2)
+    assert own and all(locator.scan(one, NOWHERE, known).odds.sum() < 0.5 for one in own)
+    assert np.ptp(locator.evidence(Sound(own), known).box(0.1, 2), axis=0).min() > 2
 
 
 @pytest.mark.parametrize("place", [[1.0], [1, 2, 3, 4], [np.nan, 0], ["here", "there"]])
