@@ -51,6 +51,7 @@ STUDIES = {
     "devices-pauses": Study(devices.pauses, {ARRAYS: 1}),
     "devices-rigs": Study(devices.rigs, {ARRAYS: 1}),
     "devices-faults": Study(devices.faults, {ARRAYS: 1}),
+    "devices-beside": Study(devices.beside, {ARRAYS: 3}),
     "devices-walking": Study(devices.walking, {ARRAYS: 1}),
     "devices-heights": Study(devices.heights, {ARRAYS: 3}),
     "robot-bearings": Study(robot.bearings, {LIVING: 6, WORKSHOP: 6}),
