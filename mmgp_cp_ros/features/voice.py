@@ -3,13 +3,15 @@
 The network knows nothing of this rig's gain, so both are brought to a standard level. The less clear one first passes a
 Wiener filter, whose gains all the channels estimate together. That one hears more in noise, the other hears more held
 vowels, and they mistake different sounds for a voice, so their probabilities are multiplied. To tune the numbers here,
-run `python -m benchmarks --data DATA --tuning voices beside machines`.
+run `python -m benchmarks --data DATA --tuning voices beside machines`. Where it hears no speech, cries.py listens for a
+held or sung call.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from mmgp_cp_ros.features.cries import CryDetector
 from mmgp_cp_ros.features.framing import hann
 from mmgp_cp_ros.features.silero import BINS, FRAMES, Silero
 from mmgp_cp_ros.support.numeric import Singles
@@ -32,8 +34,9 @@ class VoiceDetector:
         """`frequencies` and `snr_frames` give the grid of the signal-to-noise ratios to come."""
         size, count = round(sample_rate / BIN_WIDTH), CHUNKS * FRAMES
         ends = np.rint(np.arange(1, count + 1) * slice_samples / count).astype(np.intp)
-        self.lead = size - int(ends[0])  # samples before a slice that its first frame needs
-        self._frames = ends[:, None] - ends[0] + np.arange(size)
+        self._cries = CryDetector(sample_rate, slice_samples, frequencies)
+        self.lead = self._cries.lead  # samples before a slice; its frames are the longer
+        self._frames = self.lead + ends[:, None] - size + np.arange(size)
         self._taper = hann(size)
         self._rows = np.rint(ends * snr_frames / slice_samples).astype(np.intp) - 1
         self._columns = np.abs(np.arange(min(BINS, size // 2 + 1))[:, None] * BIN_WIDTH - frequencies).argmin(axis=1)
@@ -46,6 +49,7 @@ class VoiceDetector:
     def rest(self) -> None:
         """For a slice with nothing above the background. The next sound is judged afresh."""
         self._network.reset()
+        self._cries.rest()
         self._loudest[:] = self._earlier[:] = 0
         self._blocks[:] = 1
         self._is_voiced, self._heard = False, 0
@@ -56,7 +60,8 @@ class VoiceDetector:
         `samples` is (lead + slice, channels). `snr` is the (frames, bins) power over the background, averaged over the
         channels, and `levels` the (channels,) same averaged over the slice; 0 for one that is missing.
         """
-        magnitudes = self._magnitudes(samples.T[_chosen(levels)], snr)
+        clearest = samples.T[_chosen(levels)]
+        magnitudes = self._magnitudes(clearest, snr)
         powers = np.square(magnitudes).reshape(len(RANKS), CHUNKS, -1).sum(axis=2) / FRAMES
         self._loudest = np.maximum(FADING * self._loudest, np.nan_to_num(powers.max(axis=1), posinf=0))
         magnitudes *= np.sqrt(LEVEL / (self._loudest + np.float32(1e-30)))[:, None, None]
@@ -68,7 +73,8 @@ class VoiceDetector:
         probability = float(np.convolve(recent, np.ones(SMOOTHING) / SMOOTHING, "valid").max())
         is_settled, self._heard = self._is_voiced or self._heard >= SETTLES, self._heard + 1
         self._is_voiced = probability > BEGINS or (is_settled and float(chunks.mean()) > GOES_ON)
-        return probability, self._is_voiced
+        cry = self._cries.listen(clearest, snr, self._is_voiced)
+        return max(probability, cry), self._is_voiced or cry > 0
 
     def _magnitudes(self, samples: Singles, snr: Singles) -> Singles:
         """(channels, frames, BINS). A frame with lost samples repeats the last whole one."""
