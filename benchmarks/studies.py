@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from benchmarks import changes, devices, nodes, robot, sounds, speed, wired, words
+from benchmarks import changes, cries, devices, nodes, robot, sounds, speed, wired, words
 from benchmarks.data import Data
 from benchmarks.figures import Rows
 from benchmarks.stage import ARRAYS, LIVING, WORKSHOP, Stage
@@ -41,6 +41,8 @@ STUDIES = {
     "heights": Study(wired.heights, {LIVING: 4, WORKSHOP: 2}, by_kind=True),
     "voices": Study(sounds.voices, {LIVING: 3}),
     "vocal": Study(sounds.vocal, {LIVING: 3}),
+    "cries": Study(cries.in_room, {LIVING: 2, ARRAYS: 1}, by_kind=True),
+    "robot-cries": Study(cries.at_robot, {LIVING: 2, WORKSHOP: 2}),
     "beside": Study(sounds.beside, {LIVING: 4}),
     "sounds": Study(sounds.sounds, {LIVING: 6}),
     "machines": Study(sounds.machines, {LIVING: 6}),
