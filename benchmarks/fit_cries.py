@@ -21,11 +21,12 @@ from mmgp_cp_ros.features.framing import RingBuffer
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.silero import Silero
 from mmgp_cp_ros.features.slicer import Slicer
-from mmgp_cp_ros.simulation.cries import scream, sung_call
+from mmgp_cp_ros.simulation.cries import phrase, scream, sung_call
 from mmgp_cp_ros.simulation.mixing import Audio, at_level, pink_noise, reverberate
 from mmgp_cp_ros.support.numeric import Singles
 
 CRIES, MADE, RECORDED = 350, 1100, 110  # sounds of each kind of voice, of lookalike, and of recording
+PHRASES = 700
 MIXED = 0.12  # of the cries have another sound beside them
 UNITS, STEPS, BATCH = 32, 8000, 128
 RATE, DECAY, JITTER = 0.01, 1e-3, 0.15  # Adam's first step; the weights' penalty; noise on the standardized traits
@@ -83,6 +84,13 @@ def examples(data: Data, rng: np.random.Generator) -> Iterator[tuple[Singles, bo
         yield from ((traits, False) for traits in traits_in(rooms.heard(make(rng, rng.uniform(0.5, 2.2)))))
 
 
+def phrases(data: Data, rng: np.random.Generator) -> Iterator[tuple[Singles, bool]]:
+    """The tuning recordings have no solo instrument, whose quick notes in an echo are like a wavering pitch."""
+    rooms = Rooms(data, rng)
+    for _ in range(PHRASES):
+        yield from ((traits, False) for traits in traits_in(rooms.heard(phrase(rng, rng.uniform(0.8, 2.0)))))
+
+
 def fitted(traits: Singles, are_cries: np.ndarray, rng: np.random.Generator) -> cries.Classifier:
     """By Adam, on the cross entropy."""
     mean, scale = traits.mean(axis=0), traits.std(axis=0)
@@ -112,7 +120,8 @@ def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks.fit_cries", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public recordings")
     data = Data(parser.parse_args().data, tuning=True)
-    traits, are_cries = map(np.array, zip(*examples(data, np.random.default_rng(0)), strict=True))
+    heard = [*examples(data, np.random.default_rng(0)), *phrases(data, np.random.default_rng(2))]
+    traits, are_cries = map(np.array, zip(*heard, strict=True))
     write(fitted(traits, are_cries, np.random.default_rng(1)))
     print(f"fitted to {are_cries.sum()} moments of cries and {(~are_cries).sum()} of other sounds")
 

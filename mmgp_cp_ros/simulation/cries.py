@@ -76,6 +76,18 @@ def instrument(rng: np.random.Generator, seconds: float) -> Singles:
     return _shaped(sound + _coloured(rng.standard_normal(len(times)), rng) * _between(rng, 0.003, 0.1), rng)
 
 
+def phrase(rng: np.random.Generator, seconds: float) -> Singles:
+    """A solo on a wind or a bowed instrument: quick, uneven notes, which are slurred or tongued, and lipped up to."""
+    times, lengths = _times(seconds), _between(rng, 0.08, 0.3) * rng.choice([1, 1, 1, 2, 3], int(seconds / 0.08) + 2)
+    starts = np.cumsum(lengths) - lengths
+    which = np.searchsorted(starts, times, "right") - 1
+    notes = np.cumsum(rng.choice([-4, -3, -2, -2, -1, 0, 1, 2, 2, 3, 4], len(starts))).clip(-12, 12)
+    since, tuned = times - starts[which], 100 * notes + rng.normal(0, 10, len(starts))
+    cents = _smoothed(tuned[which], rng.uniform(0.002, 0.015)) + _scoop(since, rng, 80) + _tremor(times, rng, 1, 6)
+    loudness = rng.lognormal(0, 0.35, len(starts))[which] * (since < rng.uniform(0.7, 1.3) * lengths[which])
+    return _shaped(_tone(_between(rng, 150, 900) * 2 ** (cents / 1200), rng) * _smoothed(loudness, 0.015), rng)
+
+
 def _vowel(pitches: Floats, rng: np.random.Generator, breath: float, is_open: bool = False) -> Singles:
     """Glottal pulses and `breath` times as much noise, through four formants. A higher voice has a shorter tract."""
     times, pitch = np.arange(len(pitches)) / SAMPLE_RATE, float(np.median(pitches))
