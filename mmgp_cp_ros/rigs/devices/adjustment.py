@@ -21,7 +21,7 @@ from mmgp_cp_ros.support.numeric import FREEDOM, Floats, student
 
 FREE = 30.0  # m or rad: the standard deviation of what has no prior
 TILT = 0.1  # rad, of an array that was laid flat
-PAIR_RISE = 0.3  # m, of half a pair
+PAIR_RISE = 0.03  # m, of half a pair. Mouths at one level hardly show it, and a loose one absorbs other errors.
 JITTER = 0.001  # m
 TYPICAL_RANGE = 3.0  # m; turns the blur of a range into that of a bearing
 _STEP = 1e-5  # of a finite difference
