@@ -7,25 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 from benchmarks.data import Data
-from benchmarks.devices import LEAD, any_call, calibrated
+from benchmarks.devices import LEAD, TURN, any_call, calibrated
 from benchmarks.stage import ARRAYS, Stage, windows_of
 from mmgp_cp_ros import api
 from mmgp_cp_ros.features.slices import Slice
-from mmgp_cp_ros.rigs.devices.errors import bearing_density, traits
+from mmgp_cp_ros.rigs.devices.errors import bearing_density, fit_traits, traits
+from mmgp_cp_ros.rigs.devices.monitor import ClockFollower
 from mmgp_cp_ros.rigs.devices.observation import Observation, Observer
 from mmgp_cp_ros.rigs.devices.subarrays import Placement, Subarray, wrapped
-from mmgp_cp_ros.simulation.clocks import as_recorded
+from mmgp_cp_ros.simulation.clocks import SimulatedClocks, as_recorded
 from mmgp_cp_ros.simulation.presets import living_room_with_arrays, living_room_with_cards
 from mmgp_cp_ros.simulation.room import Room
+from mmgp_cp_ros.simulation.scene import Person
+from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats
 
 ROOMS = 6
 ON_TIME = 0.035  # m within which an arrival is the direct sound
 LEAST_ON_TIME = 3  # subarrays; with fewer, the sound's start cannot be told from chance
 PART = 2  # slices; the tracker also asks about a call's beginning
+SWAY = 0.02  # m, which the intervals' margins add anyway
 
 
 class Judged(NamedTuple):
@@ -33,6 +37,12 @@ class Judged(NamedTuple):
     direct: np.ndarray  # (subarrays,) which arrival is the direct sound; -1 for none
     misses: Floats  # (subarrays, ARRIVALS + 1) of each arrival's bearing, and of the blur
     spans: Floats  # (subarrays,)
+
+
+class Located(NamedTuple):
+    traits: Floats
+    found: Mixture  # over x and y, with the mouth at the origin
+    area: float  # m² of the room
 
 
 def true_placement(room: Room, subarrays: Sequence[Subarray]) -> Placement:
@@ -49,16 +59,19 @@ def true_placement(room: Room, subarrays: Sequence[Subarray]) -> Placement:
     return Placement(tuple(subarrays), centres, np.array(attitudes), np.array(is_upside_down))
 
 
+def speech_of(stage: Stage, model: api.Model, person: Person, clocks: SimulatedClocks, start: float = 0) -> list[Slice]:
+    """The voiced slices of one call."""
+    audio = stage.noisy(any_call(stage, person, 2 * LEAD))
+    windows = windows_of(as_recorded(audio, stage.room.devices, clocks, start), model)
+    slices = {round(one.end + own.end, 3): one.shifted(start + own.end) for own in windows for one in own.slices}
+    return [one for one in slices.values() if one.voiced]
+
+
 def heard(stage: Stage, model: api.Model) -> Iterator[tuple[list[Slice], Floats, Floats, Floats]]:
     """For each person: the slices of a call, the mouth, and the clocks' offsets at time 0 and rates, as path."""
     for person in (*stage.pool, *stage.cast):
         clocks = stage.scene.clocks(stage.rng)
-        audio = stage.noisy(any_call(stage, person, 2 * LEAD))
-        windows = windows_of(as_recorded(audio, stage.room.devices, clocks), model)
-        slices = {
-            round(one.end + window.end, 3): one.shifted(window.end) for window in windows for one in window.slices
-        }
-        if speech := [one for one in slices.values() if one.voiced]:
+        if speech := speech_of(stage, model, person, clocks):
             yield speech, person.mouth, SOUND_SPEED * clocks.offsets, SOUND_SPEED * clocks.rates
 
 
@@ -113,10 +126,56 @@ def laws(calls: Sequence[Judged]) -> tuple[tuple[float, float], tuple[float, flo
     return arrival, law(strengths, misses[:, -1], spans)
 
 
+def located_in(stage: Stage) -> Iterator[Located]:
+    """Each call and one of its slices, by the room's own survey: with the clocks as followed so far, and unknown."""
+    model, clocks = calibrated(stage), stage.scene.clocks(stage.rng)
+    rig = model.rig
+    follower = ClockFollower(rig.floor, rig.survey.errors, rig.unknown)
+    for number, person in enumerate(stage.cast):
+        if not (speech := speech_of(stage, model, person, clocks, number * TURN)):
+            continue
+        for belief in rig.unknown, follower.belief:
+            locator = rig.on(rig.links, belief)
+            for part in [speech[stage.rng.integers(len(speech))]], speech:
+                observation = locator.observe(part)
+                found, support = locator.found(observation, is_thorough=part is speech)
+                around = Mixture(found.weights, found.means - person.mouth, found.covariances).marginal(slice(2))
+                yield Located(fit_traits(observation, support), around, np.prod(stage.room.size[:2]))
+        follower.learn(observation, found.means[found.weights.argmax()])
+
+
+def astray_law(sounds: Sequence[Located]) -> tuple[Floats, float, float]:
+    """The ASTRAY, NEAR and ANYWHERE under which the true places are likeliest."""
+
+    def densities(blur: float) -> Iterator[float]:
+        for found in (one.found for one in sounds):
+            covariances = found.covariances + blur**2 * np.eye(2)
+            distances = np.einsum("ni,nij,nj->n", found.means, np.linalg.inv(covariances), found.means)
+            yield found.weights @ (np.exp(-distances / 2) / np.sqrt(np.linalg.det(2 * np.pi * covariances)))
+
+    def cost(own: Floats, near: Floats) -> float:
+        doubts, anywhere = expit(given @ own[:-1]), expit(own[-1])
+        return -np.log((1 - doubts) * sharp + doubts * ((1 - anywhere) * near + anywhere / areas)).mean()
+
+    given, areas = np.array([one.traits for one in sounds]), np.array([one.area for one in sounds])
+    sharp, start = np.array(list(densities(SWAY))), np.zeros(given.shape[1] + 1)
+    fits = {blur / 10: minimize(cost, start, (np.array(list(densities(blur / 10))),)) for blur in range(2, 9)}
+    near = min(fits, key=lambda blur: fits[blur].fun)
+    return fits[near].x[:-1], near, float(expit(fits[near].x[-1]))
+
+
 def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks.fit_device_errors", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="folder with speech/ and calls/")
-    data = Data(parser.parse_args().data, tuning=True)
+    parser.add_argument("--astray", action="store_true", help="fit ASTRAY, NEAR and ANYWHERE, which rest on the others")
+    args = parser.parse_args()
+    data = Data(args.data, tuning=True)
+    if args.astray:
+        rigs = [living_room_with_arrays(seed, count) for seed, count in enumerate((6, 4, 3, 4))]
+        stages = (Stage(ARRAYS, seed, data, room) for seed, room in enumerate([*rigs, living_room_with_cards(4)]))
+        weights, near, anywhere = astray_law([one for stage in stages for one in located_in(stage)])
+        print(f"ASTRAY {weights.round(2).tolist()}\nNEAR, ANYWHERE {near}, {anywhere:.2f}")
+        return
     for name, preset, rooms in (
         ("AZIMUTH", living_room_with_arrays, ROOMS),
         ("PATH", living_room_with_cards, ROOMS // 2),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from mmgp_cp_ros.rigs.devices.observation import Observation
 from mmgp_cp_ros.rigs.devices.subarrays import Placement
@@ -19,6 +20,11 @@ ARRIVAL_AZIMUTH, ARRIVAL_PATH = (1.25, -1.45), (0.207, -1.45)
 BLUR_AZIMUTH, BLUR_PATH = (0.0105, -2.18), (1.5, -2.41)
 STRAY = 0.02  # share of the bearings that say nothing
 ECHO = (2.0, 1.8)  # m: the mean and deviation of the strongest arrival's lateness, where the direct sound is not found
+# The subarrays of a weak sound err together, as when all hear the wall that the talker faces. The posterior is then
+# astray: the talker is somewhere near its place, or anywhere.
+ASTRAY = np.array([5.15, -0.27, -2.98])  # weights of `fit_traits`, in the log odds of that
+NEAR, ANYWHERE = 0.5, 0.44  # m on each axis; and the share of the second kind
+USUAL_HEIGHT = 8.0  # of a strongest arrival; it stands in where the subarrays share no link
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,17 @@ def choices(observation: Observation, placement: Placement, errors: Errors) -> C
         observation.strengths > 0,
         has_arrival,
     )
+
+
+def fit_traits(observation: Observation, support: float) -> Floats:
+    """(len(ASTRAY),). `support` is the logarithm of the Bayes factor of one place, against chance."""
+    heights = observation.heights[:, 0]
+    return np.array([1, support, np.log(heights[heights > 0]).mean() if heights.any() else np.log(USUAL_HEIGHT)])
+
+
+def astray(observation: Observation, support: float) -> float:
+    """The probability that the posterior is."""
+    return float(expit(fit_traits(observation, support) @ ASTRAY))
 
 
 def bearing_density(misses: Floats, scales: Floats, spans: Floats) -> Floats:

@@ -2,10 +2,10 @@
 
 from collections import deque
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
+from mmgp_cp_ros.rigs.devices.changes import Change, changes_of, supports
 from mmgp_cp_ros.rigs.devices.clocks import ClockBelief
 from mmgp_cp_ros.rigs.devices.errors import Choices, Errors, choices
 from mmgp_cp_ros.rigs.devices.floor import Floor
@@ -81,32 +81,17 @@ class DeviceMonitor:
     """
 
     def __init__(self, floor: Floor) -> None:
-        self._floor, subarrays = floor, floor.placement.subarrays
-        self._owners = np.array([one.device for one in subarrays])
-        kinds = {
-            device: [(one.hears_azimuth, len(one.channels)) for one in subarrays if one.device == device]
-            for device in np.unique(self._owners).tolist()
-        }
-        alike = [(one, other) for one, other in combinations(kinds, 2) if kinds[one] == kinds[other]]
-        self._changes: list[tuple[int, ...]] = [*((device,) for device in kinds), *alike]
+        self._floor, self._changes = floor, changes_of(floor.placement.subarrays)
         self._sums = np.zeros(len(self._changes))
 
     @property
-    def changed(self) -> tuple[int, ...]:
+    def changed(self) -> Change:
         """One device that no longer fits, or two that fit each other's places, or none."""
         return self._changes[self._sums.argmax()] if self._sums.max() > ALARM else ()
 
     def add(self, choices: Choices, weight: float) -> None:
         """`weight` is below 1 for a sound whose errors may repeat an earlier one's."""
-        floor, ratios = self._floor, []
-        maps = floor.likelihoods(choices)
-        for change in self._changes:
-            if len(change) == 1:
-                ratios.append(floor.support(maps[self._owners != change[0]]))
-            else:
-                order, (one, other) = np.arange(len(maps)), (self._owners == device for device in change)
-                order[one], order[other] = order[other], order[one]
-                ratios.append(floor.support(floor.likelihoods(Choices._make(rows[order] for rows in choices))))
-        gains = np.log(np.array(ratios) / floor.support(maps))
+        own = supports(self._floor, choices)
+        gains = own - own[0]
         gains -= max(gains.max() - MOST_FROM_ONE, 0)
         self._sums = (self._sums + weight * gains.clip(min=-MOST_FROM_ONE)).clip(0, CEILING)

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import cast
 
+import numpy as np
+
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.jackknife import Jackknife
 from mmgp_cp_ros.rigs.devices.clocks import ClockBelief
@@ -88,6 +90,10 @@ class DevicesRig(SurveyedRig):
             return self._jackknife.bounds_between(evidence, unclocked, clocked, miss_rate)
         return self._jackknife.bounds(evidence, unclocked, miss_rate)
 
+    def _misfits(self, links: Links) -> Floats:
+        """With unknown clocks, which is the least that a sound's clocks should do for it."""
+        return np.array([one.misfit for one in self.left_out(links, False)])
+
     def _usable_of(self, offered: Links, excluded: Collection[int]) -> Links:
         """Of the links that a sound has, those of the subarrays that lack none of their own."""
         have = {self._ends[link]: link for link in offered if not set(self._ends[link]) & set(excluded)}
@@ -97,13 +103,13 @@ class DevicesRig(SurveyedRig):
 
     def _on(self, links: Links, clocks: ClockBelief | None) -> DeviceLocator:
         survey = self._observer, self.floor, self.region, self.survey.errors
-        return DeviceLocator(*survey, links, clocks or self.unknown, self._calibrated)
+        return DeviceLocator(*survey, links, clocks or self.unknown, self._calibrated, self._misfits)
 
     def _left_out(self, links: Links, is_clocked: bool) -> list[DeviceEvidence]:
         """Each labelled call as these links alone heard it, by the survey that did not see it."""
         survey, found = self.survey, {}
         for fold, placement in enumerate(survey.folds):
-            locator = replace(self._on(links, None), floor=Floor(placement, self.region, survey.heights))
+            locator = replace(self._on(links, None), floor=Floor(placement, self.region, survey.heights), usual=None)
             for row in range(fold, len(self._takes), len(survey.folds)):
                 take, clocks = self._takes[row], self.unknown
                 if is_clocked and survey.clocks is not None:

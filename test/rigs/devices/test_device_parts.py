@@ -1,6 +1,6 @@
 """The numerical parts of a rig of several devices, each against a known answer."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -94,7 +94,9 @@ def test_the_onsets_of_a_late_device_are_lined_up_with_the_others(late):
 def test_a_posterior_that_is_too_sure_or_too_vague_covers_at_the_confidence(trust):
     """The errors are Gaussian. Each axis of each calibration is one trial; false alarms are 1 in 1,000."""
     rng, covered = np.random.default_rng(0), []
-    nothing = DeviceEvidence(np.zeros((1, 3)), np.ones((1, 3)), np.ones(1), None, (), None, False, None, 0.0, None)
+    nothing = DeviceEvidence(
+        *(np.zeros((1, 3)) if one.name == "places" else None for one in fields(DeviceEvidence) if not one.kw_only)
+    )
     for _ in range(150):
         spreads = rng.uniform(0.2, 0.4, 20)
         heard = [

@@ -114,6 +114,14 @@ def test_two_exchanged_devices_are_named_and_nothing_is_then_ok(settled):
     assert not rows[4:, 0].any()
 
 
+def test_a_call_that_fits_exchanged_devices_is_unfamiliar_before_they_are_named(settled):
+    for order in [0, 3, 2, 1], [1, 0, 2, 3], [0, 1, 3, 2]:
+        start = settled.branch()
+        start.calls(1, lambda audio, order=order: audio[:, CHANNELS[order].ravel()])
+        assert start.estimate.status is api.Status.UNFAMILIAR and "the devices disagree" in start.estimate.reason
+        assert "exchanged" not in start.tracker.warning
+
+
 def test_a_turned_device_is_named_and_left_out(settled):
     start, order = settled.branch(), CHANNELS.copy()
     order[2] = order[2, [0, 2, 3, 4, 1, 5]]
