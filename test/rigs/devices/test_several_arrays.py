@@ -10,6 +10,7 @@ from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.rigs.evidence import NOWHERE, Sound
+from mmgp_cp_ros.simulation import presets
 from mmgp_cp_ros.simulation.clocks import as_recorded
 from mmgp_cp_ros.simulation.talker import call, synthetic_speech
 
@@ -105,6 +106,29 @@ def test_an_unplugged_device_is_named_and_the_rest_carry_on(settled):
     assert "device 1" in start.estimate.reason and gross(rows) == 0 and np.median(rows[:, 3]) < 0.15
     start.calls(2)
     assert "device 1" not in start.estimate.reason
+
+
+def test_the_places_of_single_slices_are_about_as_likely_as_their_odds_say(settled):
+    start, figures = settled.branch(), []
+    scene, rig, rng = start.room.scene, start.room.model.rig, start.rng
+    locator = rig.on(rig.links, start.tracker.state.health.belief)
+    for person in (scene.person(rng) for _ in range(10)):
+        clean = scene.say(call(synthetic_speech, 1.5, rng, 0.3), person, 0.75, 0.25)
+        audio = as_recorded(clean + scene.noise(len(clean), 15.0, rng), scene.room.devices, start.clocks, start.time)
+        start.time += len(audio) / SAMPLE_RATE
+        for window in start.stream.push(audio):
+            if scan := locator.scan(window.slices[-1].shifted(window.end), NOWHERE):
+                is_near = (np.abs(scan.places - person.mouth) < 3 * scan.spreads + 0.05)[:, :2].all(axis=1)
+                figures.append((scan.probabilities.sum(), is_near[scan.probabilities > 0.01].any()))
+    said, is_right = np.transpose(figures)
+    assert (said > 0.9).sum() >= 15 and is_right[said > 0.9].mean() >= 0.9
+    assert abs(said.mean() - is_right.mean()) < 0.15
+
+
+def test_the_pairs_of_stereo_cards_are_surveyed_level(calibrated):
+    microphones = calibrated("cards_room", presets.living_room_with_cards()).model.microphones
+    heights = np.array(list(microphones.values()))[:, 2].reshape(5, 2)
+    assert np.ptp(heights, axis=1).max() < 0.1
 
 
 def test_two_exchanged_devices_are_named_and_nothing_is_then_ok(settled):
