@@ -265,6 +265,15 @@ def faults(stage: Stage) -> Rows:
         order[devices] = own
         return settled.branch(change=lambda audio: audio[:, order.ravel()])
 
+    def moved(metres: float) -> Run:
+        """Towards the middle of the room, and not turned."""
+        microphones = np.reshape(stage.room.microphones, (4, -1, 3))
+        way = (np.divide(stage.room.size, 2) - microphones[device, 0]) * [1, 1, 0]
+        microphones[device] += metres * way / np.linalg.norm(way)
+        return settled.branch(stage=stage.changed(microphones=tuple(map(tuple, microphones.reshape(-1, 3).tolist()))))
+
+    restarted = reordered(pair, channels[pair[::-1]])
+    restarted.tracker.forget_clocks()
     for name, run in {
         "one device slips by 5 samples": later(5 / SAMPLE_RATE),
         "one device restarts": later(0.013),
@@ -273,6 +282,8 @@ def faults(stage: Stage) -> Rows:
         "one device is unplugged": settled.branch(change=lambda audio: np.where(is_own, np.float32("nan"), audio)),
         "two are exchanged": reordered(pair, channels[pair[::-1]]),
         "one is turned by 90°": reordered([device], channels[device, [0, 2, 3, 4, 1, 5]]),
+        "two are exchanged before a start": restarted,
+        "one is moved by 0.5 m": moved(0.5),
     }.items():
         yield from rows(name, map(run.call, stage.cast[SETTLED:][:FIRST]))
         warning = run.tracker.warning
