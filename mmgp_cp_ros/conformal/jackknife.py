@@ -37,11 +37,17 @@ class Jackknife(Generic[State]):
         self.labels, self._left_out = labels, left_out
         self._scored = lru_cache(KEPT)(self._scored_in)
 
-    def bounds(self, evidence: Evidence, state: State, miss_rate: float, shifts: Floats | float = 0.0) -> Bounds:
-        """`shifts` is (n, axes): how far the survey without each label would move the evidence's place."""
+    def bounds(
+        self, evidence: Evidence, state: State, miss_rate: float, shifts: Floats | float = 0.0, allowance: float = 0.0
+    ) -> Bounds:
+        """`shifts` is (n, axes): how far the survey without each label would move the evidence's place.
+
+        An `allowance`, in metres, is for an error that the takes did not have.
+        """
         takes = self._scored(state, miss_rate)
         sides = np.array([quantile(takes.scores - shifts, miss_rate), quantile(takes.scores + shifts, miss_rate)])
-        return self._around(evidence, miss_rate, raised(sides, takes.median, len(self.labels), miss_rate), takes.margin)
+        sides = raised(sides, takes.median, len(self.labels), miss_rate)
+        return self._around(evidence, miss_rate, sides + allowance, takes.margin + allowance, not allowance)
 
     def bounds_between(self, evidence: Evidence, rough: State, fine: State, miss_rate: float) -> Bounds:
         """For a rig that is on its way from one state to another, as far as the width of the evidence's box shows."""

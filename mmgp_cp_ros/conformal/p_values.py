@@ -8,6 +8,10 @@ from mmgp_cp_ros.conformal.intervals import HEAVY_TAIL, rank_of
 from mmgp_cp_ros.support.numeric import Floats
 
 TAIL = 0.1  # the share of the takes, the strangest, whose own values are not relied on
+# For a lasting change. The takes' own p-values pass DOUBTED after under one call in a hundred.
+EVEN = 0.1  # the p-value at which a call speaks neither for a change nor against one
+ONE_CALL = (-1.0, 2.0)  # the most that it counts, either way
+DOUBTED, LOST, CEILING = 2.5, 6.0, 9.0  # sums at which a change is allowed for; is certain; and beyond which none goes
 
 
 def p_value(strangeness: float, of_takes: Floats) -> float:
@@ -24,3 +28,9 @@ def p_value(strangeness: float, of_takes: Floats) -> float:
     rise = float(ranked[-rank] - (ranked[count // 2] + ranked[(count - 1) // 2]) / 2)
     scale = max(HEAVY_TAIL * rise / math.log(middle / rank), 1e-9)
     return rank / (count + 1) * math.exp(float(ranked[-rank] - strangeness) / scale)
+
+
+def cusum(total: float, p: float) -> float:
+    """The evidence of a lasting change after one more call: a running sum of log(EVEN / p) that stops at 0."""
+    step = min(max(math.log(EVEN / max(p, 1e-9)), ONE_CALL[0]), ONE_CALL[1])
+    return min(max(total + step, 0.0), CEILING)

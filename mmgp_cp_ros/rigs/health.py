@@ -27,6 +27,7 @@ class Health:
     lost: str = ""  # why no place can be trusted, if that is so
     air: float = 1.0  # its slowness, over that in the calibration
     fits_rate: bool = False  # the sound has borne out the sample rate's label
+    is_doubted: bool = False  # the latest sounds suggest a change that cannot be named yet
     clocks: tuple[Clock, ...] = ()  # of each declared device against the first, with time 0 at the latest window
 
     @property

@@ -1,7 +1,9 @@
+from itertools import accumulate
+
 import numpy as np
 import pytest
 
-from mmgp_cp_ros.conformal.p_values import p_value
+from mmgp_cp_ros.conformal.p_values import DOUBTED, LOST, cusum, p_value
 
 TAKES = np.arange(19.0)
 
@@ -28,3 +30,17 @@ def test_ordinary_sounds_with_an_exponential_tail_raise_about_as_many_alarms_as_
 @pytest.mark.parametrize("takes", [[], [1.0], [1.0] * 20])
 def test_takes_that_are_few_or_alike_give_a_probability(takes):
     assert p_value(0.0, np.array(takes)) == 1 and 0 <= p_value(2.0, np.array(takes)) <= 1
+
+
+def sums(fits):
+    return np.array(list(accumulate(fits, cusum, initial=0.0)))
+
+
+def test_ordinary_calls_are_seldom_doubted_and_never_lost():
+    totals = sums(np.random.default_rng(0).random(5000))
+    assert 0 < np.mean(totals >= DOUBTED) < 0.01 and totals.max() < LOST
+
+
+def test_one_misfit_is_not_doubted_three_are_a_change_and_that_is_forgotten_in_a_few_calls():
+    assert sums([0.0])[-1] < DOUBTED and sums([0.0] * 3)[-1] >= LOST
+    assert sums([0.0] * 100 + [0.5] * 7)[-1] < DOUBTED

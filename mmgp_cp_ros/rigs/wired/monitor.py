@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.p_values import DOUBTED, LOST, cusum
 from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.wired.adjustment import Sounds
@@ -22,7 +23,6 @@ PLACES, ENOUGH_PLACES = 12, 7  # the latest that are kept, and that a review nee
 APART = 0.3  # m; a nearer utterance replaces the earlier one
 REVIEW_EVERY = 3  # utterances
 TIMING_STEPS = 2  # in a window; until its verdict, a wrong timing gives wrong places
-MISFITS = 3  # more utterances that fit no place than that fit one, at which no place is trusted
 SCRAMBLED = "the delays no longer fit the survey; check the channels' order and cables, and that they share one clock"
 
 
@@ -43,7 +43,7 @@ class Monitor:
         self._untimed: deque[TimedSound] = deque(maxlen=KEPT)
         self._review = Review(survey.current, survey.tolerance, sample_rate)
         self._timing_review = TimingReview(self._review, self._ends, search, mouth_height, survey.tolerance)
-        self._misfits = 0
+        self._misfit = 0.0
         self._reviewed, self.timing, self._unreviewed = Health(), Health(), 0
         self._work: Iterator[None] = iter(())
         self._timing_work: Iterator[None] = iter(())
@@ -52,9 +52,10 @@ class Monitor:
     def health(self) -> Health:
         if self.timing.lost:
             return self.timing
-        lost = SCRAMBLED if self._misfits >= MISFITS else self._reviewed.lost
-        faults = {**self._reviewed.faults, **self.timing.faults}
-        return replace(self._reviewed, faults=faults, lost=lost, fits_rate=self._timing_review.fits_rate)
+        lost = self._reviewed.lost or SCRAMBLED * (self._misfit >= LOST)
+        faults, timing = {**self._reviewed.faults, **self.timing.faults}, self._timing_review
+        is_doubted = self._misfit >= DOUBTED or (timing.is_doubted and not faults)
+        return replace(self._reviewed, faults=faults, lost=lost, fits_rate=timing.fits_rate, is_doubted=is_doubted)
 
     @property
     def has_verdict(self) -> bool:
@@ -65,9 +66,9 @@ class Monitor:
         self._untimed.clear()
         self._timing_work, self._timing_review.fits_rate = iter(()), False
 
-    def count(self, fits: bool) -> None:
-        """An utterance that clearly fits some place, or clearly none. This is a CUSUM test."""
-        self._misfits = int(np.clip(self._misfits + (-1 if fits else 1), 0, 2 * MISFITS))
+    def count(self, fit: float) -> None:
+        """The p-value of how well an utterance fits its place."""
+        self._misfit = cusum(self._misfit, fit)
 
     def add(self, sound: Correlations, place: Floats, is_sure: bool, time: float) -> None:
         """An utterance of somebody who stood, its likeliest place, and its time in seconds."""
@@ -98,7 +99,7 @@ class Monitor:
         if timed != self.timing:  # what was blamed on the microphones is reviewed again, and stands until then
             if self.timing.lost:
                 self._heard.clear()
-            self.timing, self._misfits, self._unreviewed, self._work = timed, 0, REVIEW_EVERY, iter(())
+            self.timing, self._misfit, self._unreviewed, self._work = timed, 0.0, REVIEW_EVERY, iter(())
 
     def _review_microphones(self) -> Iterator[None]:
         places, peaks, channels = zip(*self._heard, strict=True)
@@ -108,6 +109,6 @@ class Monitor:
         sounds = sounds.without([*absent, *self.timing.faults])
         if len(sounds.ends):
             found = yield from self._review.health(sounds, np.array(places), self._reviewed)
-            self._misfits *= found.faults.keys() <= self._reviewed.faults.keys()  # or else they are explained
+            self._misfit *= found.faults.keys() <= self._reviewed.faults.keys()  # or else they are explained
             self._reviewed = found
             yield

@@ -17,7 +17,7 @@ from mmgp_cp_ros.rigs.screening import Screening
 from mmgp_cp_ros.rigs.surveyed import KEPT_BOUNDS, SurveyedRig, heard_as_call
 from mmgp_cp_ros.rigs.wired.gcc import Gcc
 from mmgp_cp_ros.rigs.wired.geometry import Geometry
-from mmgp_cp_ros.rigs.wired.locator import TOO_EARLY, GeometricEvidence, GeometricLocator
+from mmgp_cp_ros.rigs.wired.locator import GeometricEvidence, GeometricLocator
 from mmgp_cp_ros.rigs.wired.search import Search
 from mmgp_cp_ros.rigs.wired.soundings import Soundings
 from mmgp_cp_ros.rigs.wired.state import WiredState
@@ -29,7 +29,7 @@ KEPT = 9  # locators and scores, for different sets of links, that stay in memor
 # width beyond USELESS_WIDTH as that. Otherwise a few unsure calls would hide how narrow the rest are.
 USELESS_WIDTH, CLEARLY = 1.0, 0.9
 MIN_LINKS = 3
-EARLIER = 1.0  # earliness beyond that of nine takes in ten, at which a sound is odd
+UNNAMED_CHANGE = 0.15  # m on each side. With ten microphones, it holds nine in ten errors of a change that is unnamed.
 LONGEST_SHIFT = 0.5  # m; a first-order step means nothing beyond this
 
 
@@ -83,7 +83,7 @@ class WiredRig(SurveyedRig):
     def _locator_for(self, links: Links, screening: Screening, health: Health) -> Locator | None:
         pairs = tuple(pair for pair in self.manifold.pairs if pair not in screening.dropped)
         if health.faults or self.is_mended or self.is_better(links, pairs):
-            return self.on(links, health.air, not health.fits_rate)
+            return self.on(links, health.air, not health.fits_rate, health.is_doubted)
         return None
 
     def _is_better(self, links: Links, pairs: tuple[int, ...]) -> bool:
@@ -99,13 +99,12 @@ class WiredRig(SurveyedRig):
         links = links[~np.isin(self.ends[links], list(excluded)).any(axis=1)]
         return tuple(links.tolist()) if len(links) >= MIN_LINKS else ()
 
-    def _on(self, links: Links, air: float, doubts_rate: bool = True) -> GeometricLocator:
-        return replace(self._in_air(links, air), doubts_rate=doubts_rate)
+    def _on(self, links: Links, air: float, doubts_rate: bool = True, is_doubted: bool = False) -> GeometricLocator:
+        return replace(self._in_air(links, air), doubts_rate=doubts_rate, is_doubted=is_doubted)
 
     def _locator_in_air(self, links: Links, air: float) -> GeometricLocator:
-        usual = float(np.quantile([evidence.earliness for evidence in self.left_out(self.links)], 0.9))
-        geometry = self.survey.current.in_air(air)
-        return replace(self._locator(geometry, links), too_early=max(TOO_EARLY, usual + EARLIER))
+        usual = tuple(evidence.earliness for evidence in self.left_out(links))
+        return replace(self._locator(self.survey.current.in_air(air), links), usual=usual)
 
     def _locator(self, geometry: Geometry, links: Links) -> GeometricLocator:
         search = Search(geometry, self.ends[list(links)], self.region, self.survey.tolerance, self._shape)
@@ -122,7 +121,8 @@ class WiredRig(SurveyedRig):
         return [found[row] for row in range(len(self._calls))]
 
     def _bounds(self, evidence: GeometricEvidence, miss_rate: float) -> Bounds:
-        return self._jackknife.bounds(evidence, evidence.links, miss_rate, self._shifts(evidence)[:, : len(self.axes)])
+        shifts, allowance = self._shifts(evidence)[:, : len(self.axes)], UNNAMED_CHANGE * evidence.is_doubted
+        return self._jackknife.bounds(evidence, evidence.links, miss_rate, shifts, allowance)
 
     def _shifts(self, evidence: GeometricEvidence) -> Floats:
         """(labels, 3) how far the survey without each would move the best place, to first order."""

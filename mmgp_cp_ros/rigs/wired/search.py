@@ -35,9 +35,8 @@ _CORNERS = np.array(list(product((-0.25, 0.25), repeat=3)))
 REACH = 3.0  # m of path, either way
 CLEAR = 7.0  # noise alone reaches about 5
 ON_TIME_SHARE = 0.15  # behind a talker an echo can be the stronger, but hardly ever by this much
-# Tuned to catch the most clutter at two false alarms in a hundred.
-EARLY_SHARE, ON_TIME_CREDIT = 0.3, 0.6  # of the channels, which are judged; and of a channel's own match
-ALONE = 1.5  # times the next channel's earliness; what one alone has beyond this is a fault of its own
+EARLY_SHARE = 0.3  # of the channels: those that are judged for their earliness
+CROSS_TERMS = 8.0  # the match on time at which echoes, crossed with the direct sound, double what noise reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +77,15 @@ class Arrivals:
 
     @property
     def earliness(self) -> float:
-        """How clearly some channels heard the sound too soon. An echo cannot do that, so the place is then wrong."""
-        excess = np.sort((self.early_afar - ON_TIME_CREDIT * self.on_time_afar)[self.best > 0])
-        if len(excess) < 2:
-            return 0.0
-        judged = excess[-max(round(EARLY_SHARE * len(excess)), 2) :]
-        return float(np.minimum(judged, ALONE * max(judged[-2], 0)).mean())
+        """How clearly some channels heard the sound too soon, over what chance gives them.
+
+        An echo cannot do that. A wrong place, height or rate does, and so does a change in some of the microphones:
+        whichever of them are late, the others are then early. One channel alone has a fault of its own, and the rest
+        outvote it, so it counts for no more than the next.
+        """
+        ratios = np.sort((self.early_afar / (np.maximum(self.on_time_afar, 0) + CROSS_TERMS))[self.best > 0])
+        judged = ratios[-max(round(EARLY_SHARE * len(ratios)), 2) :]
+        return float(np.minimum(judged, judged[-2]).mean()) if len(judged) > 1 else 0.0
 
 
 class Search:

@@ -40,10 +40,8 @@ class WiredState(RigState):
             if not (isinstance(evidence, GeometricEvidence) and belief.is_voice and belief.stands):
                 continue
             if self._region.beyond(evidence.place) <= MARGIN and not are_faint(belief.slices):
-                if evidence.outlier is not None and not evidence.outlier.moving:
-                    self.monitor.count(fits=False)
-                elif evidence.outlier is None and evidence.is_sure:
-                    self.monitor.count(fits=True)
+                if evidence.outlier is None or not evidence.outlier.moving:
+                    self.monitor.count(evidence.fit)
                 time = (belief.slices[0].centre + belief.slices[-1].centre) / 2
                 self.monitor.add(pooled(belief.slices), evidence.place, evidence.is_sure, time)
 

@@ -79,6 +79,7 @@ class TimingReview:
         self._factor: int | None = None  # into FACTORS, of the mislabel that has been accepted
         self._row: int | None = None  # of the split that has been accepted
         self.fits_rate = False  # an utterance fitted the declared rate well, and none since has fitted another
+        self.is_doubted = False  # another timing explains the utterances better, if not clearly enough to be named
 
     def hear(self, utterance: TimedSound, air: float) -> Generator[None, None, Health]:
         """Yields after each few milliseconds of work, and returns what all the latest utterances show."""
@@ -87,7 +88,9 @@ class TimingReview:
         sounds = reduce(Sounds.joined, (one.sound for one in self._tried))
         declared = Layout(geometry, np.array([one.place for one in self._tried]))
         lines = yield from self._lines(sounds, declared)
-        self._factor = yield from self._mislabel(lines[0].log_posterior if lines else 0.0, sounds, declared)
+        drifting, scaled = lines[0].log_posterior if lines else 0.0, float(self._by_factor.sum(axis=0).max())
+        self.is_doubted = max(drifting, scaled) > float(self._log_posteriors.sum()) + LEAST_GAIN
+        self._factor = yield from self._mislabel(drifting, sounds, declared)
         if self._factor is not None:
             return Health(lost=MISLABELLED.format(retiming.mislabel(FACTORS[self._factor])))
         self._row = yield from self._split(lines, sounds, declared)
@@ -118,6 +121,12 @@ class TimingReview:
         log_posteriors = np.array([one.by_air for one in self._tried])
         return np.asarray(log_posteriors[:, log_posteriors.sum(axis=0).argmax()])
 
+    @property
+    def _by_factor(self) -> Floats:
+        """(utterances, factors). One that was not tried gets half, which is about what a wrong timing explains."""
+        tried = np.array([one.by_factor for one in self._tried])
+        return np.where(np.isnan(tried), self._log_posteriors[:, None] / 2, tried)
+
     def _is_clear(self, log_posteriors: Floats, fitted: int) -> bool:
         """Of each utterance. So many can be `fitted` by chance, so they count for no more than the next."""
         gains, chance = log_posteriors - self._log_posteriors, max(CHANCE * self._log_posteriors.sum(), LEAST_GAIN)
@@ -125,10 +134,7 @@ class TimingReview:
         return fits and len(gains) > fitted and np.minimum(gains, np.sort(gains)[-1 - fitted]).sum() > chance
 
     def _mislabel(self, rival: float, sounds: Sounds, declared: Layout) -> Generator[None, None, int | None]:
-        log_posteriors = np.array([one.by_factor for one in self._tried])
-        log_posteriors = np.where(
-            np.isnan(log_posteriors), self._log_posteriors[:, None] / 2, log_posteriors
-        )  # about what a wrong timing explains
+        log_posteriors = self._by_factor
         best = int(log_posteriors.sum(axis=0).argmax())
         if log_posteriors[:, best].sum() <= max(rival, self._log_posteriors.sum()):
             return None

@@ -40,6 +40,19 @@ def test_a_second_card_is_named_and_not_called_moved(living_room, people, talk, 
         api.refit(living_room.model, [tmp_path / "talk.wav"])
 
 
+def test_until_a_slow_second_clock_is_named_the_intervals_allow_for_it(living_room, talk):
+    def creeping(audio):
+        audio[:, 6:] = resample_poly(audio[:, 6:], 100_001, 100_000, window=("kaiser", 1.0))[: len(audio)]
+        return audio
+
+    tracker, unnamed = api.Tracker(living_room.model), []
+    for window in windows(living_room, talk, change=creeping):
+        said = tracker.update(window).utterances
+        unnamed += [one.estimate for one in said if is_ok(one) and not tracker.changed_channels]
+    widened = [one for one in unnamed if not one.calibrated]
+    assert unnamed[0].calibrated and widened and all((one.upper - one.lower).min() > 0.3 for one in widened)
+
+
 @pytest.mark.parametrize(
     ("up", "down", "words"), [(147, 160, "44.1 kHz and says 48"), (160, 147, "48 kHz and says 44.1")]
 )
