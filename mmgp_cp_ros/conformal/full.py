@@ -24,9 +24,10 @@ def full_bounds(scores: Scores, miss_rate: float, filled: float, is_plain: bool)
     if not scores.are_finite:
         return None
     position, count, factor = scores.estimate, len(scores.slopes), filled**-SHORT_CALL
-    reach = _reach(scores.offsets, scores.slopes, rank_of(count, miss_rate))
+    offsets = scores.offsets * scores.misfits
+    reach = _reach(offsets, scores.slopes * scores.misfits, rank_of(count, miss_rate))
     if not is_plain:
-        reach = raised(reach, np.median(np.abs(scores.offsets), axis=1), count, miss_rate)
+        reach = raised(reach, np.median(np.abs(offsets), axis=1), count, miss_rate)
     below, above = max(factor, 1) * reach
     return Bounds(position, position - below, position + above, factor <= 1, count)
 

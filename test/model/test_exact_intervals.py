@@ -135,7 +135,7 @@ def test_adaptive_method_equals_a_refit_in_which_the_test_sample_is_a_reference(
     count, chosen = len(labels), Hyperparameters(1.0, 0.03, sharpness)
     regressor = AdaptiveRegressor(references, labels, chosen, SETTINGS)
     manifold = regressor._manifold
-    distances = regressor._profiles.distances_to(sample).mean(axis=0)
+    distances = regressor._profiles.distances.to(regressor._profiles.of(sample)).mean(axis=0)
     row = adaptive._affinity(regressor._fingerprints.to(sample).similarity, distances, chosen)
     rows = np.block([[manifold.affinities, row[:count, None]], [row, manifold.own_affinity]])
     covariance = rows @ rows.T + manifold.noise * np.eye(count + 1)

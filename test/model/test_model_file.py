@@ -44,8 +44,9 @@ def test_a_saved_model_gives_the_same_answer(small_room, say):
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
 def test_a_version_1_model_opens_and_gives_its_recorded_answer(method, monkeypatch):
-    if method == "adaptive":  # its recorded ends are at the conformal quantile, from which the tolerance limit starts
+    if method == "adaptive":  # its recorded ends are the plain full conformal ones, from which today's start
         monkeypatch.setattr("mmgp_cp_ros.conformal.full.raised", lambda conformal, *_: conformal)
+        monkeypatch.setattr("mmgp_cp_ros.rigs.manifold.adaptive.AdaptiveRegressor._misfit", lambda *_: 1.0)
     model = api.load(FIXTURES / f"version_1_{method}.mmgp")
     (located,) = api.locate(model, FIXTURES / "version_1.flac", confidence=0.8)
     answer = [*located.estimate.position, *located.estimate.lower, *located.estimate.upper]

@@ -6,24 +6,18 @@ Prediction:  the process is fitted to degree x position and to degree alone, whe
              towards the middle of the room, and noisy samples count for less.
 Score:       |leave-one-out error| / difficulty.
 
-Predictions are linear in the labels and nothing else looks at them, so the conformal set is exact.
+Predictions are linear in the labels, so the conformal set is found exactly. One part of the difficulty, how poorly a
+sample fits its place, comes from the other samples' labels without the candidate's, as a leave-one-out score does.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
-from mmgp_cp_ros.rigs.manifold.familiarity import (
-    EchoCheck,
-    Familiarity,
-    Scale,
-    delay_strangeness,
-    fingerprint_strangeness,
-    movement,
-    neighbour_weights,
-)
+from mmgp_cp_ros.rigs.manifold.familiarity import Familiarity, PlaceCheck, Scale, movement
 from mmgp_cp_ros.rigs.manifold.fingerprint import DelayProfiles, Fingerprints
 from mmgp_cp_ros.rigs.manifold.gp import ManifoldProcess, leave_one_out_residuals, outer
 from mmgp_cp_ros.rigs.manifold.regressor import HeldOut, Hyperparameters, Regressor, Scores, Unfamiliarity
@@ -39,6 +33,8 @@ VARIANCE_POWER, CONTACT_POWER = 0.25, 0.6
 NOISE_ALLOWANCE = 1.5  # on the calibration's Scale of noise
 NOISE_WIDENING = 0.25  # of the width, for each step of that Scale beyond the allowance
 MAX_WIDENING = 2.5  # noise beyond this makes the window unfamiliar
+UNFAMILIAR = 0.01  # the p-value below which a window is
+ORDINARY, LEAST_FIT = 0.3, 0.002  # p-values, between which each factor e adds a usual width
 
 
 class AdaptiveRegressor(Regressor):
@@ -64,11 +60,14 @@ class AdaptiveRegressor(Regressor):
         self._noise_scale = Scale(noise)
         self._widenings = self._widening(noise)
         isolation = _isolation(1 / self._manifold.process.diagonal, self._contacts)
-        measures = np.column_stack([*self._measures_among(similarity), noise, np.log(isolation)])
-        self._familiarity = Familiarity(measures, references.rtf.shape[1])
-        self._echoes: EchoCheck | None = None
-        if hyperparameters.cross_checks:
-            self._echoes = EchoCheck(positions, similarity[:, :count], positions - self.leave_one_out().errors)
+        self._usual_isolation = float(np.median(isolation))
+        estimates, profiles = positions - self.leave_one_out().errors, self._profiles.references[:count]
+        self._place_check = PlaceCheck(positions, estimates, profiles, similarity[:, :count])
+        others = np.where(np.eye(*similarity.shape) > 0, -np.inf, similarity)
+        moved = movement(others, self._fingerprints.trends_among(count))
+        self._fit = Familiarity(self._place_check.of_takes)
+        self._misfits = self._misfit(self._fit.of_takes, isolation)
+        self._familiarity = Familiarity(np.column_stack([self._place_check.of_takes, moved, noise, np.log(isolation)]))
 
     @classmethod
     def trials(
@@ -86,26 +85,16 @@ class AdaptiveRegressor(Regressor):
                 yield candidate, labels[:, :-1] - _divide(targets - residual, targets[:, -1])[0]
 
     def query(self, sample: Spectra) -> tuple[Scores, Unfamiliarity | None]:
-        match = self._fingerprints.to(sample)
-        distances = self._profiles.distances_to(sample)
-        row = _affinity(match.similarity, distances.sum(axis=0) / len(distances), self._hyperparameters)
-        noise = _noise(sample)
+        match, profile, noise = self._fingerprints.to(sample), self._profiles.of(sample), _noise(sample)
+        row = _affinity(match.similarity, self._profiles.distances.to(profile).mean(axis=0), self._hyperparameters)
         scores, isolation = self._score(row, float(self._widening(noise)))
-        measures = (
-            fingerprint_strangeness(match.by_pair, neighbour_weights(match.similarity)),
-            delay_strangeness(distances),
-            np.array([movement(match.similarity, match.trend), noise, np.log(isolation)]),
-        )
-        excess = self._familiarity.excess(np.concatenate(measures))
-        if excess.max() > 0:
-            return scores, _outlier(excess)
-        if self._echoes is not None and self._echoes.contradicts(
-            scores.estimate, match.similarity[: len(self._labels)]
-        ):
-            return scores, Unfamiliarity(
-                "the delays and the echoes point to different places: a fan, or a channel that is late"
-            )
-        return scores, None
+        if not scores.are_finite:
+            return scores, None
+        delays, echoes, pair = self._place_check(scores.estimate, profile, match.similarity[: len(self._labels)])
+        measures = np.array([delays, echoes, movement(match.similarity, match.trend), noise, np.log(isolation)])
+        fit = self._fit.p_values(measures[:2]).min()
+        misfits = self._misfit(fit, isolation) / self._misfits
+        return replace(scores, fit=float(fit), misfits=misfits), _outlier(self._familiarity.p_values(measures), pair)
 
     def leave_one_out(self) -> HeldOut:
         process = self._manifold.process
@@ -130,21 +119,14 @@ class AdaptiveRegressor(Regressor):
         offsets = (self._labels[:, :-1] - predicted).T * scale
         return Scores(self._centre + estimate[:-1], offsets, slopes * scale * (degree / divisors)), isolation
 
+    def _misfit(self, fit: Floats, isolation: Floats | float) -> Floats:
+        """The factor on a sample's difficulty, from the p-value of its fit. An isolated one is difficult already."""
+        ease = np.minimum(self._usual_isolation / isolation, 1)
+        return np.asarray(1 + ease * np.log(ORDINARY / np.clip(fit, LEAST_FIT, ORDINARY)))
+
     def _widening(self, noise: Floats) -> Floats:
         """1, unless the audio is noisier than nearly all of the calibration."""
         return np.minimum(1 + NOISE_WIDENING * np.maximum(self._noise_scale(noise) - NOISE_ALLOWANCE, 0), MAX_WIDENING)
-
-    def _measures_among(self, similarity: Singles) -> list[Singles]:
-        """The labelled samples' strangeness among the other references: as in `query`, up to the movement."""
-        count = len(similarity)
-        itself = np.where(np.eye(count, similarity.shape[1]) > 0, np.float32("inf"), np.float32(0))
-        weights, distances = neighbour_weights(similarity - itself), self._profiles.distances
-        pairs = range(distances.pair_count)
-        return [
-            *(fingerprint_strangeness(self._fingerprints.pair_among(pair, count), weights) for pair in pairs),
-            *(delay_strangeness(distances.among(pair, count) + itself) for pair in pairs),
-            movement(similarity - itself, self._fingerprints.trends_among(count)),
-        ]
 
 
 def _affinity(similarity: Singles, distance: Singles, hyperparameters: Hyperparameters) -> Floats:
@@ -184,13 +166,19 @@ def _noise(spectra: Spectra) -> Floats:
     return np.asarray(np.log(spectra.coherence.sum(axis=-1, dtype=float) / bins + 1e-9).sum(axis=-1) / -pairs)
 
 
-def _outlier(excess: Floats) -> Unfamiliarity:
-    """The most telling cause. `excess` holds each pair's fingerprint and delay, movement, noise and isolation."""
-    by_pair, (moved, noisy, _) = excess[:-3].reshape(2, -1).max(axis=0), excess[-3:]
-    if noisy > 0:
+def _outlier(fits: Floats, pair: int) -> Unfamiliarity | None:
+    """The most telling cause, from the p-values of the delays, the fingerprint, the movement, noise and isolation."""
+    delays, echoes, moved, noisy, _ = fits
+    if fits.min() >= UNFAMILIAR:
+        return None
+    if noisy < UNFAMILIAR:
         return Unfamiliarity("the sound is noisier than the calibration")
-    if moved > max(by_pair.max(), 0):
+    if moved < min(delays, echoes, UNFAMILIAR):
         return Unfamiliarity(
             "the sound came from more than one place: the talker moved, or there are several", moving=True
         )
-    return Unfamiliarity("the sound is unlike the calibration", int(by_pair.argmax()) if by_pair.max() > 0 else None)
+    if echoes < min(delays, UNFAMILIAR):
+        return Unfamiliarity(
+            "the delays and the echoes point to different places: a fan, a second talker, or a channel that is late"
+        )
+    return Unfamiliarity("the sound is unlike the calibration", pair if delays < UNFAMILIAR else None)

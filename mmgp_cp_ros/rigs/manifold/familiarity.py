@@ -1,28 +1,18 @@
-"""Whether a window is as much like the calibration as calibration windows are like each other."""
+"""Whether a window fits its place, and is as much like the calibration as calibration windows are like each other."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
+from mmgp_cp_ros.conformal.p_values import p_value
 from mmgp_cp_ros.support.numeric import Floats, Singles
 
-# Set so that under 4 % of ordinary windows are unfamiliar in three simulated rooms.
-FALSE_ALARMS = 0.017  # share of ordinary windows that the conformal limit calls unfamiliar
-MAX_LIMIT = 2.5  # on the Scale of the calibration's worst measures; a few bad takes must not blunt the test
-FEW = 50  # samples, at which that cap is doubled
-FINGERPRINT_WEIGHT = 1.3  # a similarity is bounded, so it has a shorter tail than the other measures
-FOCUS = 30.0  # of the softmax that picks the most similar references
-
-# For EchoCheck. Tuned for the least error with four pairs and 60 positions.
+# For PlaceCheck. Tuned for the fewest misses after a change, in four simulated rooms with 40 to 70 positions.
+NEIGHBOURS = 20  # the takes nearest to a place, which predict its sound
 ALIKE, DECAY = 0.9, 0.25  # the similarity of two takes at one place; and m, over which it falls by a factor e
-NEIGHBOURS = 14
-STEPS = np.linspace(-0.35, 0.35, 15)  # m, on x and on y, from the mean of the most similar takes
-# These catch errors of 0.3 m, at 2 % of false alarms.
-ECHO_LIMIT, MIN_ECHO_LIMIT = 3.5, 0.2  # times the calibration's median disagreement; and m, at least
-# In noise the finer place strays, and would raise false alarms on its own.
-ROUGH_SHARE = 0.6  # of that limit, by which the most similar takes must disagree too
-TRIED = 100  # takes, for that median
+PROFILE_NOISE = 0.01  # share of a delay profile's variance that the place does not explain
 
 
 class Scale:
@@ -39,44 +29,19 @@ class Scale:
 class Familiarity:
     """A conformal test on the worst of several measures of strangeness."""
 
-    def __init__(self, measures: Floats, pair_count: int) -> None:
-        """(labelled samples, measures), each sample against the others. The pairs' fingerprints come first."""
-        scale = Scale(measures)
-        weights = np.where(np.arange(measures.shape[1]) < pair_count, FINGERPRINT_WEIGHT, 1.0)
-        worst = (scale(measures) * weights).max(axis=1)
-        worst_scale = Scale(worst)
-        ranked = np.sort(worst_scale(worst))
-        allowed = FALSE_ALARMS * (len(ranked) + 1)
-        if allowed >= 1:
-            limit = np.interp(len(ranked) - allowed, np.arange(len(ranked)), ranked)
-        else:
-            # Too few samples to see that far into the tail: continue it as an exponential.
-            limit = ranked[-1] - ranked[len(ranked) // 2 :].mean() * math.log(allowed)
-        # The scales are themselves uncertain when they come from few samples.
-        capped = min(float(limit), MAX_LIMIT * (1 + FEW / len(ranked)))
-        # Both scales and the limit, as one line for each measure.
-        self._slopes: Floats = weights / (scale.spread * worst_scale.spread)
-        self._limits: Floats = scale.typical + (capped + worst_scale.typical / worst_scale.spread) / self._slopes
+    def __init__(self, measures: Floats) -> None:
+        """(labelled samples, measures), each sample against the others."""
+        self._scale = Scale(measures)
+        self._worst = self._scale(measures).max(axis=1)
 
-    def excess(self, measures: Floats) -> Floats:
-        """How far each measure is over the limit. A window is unfamiliar if any is above 0."""
-        return (measures - self._limits) * self._slopes
+    @property
+    def of_takes(self) -> Floats:
+        """(labelled samples,) each one's p-value among the others."""
+        return np.array([p_value(one, np.delete(self._worst, row)) for row, one in enumerate(self._worst)])
 
-
-def neighbour_weights(similarity: Singles) -> Singles:
-    """Weights that sum to 1 over the references, the last axis."""
-    weights = np.exp(FOCUS * (similarity - similarity.max(axis=-1, keepdims=True)))
-    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
-
-
-def fingerprint_strangeness(pair_similarity: Singles, weights: Singles) -> Singles:
-    """How little one pair agrees with the references that all pairs together find closest."""
-    return np.asarray(-(pair_similarity * weights).sum(axis=-1))
-
-
-def delay_strangeness(pair_distances: Singles) -> Singles:
-    """How far one pair's delay profile is from any that the calibration holds."""
-    return np.asarray(np.log(pair_distances.min(axis=-1) + np.float32(1e-4)))
+    def p_values(self, measures: Floats) -> Floats:
+        """(measures,) how often a take's worst measure is as bad as each of these. The least is the window's."""
+        return np.array([p_value(one, self._worst) for one in self._scale(measures)])
 
 
 def movement(similarity: Singles, trend: Singles) -> Singles:
@@ -88,46 +53,53 @@ def movement(similarity: Singles, trend: Singles) -> Singles:
     return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
-class EchoCheck:
-    """A second opinion on a place, from the fingerprint alone, which a fan's hiss and a late sample hardly move.
+class PlaceCheck:
+    """Compares a window with what the nearest takes predict for its estimated place, by kriging over the floor.
 
-    The fingerprint is taken for a Gaussian process over the floor. The place is that where the nearest takes predict
-    the window's fingerprint best.
+    A late channel, a fan or a second talker can leave each pair sounding like some place, but not all like one.
     """
 
-    def __init__(self, labels: Floats, similarity: Singles, estimates: Floats) -> None:
-        """The takes' (n, axes) labels, (n, n) similarities, and (n, axes) estimates by the other takes."""
-        self._labels, self._similarity = labels[:, :2], similarity
-        self._offsets = np.array(np.meshgrid(STEPS, STEPS)).reshape(2, -1).T
-        takes = np.arange(len(labels))
-        tried = takes[:: 1 + len(takes) // TRIED]
-        places = np.array([self._place(similarity[take], takes[takes != take]) for take in tried])
-        typical = float(np.median(np.linalg.norm(places - estimates[tried, :2], axis=1)))
-        self._limit = max(ECHO_LIMIT * typical, MIN_ECHO_LIMIT)
+    def __init__(self, labels: Floats, estimates: Floats, profiles: Singles, similarity: Singles) -> None:
+        """The takes' (n, axes) labels and estimates by the others, (n, pairs, probes) profiles, (n, n) similarities."""
+        self._labels, self._similarity, self._mean = labels, similarity, profiles.mean(axis=0)
+        self._profiles = profiles - self._mean
+        self._length = float(np.sqrt(labels.var(axis=0).sum()))  # m; delays change smoothly over the whole region
+        itself = np.diag(np.full(len(labels), np.inf))
+        delays, echoes = self._misfits(cdist(estimates, labels) + itself, profiles, similarity - itself)
+        self._usual = np.median(delays, axis=0) + 1e-9
+        self.of_takes = np.column_stack([np.sqrt((delays / self._usual).mean(axis=1)), echoes])  # (n, 2)
 
-    def contradicts(self, estimate: Floats, similarity: Singles) -> bool:
-        """From a window's (n,) similarities to the takes."""
-        takes = np.arange(len(self._labels))
-        if np.linalg.norm(self._rough_place(similarity, takes) - estimate[:2]) < ROUGH_SHARE * self._limit:
-            return False
-        return bool(np.linalg.norm(self._place(similarity, takes) - estimate[:2]) > self._limit)
+    def __call__(self, estimate: Floats, profile: Singles, similarity: Singles) -> tuple[float, float, int]:
+        """The misfit of the delays, that of the fingerprint, and the row of the pair whose delays fit worst."""
+        (delays,), (echoes,) = self._misfits(cdist(estimate[None], self._labels), profile[None], similarity[None])
+        delays = delays / self._usual
+        return float(np.sqrt(delays.mean())), float(echoes), int(delays.argmax())
 
-    def _rough_place(self, similarity: Singles, takes: NDArray[np.intp]) -> Floats:
-        return np.asarray(neighbour_weights(similarity[takes] / np.float32(2)) @ self._labels[takes])
+    def _misfits(self, distances: Floats, profiles: Singles, similarity: Singles) -> tuple[Floats, Floats]:
+        """Of m windows, from their (m, n) distances and similarities to the takes.
 
-    def _place(self, similarity: Singles, takes: NDArray[np.intp]) -> Floats:
-        start = self._rough_place(similarity, takes)
-        near = takes[np.argsort(np.linalg.norm(self._labels[takes] - start, axis=1))[:NEIGHBOURS]]
-        places, labels = start + self._offsets, self._labels[near]
-        covariance = _expected(labels, labels) + (1 - ALIKE) * np.eye(len(near))
-        expected = _expected(places, labels)
-        weights = expected @ np.linalg.inv(covariance)  # (places, near): they predict the fingerprint at a place
-        variances = 1 - (weights * expected).sum(axis=1)
-        # Fingerprints are unit vectors, so the squared misses follow from the similarities.
-        lengths = (weights @ self._similarity[np.ix_(near, near)] * weights).sum(axis=1)
-        misses = 1 - 2 * weights @ similarity[near] + lengths
-        return np.asarray(places[np.argmin(np.log(variances) + misses / variances)])
+        (m, pairs) squared residuals of the profiles, and (m,) by how much of its best similarity to any take a
+        fingerprint's similarity to the predicted one falls short.
+        """
+        count = min(NEIGHBOURS, len(self._labels) - 1)
+        near = np.argpartition(distances, count - 1, axis=1)[:, :count]
+        places, reach = self._labels[near], np.take_along_axis(distances, near, axis=1)
+        among = np.linalg.norm(places[:, :, None] - places[:, None], axis=3)
+
+        weights = _kriged(lambda apart: np.exp(-0.5 * np.square(apart / self._length)), among, reach, PROFILE_NOISE)
+        residuals = profiles - self._mean - np.einsum("mk,mkpq->mpq", weights, self._profiles[near])
+
+        weights = _kriged(lambda apart: ALIKE * np.exp(-apart / DECAY), among, reach, 1 - ALIKE)
+        # Fingerprints are unit vectors, so the cosine follows from the similarities.
+        squared = np.einsum("mk,mkl,ml->m", weights, self._among(near), weights)
+        cosines = (weights * np.take_along_axis(similarity, near, axis=1)).sum(axis=1) / np.sqrt(squared.clip(1e-300))
+        return np.square(residuals).sum(axis=2), 1 - cosines / np.maximum(similarity.max(axis=1), 1e-3)
+
+    def _among(self, takes: NDArray[np.intp]) -> Singles:
+        return np.asarray(self._similarity[takes[:, :, None], takes[:, None]])
 
 
-def _expected(places: Floats, others: Floats) -> Floats:
-    return np.asarray(ALIKE * np.exp(np.hypot(*(places.T[:, :, None] - others.T[:, None])) / -DECAY))
+def _kriged(kernel: Callable[[Floats], Floats], among: Floats, reach: Floats, noise: float) -> Floats:
+    """(m, k) weights, from the (m, k, k) distances among the takes, and theirs to the place, (m, k)."""
+    covariance = kernel(among) + noise * np.eye(reach.shape[1])
+    return np.asarray(np.linalg.solve(covariance, kernel(reach)[..., None])[..., 0])

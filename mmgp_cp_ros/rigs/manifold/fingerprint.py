@@ -38,7 +38,6 @@ class Similarities:
     """One sample against the references."""
 
     similarity: Singles  # (references,)
-    by_pair: Singles  # (pairs, references): for each pair's RTF alone
     trend: Singles  # (references,): the similarity of the window's second half less that of its first
 
 
@@ -63,13 +62,9 @@ class Fingerprints:
     def among(self, count: int) -> Singles:
         """(count, references) similarities from the first `count` references."""
         similarity = self._levels[:count] @ self._levels.T
-        for pair, shares in enumerate(self._shares):
-            similarity += shares[:count, None] * self.pair_among(pair, count) * shares
+        for directions, shares in zip(self._directions, self._shares, strict=True):
+            similarity += shares[:count, None] * (directions[:, :count].T @ directions) * shares
         return np.asarray(similarity)
-
-    def pair_among(self, pair: int, count: int) -> Singles:
-        """The same for one pair's RTF alone."""
-        return np.asarray(self._directions[pair, :, :count].T @ self._directions[pair])
 
     def trends_among(self, count: int) -> Singles:
         """(count, references) trends of the first `count` references."""
@@ -81,7 +76,7 @@ class Fingerprints:
         by_pair = (directions[:, None] @ self._directions)[:, 0]
         trends = (changes[:, None] @ self._directions[:, : changes.shape[1]])[:, 0]
         similarity = shares @ (by_pair * self._shares) + self._levels @ levels
-        return Similarities(similarity - self._bias, by_pair - self._bias, (trends * self._shares).sum(axis=0))
+        return Similarities(similarity - self._bias, (trends * self._shares).sum(axis=0))
 
     def _raw(self, spectra: Spectra) -> tuple[Singles, Singles]:
         """(..., pairs, 3 x bins) points and (..., pairs x bins) levels, free of every microphone's gain.
@@ -138,11 +133,12 @@ class DelayProfiles:
         lags = (np.arange(2 * self._reach) - median[:, None]) / np.maximum(high - low, 1)[:, None]
         self._probes = ndtr((PROBES - lags[..., None]) / BLUR).astype(np.float32)  # (pairs, lags, probes)
         profiles = [each @ probes for each, probes in zip(by_pair, self._probes, strict=True)]
-        self.distances = PairDistances(np.stack(profiles, axis=1))
+        self.references = np.stack(profiles, axis=1)  # (references, pairs, probes)
+        self.distances = PairDistances(self.references)
 
-    def distances_to(self, sample: Spectra) -> Singles:
-        """(pairs, references)."""
-        return self.distances.to((self._likelihoods(sample.onset)[:, None] @ self._probes)[:, 0])
+    def of(self, sample: Spectra) -> Singles:
+        """(pairs, probes)."""
+        return np.asarray((self._likelihoods(sample.onset)[:, None] @ self._probes)[:, 0])
 
     def _likelihoods(self, onsets: NDArray[np.complex64]) -> Singles:
         """(rows, lags), each row summing to 1."""

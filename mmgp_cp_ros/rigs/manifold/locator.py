@@ -1,6 +1,6 @@
 """Evidence from the RTFs, by the manifold process. It knows only whole windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from mmgp_cp_ros.support.numeric import Floats
 
 FOCUS = 4  # a window counts by this power of the share of it that the speech fills
 KEPT_POWER = 0.2  # at least, when the silence's noise is taken out
+DOUBTED_WIDTH = 3.0  # times that of a sound that fits well: the least, while the latest calls suggest a change
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,17 @@ class ManifoldEvidence(Evidence):
     scores: Scores  # not finite where the features are out of range
     filled: float  # the most of any window that the speech filled
     is_plain: bool  # its intervals are the paper's
+    is_doubted: bool  # as in Health
 
     @property
     def heights(self) -> Floats:
         return self.scores.estimate[2:]
 
     def bounds(self, miss_rate: float) -> Bounds | None:
-        return full_bounds(self.scores, miss_rate, self.filled, self.is_plain)
+        scores = self.scores
+        if self.is_doubted:
+            scores = replace(scores, misfits=scores.misfits * max(DOUBTED_WIDTH / np.max(scores.misfits), 1))
+        return full_bounds(scores, miss_rate, self.filled, self.is_plain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class ManifoldLocator(Locator):
     settings: FeatureSettings
     height: float  # m, where the labels have none
     stale: str = ""  # how the rig has changed since the calibration. The process cannot notice that, or allow for it.
+    is_doubted: bool = False  # as in Health
     needs = 0.85
 
     def evidence(self, sound: Sound, without: Floats = NOWHERE) -> ManifoldEvidence | None:
@@ -60,7 +66,9 @@ class ManifoldLocator(Locator):
             outlier = Outlier(unlike.what + where, unlike.moving)
         place, spread = np.append(scores.estimate, self.height)[:3], np.append(typical_errors, 0.0)[:3]
         odds, is_plain = CERTAIN * (outlier is None), self.settings.rtf_method == "paper"
-        return ManifoldEvidence(place[None], spread[None], odds, outlier, scores, float(filled), is_plain)
+        return ManifoldEvidence(
+            place[None], spread[None], odds, outlier, scores, float(filled), is_plain, self.is_doubted
+        )
 
     def _own(self, window: WindowFeatures | None) -> Spectra | None:
         if window is None or not set(self.pairs) <= set(window.pairs):

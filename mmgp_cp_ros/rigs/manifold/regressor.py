@@ -25,6 +25,8 @@ class Scores:
     estimate: Floats  # (axes,)
     offsets: Floats  # (axes, n)
     slopes: Floats  # (n,)
+    fit: float = 1.0  # the p-value of how well the test sample fits its place, where the method has one
+    misfits: Floats | float = 1.0  # (n,) factors on the labelled scores: its difficulty from that, over theirs
 
     @property
     def are_finite(self) -> bool:
@@ -42,7 +44,7 @@ class Hyperparameters:
     width: float  # of the Gaussian kernel, as a multiple of the median squared distance
     noise: float  # label noise, as a share of the mean prior variance
     sharpness: int = 0  # adaptive method: the power of the fingerprint similarity
-    cross_checks: bool = False  # where delays alone place a talker, the fingerprint must agree; not in version 1
+    cross_checks: bool = False  # a key of the model file, which changes nothing: every place is checked
 
     def __post_init__(self) -> None:
         if not (1e-3 <= self.width <= 1e3 and 1e-9 <= self.noise <= 1e3 and self.sharpness in range(17)):

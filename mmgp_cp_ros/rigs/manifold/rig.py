@@ -1,16 +1,19 @@
 """A room that the manifold process locates in. A surveyed room falls back on it for a window without delays."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
+from mmgp_cp_ros.conformal.p_values import DOUBTED, cusum
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.manifold.adaptive import AdaptiveRegressor
-from mmgp_cp_ros.rigs.manifold.locator import ManifoldLocator
+from mmgp_cp_ros.rigs.manifold.locator import ManifoldEvidence, ManifoldLocator
 from mmgp_cp_ros.rigs.manifold.paper import PaperRegressor
 from mmgp_cp_ros.rigs.manifold.regressor import Hyperparameters, Regressor
-from mmgp_cp_ros.rigs.rig import Inputs, Rig
+from mmgp_cp_ros.rigs.rig import Inputs, Rig, RigState
 from mmgp_cp_ros.rigs.screening import Screening
+from mmgp_cp_ros.tracking.belief import Belief
 
 REGRESSORS: dict[str, type[Regressor]] = {"adaptive": AdaptiveRegressor, "paper": PaperRegressor}
 KEPT = 4  # regressors for different sets of pairs that stay in memory
@@ -35,17 +38,22 @@ class ManifoldRig(RoomRig):
         self.pairs = tuple(range(len(self.settings.pairs)))
         self.regressor, self._of_subset = self._fitted(self.pairs), lru_cache(KEPT)(self._fitted)
 
+    def start(self) -> "ManifoldState":
+        return ManifoldState(self)
+
     def inputs(self, features: WindowFeatures, screening: Screening, health: Health, stale: str = "") -> Inputs:
         """`stale` says how the rig has changed since the calibration, beyond what `health` does."""
         pairs, locator = tuple(features.pairs[row] for row in screening.rows), None
         if screening.talking and pairs:
-            locator = self.locator(pairs, (health.warning if health.faults or health.lost else "") or stale)
+            locator = self.locator(
+                pairs, (health.warning if health.faults or health.lost else "") or stale, health.is_doubted
+            )
         is_unusable = len(screening.dropped) == len(self.pairs) and not screening.is_silent
         fault = "no microphone pair is usable" if screening.blind or is_unusable else ""
         return Inputs(screening, locator, health, (), self.describe(screening), screening.dropped, fault)
 
-    def locator(self, pairs: tuple[int, ...], stale: str = "") -> ManifoldLocator:
-        return ManifoldLocator(self.regressor_of(pairs), pairs, self.settings, self.height, stale)
+    def locator(self, pairs: tuple[int, ...], stale: str = "", is_doubted: bool = False) -> ManifoldLocator:
+        return ManifoldLocator(self.regressor_of(pairs), pairs, self.settings, self.height, stale, is_doubted)
 
     def regressor_of(self, pairs: tuple[int, ...]) -> Regressor:
         """The calibration as these pairs alone heard it, so that its scores match a window that has only them."""
@@ -54,3 +62,19 @@ class ManifoldRig(RoomRig):
     def _fitted(self, pairs: tuple[int, ...]) -> Regressor:
         references = self.calibration.references.take((slice(None), list(pairs)))
         return self._method(references, self.labels, self.hyperparameters, self.settings)
+
+
+class ManifoldState(RigState):
+    """A slight change, such as a channel that is a sample late, shows only over several calls."""
+
+    _misfit = 0.0
+
+    @property
+    def health(self) -> Health:
+        return Health(is_doubted=self._misfit >= DOUBTED)
+
+    def observe(self, utterances: Iterable[Belief]) -> None:
+        for belief in utterances:
+            evidence = belief.evidence
+            if isinstance(evidence, ManifoldEvidence) and not (evidence.outlier and evidence.outlier.moving):
+                self._misfit = cusum(self._misfit, evidence.scores.fit)

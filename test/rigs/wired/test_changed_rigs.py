@@ -150,21 +150,3 @@ def test_warmer_air_is_followed_and_blames_no_channel(living_room, people):
     talk = calls(Scene(replace(living_room.room, temperature=30.0)), people, np.random.default_rng(13), pause=0.9)
     tracker, misses = followed(living_room, people, talk)
     assert tracker.warning == "" and len(misses) >= 17 and np.median(misses) < 0.035
-
-
-def test_adaptive_notices_when_its_delays_and_its_echoes_disagree(small_room, say):
-    calibration = small_room.model.calibration
-    # A fingerprint's sharpness of 0 is what sparse calibrations choose: only the delays then place a talker.
-    chosen = replace(small_room.model.hyperparameters, width=4.0, noise=1e-3, sharpness=0, cross_checks=True)
-    models = api.Model(calibration, chosen), api.Model(calibration, replace(chosen, cross_checks=False))
-    places = np.random.default_rng(14).uniform((2.0, 2.5), (3.2, 3.7), (12, 2))
-    skewed = (late(slice(1, None, 2), 2)(say(place, seed=seed)) for seed, place in enumerate(places))
-    heard = [api.FeatureStream(calibration.settings, RATE, 10).push(audio)[0] for audio in skewed]
-    gross = [
-        sum(
-            (one := model.locate(window)).status is api.Status.OK and miss(one, place) > 0.3
-            for window, place in zip(heard, places, strict=True)
-        )
-        for model in models
-    ]
-    assert gross[0] == 0 < gross[1]
