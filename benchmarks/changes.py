@@ -8,17 +8,19 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import istft, resample_poly, stft
 
 from benchmarks.data import Data, read
-from benchmarks.figures import AMONG_OK, Figures, Rows, by_call, median_width, rows
-from benchmarks.stage import Call, Stage, hear, play, recording, samples, windows_of
+from benchmarks.figures import AMONG_OK, Figures, Rows, box, by_call, median_width, one_call, rows
+from benchmarks.stage import ROOMS, Call, Stage, dataset, hear, play, recording, samples, utterances, windows_of
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.features.settings import FeatureSettings, adjacent_pairs
 from mmgp_cp_ros.rigs.channel_monitor import ChannelMonitor
 from mmgp_cp_ros.rigs.hardware.array import preset_names
+from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice
 from mmgp_cp_ros.simulation import presets
+from mmgp_cp_ros.simulation.clocks import SimulatedClocks, as_recorded
 from mmgp_cp_ros.simulation.mixing import Audio, pink_noise
 from mmgp_cp_ros.simulation.robot import RobotScene
-from mmgp_cp_ros.simulation.scene import Scene
+from mmgp_cp_ros.simulation.scene import Person, Scene
 from mmgp_cp_ros.simulation.talker import call
 from mmgp_cp_ros.support.numeric import Floats
 
@@ -56,12 +58,16 @@ def signal_paths(stage: Stage) -> Rows:
         "two pairs exchanged": ordered(0, 1, 4, 5, 2, 3),
         "all pairs moved up one": ordered(*np.roll(every, 2)),
         "all pairs moved up two": ordered(*np.roll(every, 4)),
-        "through 8 kHz": (resample_poly(resample_poly(audio, 1, 2), 2, 1)[: len(audio)].astype(np.float32), []),
+        "through 8 kHz": (_narrowed(audio), []),
         "a noise gate": (_gated(audio), []),
         "noise suppression": (_suppressed(audio), []),
     }
     for name, (changed, channels) in cases.items():
         yield from rows(name, _lasting(stage, stage.model, changed, said, set(channels)))
+
+
+def _narrowed(audio: Audio) -> Audio:
+    return resample_poly(resample_poly(audio, 1, 2), 2, 1)[: len(audio)].astype(np.float32)
 
 
 def _gated(audio: Audio) -> Audio:
@@ -94,6 +100,67 @@ def moved(stage: Stage) -> Rows:
     ):
         clean, said = other.short_calls(30, people)
         yield from rows(name, _lasting(other, model, other.noisy(clean), said, channels))
+
+
+def timing(stage: Stage) -> Rows:
+    """With all the pairs, and with three. A second clock starts in step with the first, or up to 5 ms off."""
+    for pairs in len(stage.room.microphones) // 2, 3:
+        rig = stage.changed(microphones=ROOMS[stage.kind](stage.seed, pairs).microphones)
+        model, (clean, said) = rig.model, rig.short_calls(30)
+        audio, every = rig.noisy(clean), np.arange(pairs)
+        cases: dict[str, tuple[Audio, list[Call], set[int]]] = {"unchanged": (audio, said, set())}
+        for name, (up, down) in {"44.1 kHz labelled 48": (147, 160), "48 kHz labelled 44.1": (160, 147)}.items():
+            later = [Call(one.person, one.start * up / down, one.end * up / down) for one in said]
+            cases[name] = resample_poly(audio, up, down), later, set()
+        for name, (second, offset) in {
+            "a second clock, from in step": (every >= (pairs + 1) // 2, 0.0),
+            "a second clock, on every second pair": (every % 2 == 1, rig.rng.uniform(-5e-3, 5e-3)),
+        }.items():
+            rate = rig.rng.choice([-1, 1]) * rig.rng.uniform(10e-6, 60e-6)
+            clocks = SimulatedClocks(offset * second, rate * second, 0.0, np.ones(pairs), np.zeros(pairs))
+            channels = set(np.flatnonzero(second.repeat(2)).tolist())
+            cases[name] = as_recorded(audio, [DeclaredDevice(2)] * pairs, clocks), said, channels
+        for name, (changed, calls, channels) in cases.items():
+            yield from rows(f"{2 * pairs} microphones, {name}", _lasting(rig, model, changed, calls, channels))
+
+
+def adaptive(stage: Stage) -> Rows:
+    """In the paper's room, where the delays place a talker, and at a desk of 1.5 m, where the echoes do."""
+    middle = np.array(stage.room.size[:2]) / 2
+    region = (*((at - 0.75, at + 0.75) for at in middle.tolist()), stage.room.region[2])
+    paper = presets.paper_room(round(stage.rng.uniform(0.3, 0.5), 2))
+    for place, own in {"the paper's room": stage.in_room(paper), "a desk": stage.changed(region=region)}.items():
+        with dataset([own.take(one) for one in own.pool], [one.label for one in own.pool]) as folder:
+            model = api.fit(folder, method="adaptive")
+        people, lengths = own.cast[:20], own.rng.uniform(1.5, 3, 20)
+        starts = own.starts(lengths, pause=2.2)
+        (clean, said), (other, others) = (
+            own.mix([own.speech(length) for length in lengths], some, starts) for some in (people, people[::-1])
+        )
+        audio, every = own.noisy(clean), np.arange(clean.shape[1])
+        fan = Person(np.array([1.0, 1.0, 1.1]), None, np.ones(2))
+        blowing = own.sound(pink_noise(len(clean), own.rng), fan)[: len(clean)]
+        for name, changed in {
+            "unchanged": audio,
+            "a fan, 10 dB below": audio + blowing * np.float32(10**-0.5),
+            "a channel 1 sample late": np.where(every == 3, np.roll(audio, 1, axis=0), audio),
+            "every second channel 1 sample late": np.where(every % 2, np.roll(audio, 1, axis=0), audio),
+            "through 8 kHz": _narrowed(audio),
+            "a noise gate": _gated(audio),
+        }.items():
+            yield from rows(f"{place}: {name}", by_call(own, hear(api.Tracker(model), changed), said))
+        heard = utterances(hear(api.Tracker(model), audio + other))
+        for pair in zip(said, others, strict=True):
+            during = [one for one in heard if one.start < pair[0].end and one.end > pair[0].start]
+            yield f"{place}: two talk at once", _of_either(own, during, np.array([one.person.mouth for one in pair]))
+
+
+def _of_either(stage: Stage, said: list[api.Utterance], mouths: Floats) -> Figures:
+    def score(one: api.Utterance) -> Figures:
+        nearest = np.nan_to_num(np.hypot(*(mouths[:, :2] - one.estimate.position).T)).argmin()
+        return box(one.estimate, stage.measured(mouths[nearest]), *mouths)
+
+    return one_call(said, score)
 
 
 def _pair_moved(stage: Stage, pair: int, distance: float) -> Stage:
