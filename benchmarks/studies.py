@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from benchmarks import changes, cries, devices, nodes, robot, sounds, speed, wired, words
+from benchmarks import calibrations, changes, cries, devices, nodes, robot, sounds, speed, wired, words
 from benchmarks.data import Data
 from benchmarks.figures import Rows
 from benchmarks.stage import ARRAYS, LIVING, WORKSHOP, Stage
@@ -33,6 +33,7 @@ SPEED = {
 }
 STUDIES = {
     "still": Study(wired.still, {LIVING: 2, WORKSHOP: 2}, by_kind=True),
+    "calibrations": Study(calibrations.calibrations, {LIVING: 2, WORKSHOP: 2}, by_kind=True),
     "noise": Study(wired.noise, {LIVING: 1}),
     "rigs": Study(wired.rigs, {LIVING: 1}),
     "calls": Study(wired.calls, {LIVING: 3, WORKSHOP: 1}, by_kind=True),
@@ -48,6 +49,8 @@ STUDIES = {
     "machines": Study(sounds.machines, {LIVING: 6}),
     "paths": Study(changes.signal_paths, {LIVING: 1}),
     "moved": Study(changes.moved, {LIVING: 1}),
+    "timing": Study(changes.timing, {LIVING: 2, WORKSHOP: 1}, by_kind=True),
+    "adaptive": Study(changes.adaptive, {LIVING: 3}),
     "channels": Study(changes.channels),
     "devices": Study(devices.arrays, {ARRAYS: 6}),
     "devices-pauses": Study(devices.pauses, {ARRAYS: 1}),
