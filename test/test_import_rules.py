@@ -13,7 +13,7 @@ NUMERIC = {"numpy", "scipy"}
 CORE = {"features", "io", "rigs", "tracking", "conformal", "model", "api", *NUMERIC}
 ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interfaces", "ament_index_python"}
 MAY_IMPORT = {
-    **dict.fromkeys(BASE, frozenset({"numpy", "threadpoolctl", "tqdm"})),
+    **dict.fromkeys(BASE, frozenset({*NUMERIC, "threadpoolctl", "tqdm"})),
     "features": NUMERIC,
     "io": {"features", "numpy", "soundfile", "mcap", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
     "conformal": {"rigs", "tracking", *NUMERIC},

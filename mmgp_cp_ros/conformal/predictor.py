@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status, shortage, without_position
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.scores import AngleScore, split_quantile
-from mmgp_cp_ros.conformal.widening import widened
+from mmgp_cp_ros.conformal.widening import widened, widened_bearing
 from mmgp_cp_ros.rigs.evidence import Azimuth, Outlier
 from mmgp_cp_ros.rigs.rig import Inputs, Rig
 from mmgp_cp_ros.support.numeric import Floats
@@ -62,7 +62,7 @@ class Predictor:
         outlier = doubt or evidence.outlier
         note = join_reasons(inputs.note, "" if outlier and outlier.what == health.warning else health.warning)
         estimate = decided(box, outlier, self.rig.axes, self.requirements, note)
-        bearing = self._bearing(evidence.direction, doubt) if evidence.direction else None
+        bearing = self._bearing(evidence.direction, belief, doubt) if evidence.direction else None
         return replace(estimate, dropped=inputs.dropped, bearing=bearing)
 
     def _doubt(self, belief: Belief) -> Outlier | None:
@@ -70,13 +70,13 @@ class Predictor:
         if self.inputs.fault or self.inputs.health.lost:
             return Outlier(self.inputs.fault or self.inputs.health.warning)
         may_be_ignored = belief.ignored > 1 - self.requirements.confidence
-        why = belief.doubt or OTHER_SOUND * (not belief.is_voice) or MAY_BE_IGNORED * may_be_ignored
+        why = belief.evidence.doubt or OTHER_SOUND * (not belief.is_voice) or MAY_BE_IGNORED * may_be_ignored
         return Outlier(why, moving=True) if why else None
 
-    def _bearing(self, heard: Azimuth, doubt: Outlier | None) -> Bearing:
+    def _bearing(self, heard: Azimuth, belief: Belief, doubt: Outlier | None) -> Bearing:
         wanted, scores = self.requirements, self.rig.bearing_scores
         ends = AngleScore().interval(heard, split_quantile(scores, 1 - wanted.confidence))
-        lower, upper = float(ends.lower[0]), float(ends.upper[0])
+        azimuth, lower, upper = widened_bearing(heard.azimuth, ends, belief, 1 - wanted.confidence).tolist()
         width, status, reason = upper - lower, Status.OK, ""
         if doubt is not None:
             status, reason = Status.UNFAMILIAR, doubt.what
@@ -87,7 +87,7 @@ class Predictor:
             reason += f"; {MIRROR}" * bool(heard.alike[1] - heard.alike[0] > width / 3)
         if width >= math.tau:
             lower, upper = -math.inf, math.inf
-        return Bearing(status, reason, wanted.confidence, heard.azimuth, lower, upper, heard.elevation)
+        return Bearing(status, reason, wanted.confidence, azimuth, lower, upper, heard.elevation)
 
     def _nowhere(self, status: Status, why: str) -> Estimate:
         estimate = unlocated(self.rig, status, join_reasons(why, self.inputs.note), self.requirements.confidence)

@@ -1,38 +1,64 @@
-"""What a calibration did not see is added by a model of it: walking, shuffling in silence, and a changed rig."""
+"""What a calibration did not see is added by a model of it: walking, doubt about who spoke, and a changed rig."""
 
+import math
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
-from mmgp_cp_ros.conformal.intervals import LEAST_WIDTH, Bounds, left_out
+from mmgp_cp_ros.conformal.intervals import LEAST_WIDTH, Bounds, Interval
+from mmgp_cp_ros.defaults import WRONG_ANGLE, WRONG_DISTANCE
+from mmgp_cp_ros.rigs.array.poses import wrapped
+from mmgp_cp_ros.support.mixture import Mixture
+from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.belief import Belief
-from mmgp_cp_ros.tracking.motion import Gaussian
+
+FAR = 0.1  # times the miss rate: the probability that may lie so far beyond one end that the result would be wrong
 
 
 def widened(standing: Bounds, belief: Belief, miss_rate: float, changed: float) -> Bounds:
     """`changed` is the standard deviation, in metres, of what a change in the rig may add to a survey's error."""
-    if standing.margin is None:
-        changed = 0.0
-    elif belief.walking is not None and belief.walking.weight > left_out(miss_rate):
-        standing = _with_walking(standing, belief.walking, miss_rate)
-    spread = float(np.hypot(belief.shuffle, changed))
+    if belief.otherwise is not None and 1 - belief.standing > FAR * miss_rate:
+        margin = np.maximum(0 if standing.margin is None else standing.margin[:2], np.full(2, LEAST_WIDTH / 2))
+        own = np.array([standing.position, standing.lower, standing.upper])
+        spanned = own.copy()
+        spanned[:, :2] = _spanned(
+            own[:, :2], belief.otherwise.marginal(slice(2)), belief, margin, miss_rate, WRONG_DISTANCE
+        )
+        calibrated = standing.calibrated and belief.stands
+        standing = replace(standing, position=spanned[0], lower=spanned[1], upper=spanned[2], calibrated=calibrated)
+    spread = math.hypot(belief.shuffle, 0 if standing.margin is None else changed)
     return _with_error(standing, spread, miss_rate) if spread else standing
 
 
-def _with_walking(standing: Bounds, walking: Gaussian, miss_rate: float) -> Bounds:
-    """Spans standing and walking, unless standing can be ruled out."""
-    assert standing.margin is not None
-    reach = np.maximum(standing.margin, LEAST_WIDTH / 2)
-    position, lower, upper = standing.position.copy(), standing.lower.copy(), standing.upper.copy()
-    position[:2] = walking.place.real, walking.place.imag
-    lower[:2], upper[:2] = (position - reach)[:2], (position + reach)[:2]
-    walker = replace(standing, position=position, lower=lower, upper=upper)
-    walker = _with_error(walker, walking.place_variance**0.5, miss_rate)
-    if 1 - walking.weight <= left_out(miss_rate):
-        return walker
-    lower, upper = np.minimum(standing.lower, walker.lower), np.maximum(standing.upper, walker.upper)
-    return replace(standing, position=position if walking.weight > 0.5 else standing.position, lower=lower, upper=upper)
+def widened_bearing(azimuth: float, standing: Interval, belief: Belief, miss_rate: float) -> Floats:
+    """(3,): the azimuth, and the ends of its interval."""
+    own = np.array([[azimuth], *standing])
+    if belief.otherwise is None or 1 - belief.standing <= FAR * miss_rate or not np.isfinite(own).all():
+        return own[:, 0]
+    places, reach = belief.otherwise.marginal(slice(3)), (standing.upper - standing.lower) / 2
+    *_, innovations, slopes, _ = belief.evidence.against(places.means)
+    middle = (standing.lower + standing.upper) / 2
+    azimuths = Mixture(places.weights, middle - innovations[:, 0], slopes @ places.covariances @ slopes.swapaxes(1, 2))
+    slack = max(WRONG_ANGLE - reach[0], 0)
+    spanned = _spanned(own, azimuths, belief, reach * (not belief.stands), miss_rate, slack)[:, 0]
+    return np.asarray(spanned + wrapped(spanned[0]) - spanned[0])
+
+
+def _spanned(own: Floats, others: Mixture, belief: Belief, margin: Floats, miss_rate: float, slack: float) -> Floats:
+    """(3, axes): the point and the two ends, from those of the pooled evidence and from the other hypotheses.
+
+    Of those, half of the miss rate may lie beyond an end, and FAR of it further than `slack` beyond. Each is widened
+    by the calibration's `margin`, which stands for the errors of the survey and the labels.
+    """
+    others = others.widened(np.diag(np.square(margin / NormalDist().inv_cdf(miss_rate / 2))))
+    tails, total = np.array([miss_rate / 2, FAR * miss_rate]), others.weights.sum()
+    ends = others.quantiles(np.concatenate([[total / 2], tails, total - tails]))
+    reaches = np.where(tails < total, [0, slack], np.inf)[:, None]
+    lower, upper = (ends[1:3] + reaches).min(axis=0), (ends[3:] - reaches).max(axis=0)
+    if belief.standing > miss_rate:
+        lower, upper = np.minimum(lower, own[1]), np.maximum(upper, own[2])
+    return np.array([own[0] if belief.stands else ends[0].clip(lower, upper), lower, upper])
 
 
 def _with_error(narrow: Bounds, spread: float, miss_rate: float) -> Bounds:

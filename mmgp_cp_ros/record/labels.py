@@ -13,8 +13,8 @@ from mmgp_cp_ros.record.dataset_writer import DatasetWriter
 from mmgp_cp_ros.rigs.array.odometry import JITTER
 from mmgp_cp_ros.rigs.array.pose_tables import read_stops, write_stops
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
+from mmgp_cp_ros.rigs.array.triangulation import SAME_STOP
 from mmgp_cp_ros.support.console import warn
-from mmgp_cp_ros.tracking.callers import SAME_STOP
 
 _SAME_PLACE = 0.1  # m; a standing robot's pose wanders less than this
 _DECIMALS = 3

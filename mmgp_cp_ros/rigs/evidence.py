@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
+from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 
 Links = tuple[int, ...]  # indices into FeatureSettings.links
 
 NOWHERE = np.zeros((0, 3))
 SAME_TALKER = 0.35  # m; two heads are not closer
 CERTAIN = np.array([1e9])  # the odds of evidence that has one place, and no clutter
+VOLUME = 8.0  # m³ over which odds count where nobody is expected
 SURE = 0.8  # probability at which a place is acted on
 
 
@@ -37,6 +40,16 @@ class Azimuth:
     elevation: float  # NaN when it is not known
 
 
+class Linearized(NamedTuple):
+    """Evidence as k alternative measurements of m numbers, each linear in the place around each of n places."""
+
+    odds: Floats  # (k,)
+    extent: float  # of what they measure: one over its density where nobody is expected
+    innovations: Floats  # (n, k, m): measured less predicted
+    slopes: Floats  # (n, m, 3)
+    noise: Floats  # (k, m, m): covariances
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """A Gaussian mixture over the places that may explain a sound, the likeliest first, with the odds of clutter."""
@@ -46,6 +59,7 @@ class Evidence:
     odds: Floats  # (k,) of each against "somewhere else"
     outlier: Outlier | None
     direction: Azimuth | None = field(default=None, kw_only=True)  # where the rig has one
+    doubt: str = field(default="", kw_only=True)  # why neither the place nor the direction may hold
 
     def box(self, miss_rate: float, axis_count: int) -> Floats:
         """(2, axes): the lower and upper ends of where the talker is by this evidence alone, before any calibration."""
@@ -54,6 +68,16 @@ class Evidence:
     def bounds(self, miss_rate: float) -> Bounds | None:
         """The same for somebody who stands, by the calibration of the rig that gave it. None if it is not finite."""
         raise NotImplementedError
+
+    def against(self, places: Floats) -> Linearized:
+        """For a tracker that expects these (n, 3) places."""
+        own = self.mixture.heaviest(len(self.odds))
+        slopes = np.broadcast_to(np.eye(3), (len(places), 3, 3))
+        return Linearized(own.weights, VOLUME, own.means - places[:, None], slopes, own.covariances)
+
+    def chance_in(self, boxes: IgnoredBoxes) -> float:
+        """The probability that the sound came from one of them."""
+        return float(boxes.hold(self.place, self.heights))
 
     @property
     def place(self) -> Floats:
@@ -92,6 +116,7 @@ class Sound:
     slices: tuple[Slice, ...]
     windows: tuple[tuple[float, WindowFeatures], ...] = ()  # each with the share of it that the speech fills
     silence: WindowFeatures | None = None  # the last window before the speech
+    earlier: Evidence | None = None  # of the same source's utterance before
 
 
 class Locator:
@@ -109,3 +134,7 @@ class Locator:
     def evidence(self, sound: Sound, without: Floats = NOWHERE) -> Evidence | None:
         """Of all the sound together. None if it holds nothing to locate."""
         return None
+
+    def recall(self, evidence: Evidence, time: float) -> Evidence:
+        """Its own evidence of an earlier sound, from where the rig is at `time`."""
+        return evidence

@@ -18,7 +18,7 @@ from mmgp_cp_ros.rigs.screening import Screening
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.support.wording import join_reasons, name_channels
 from mmgp_cp_ros.tracking.belief import Belief
-from mmgp_cp_ros.tracking.talkers import Talkers, TalkerTracker
+from mmgp_cp_ros.tracking.talkers import TalkerTracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +103,9 @@ class Rig(ABC):
 class RigState:
     """What one stream has shown of a rig: its channels, its clocks and its changes; and who talks around it."""
 
-    def __init__(self, rig: Rig, talkers: Talkers | None = None, channels: ChannelMonitor | None = None) -> None:
+    def __init__(self, rig: Rig, talkers: TalkerTracker | None = None, channels: ChannelMonitor | None = None) -> None:
         self._rig = rig
-        self.talkers: Talkers = talkers or TalkerTracker()
+        self.talkers = talkers or TalkerTracker()
         self.channels = channels or ChannelMonitor(rig.settings)
 
     @property

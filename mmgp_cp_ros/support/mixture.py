@@ -4,8 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from mmgp_cp_ros.support.numeric import Floats
+
+NEGLIGIBLE = 1e-5  # of the heaviest component's weight
+_STEPS = np.linspace(-3.6, 3.6, 13)  # standard deviations from each mean, between which quantiles are interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +28,27 @@ class Mixture:
     def normalized(self) -> "Mixture":
         return Mixture(self.weights / self.weights.sum(), self.means, self.covariances)
 
+    def scaled(self, factors: Floats | float) -> "Mixture":
+        return Mixture(self.weights * factors, self.means, self.covariances)
+
+    def widened(self, noise: Floats) -> "Mixture":
+        return Mixture(self.weights, self.means, self.covariances + noise)
+
+    def heaviest(self, count: int) -> "Mixture":
+        return self.take(self._ranked(count))
+
     def transformed(self, matrix: Floats, noise: Floats | float = 0.0) -> "Mixture":
-        return Mixture(self.weights, self.means @ matrix.T, matrix @ self.covariances @ matrix.T + noise)
+        """The matrix and the noise's covariance may each have one for every component."""
+        means = (matrix @ self.means[..., None])[..., 0]
+        return Mixture(self.weights, means, matrix @ self.covariances @ matrix.swapaxes(-1, -2) + noise)
+
+    def quantiles(self, masses: Floats) -> Floats:
+        """(masses, size): on each axis, the value below which so much of the weight lies."""
+        spreads = np.sqrt(self.covariances.diagonal(axis1=1, axis2=2))
+        grid = np.sort((self.means + _STEPS[:, None, None] * spreads).reshape(-1, self.means.shape[1]), axis=0)
+        below = self.weights @ ndtr((grid[:, None] - self.means) / spreads)
+        axes = zip(below.T, grid.T, strict=True)
+        return np.transpose([np.interp(masses, *axis) for axis in axes])
 
     def corrected(self, weights: Floats, crosses: Floats, variances: Floats, misses: Floats) -> "Mixture":
         """By one measurement each, which has these (n, size) covariances with the state, variances and misses."""
@@ -32,12 +56,23 @@ class Mixture:
         covariances = self.covariances - gains[:, :, None] * crosses[:, None, :]
         return Mixture(weights, self.means + gains * misses[:, None], covariances)
 
-    def merged(self) -> "Mixture":
-        """The one Gaussian with the same mean and covariance."""
-        shares = self.weights / self.weights.sum()
-        off = self.means - (mean := shares @ self.means)
-        covariance = np.tensordot(shares, self.covariances, 1) + off.T * shares @ off
-        return Mixture(self.weights.sum(keepdims=True), mean[None], covariance[None])
+    def merged(self, groups: NDArray[np.intp] | None = None) -> "Mixture":
+        """For each of the (n,) groups, or for all, the one Gaussian with the same weight, mean and covariance."""
+        groups = np.zeros(len(self.weights), np.intp) if groups is None else groups
+        labels, groups = np.unique(groups, return_inverse=True)
+        members = (groups == np.arange(len(labels))[:, None]) * self.weights
+        shares = members / (weights := members.sum(axis=1))[:, None]
+        off = self.means - (means := shares @ self.means)[groups]
+        return Mixture(weights, means, np.tensordot(shares, self.covariances + off[:, :, None] * off[:, None], 1))
+
+    def condensed(self, count: int, kinds: NDArray[np.bool_]) -> "Mixture":
+        """The `count` heaviest, once each has joined the heaviest of its kind within which it lies. It is one pass."""
+        rows = self._ranked(4 * count)
+        own, kinds = self.take(rows), kinds[rows]
+        inverses, off = np.linalg.inv(own.covariances), own.means - own.means[:, None]
+        distances = ((off @ inverses) * off).sum(axis=2) + np.tensordot(inverses, own.covariances, ((1, 2), (1, 2)))
+        leaders = ((distances < 2 * own.means.shape[1]) & (kinds == kinds[:, None])).argmax(axis=0)
+        return own.merged(leaders).heaviest(count)
 
     def reduced(self, count: int, part: slice) -> "Mixture":
         """At most `count` Gaussians, the heaviest first. Each component joins the one that is most like it in `part`.
@@ -54,8 +89,12 @@ class Mixture:
             apart += (np.linalg.slogdet(between)[1] - (sizes + sizes[seed]) / 2) / 2
             apart = np.log1p(apart.clip(min=0))
             groups[apart < distances], distances = group, np.minimum(distances, apart)
-        result = joined([self.take(groups == group).merged() for group in np.unique(groups)])
+        result = self.merged(groups)
         return result.take(np.argsort(-result.weights))
+
+    def _ranked(self, count: int) -> NDArray[np.intp]:
+        rows = np.argsort(-self.weights, kind="stable")[:count]
+        return np.asarray(rows[self.weights[rows] > NEGLIGIBLE * self.weights[rows[0]]])
 
 
 def joined(parts: list[Mixture]) -> Mixture:

@@ -33,9 +33,6 @@ class IgnoredBoxes:
         margin = HEIGHT_DOUBT if has_heights else np.inf
         return np.asarray(self._boxes + np.array([[0, 0], [0, 0], [-margin, margin]]))
 
-    def hold_any(self, places: Floats) -> bool:
-        return any(self.hold(place, place[2:]) for place in places)
-
     def hold(self, place: Floats, heights: Floats) -> bool:
         """Whether a box holds the place's x and y, at any of the `heights`; with none, at any height."""
         if not len(self._boxes):

@@ -1,105 +1,90 @@
-"""Where a talker is over time: an interacting-multiple-model Kalman filter with two modes, standing and walking.
+"""Where a source is over time: a Gaussian sum filter over x, y, z, vx and vy.
 
-Points of the floor are complex numbers, x + iy. Both axes share one covariance.
+Each component either stands or walks, and switches at a given rate. A slice is a linearized measurement, so a place
+and a bearing take the same Kalman step.
 """
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+import numpy as np
+from numpy.typing import NDArray
 
-from mmgp_cp_ros.defaults import SLICE
+from mmgp_cp_ros.rigs.evidence import SAME_TALKER, Evidence
+from mmgp_cp_ros.support.mixture import Mixture, joined
+from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.settings import TrackerSettings
 
-
-class Gaussian(NamedTuple):
-    weight: float  # the probability of its mode
-    place: complex  # m
-    velocity: complex  # m/s
-    place_variance: float
-    covariance: float
-    velocity_variance: float
+STILL = 1e-6  # (m/s)²: the variance of the velocity of a component that stands
+GATE = 25.0  # squared standard deviations, beyond which a measurement is not a component's
+_PLACE, _VELOCITY = np.diag([1.0, 1, 1, 0, 0]), np.diag([0.0, 0, 0, 1, 1])
+_PLANE, _MOVES = np.diag([1.0, 1, 0, 0, 0]), np.eye(5, k=3)  # the second takes a velocity to its place
 
 
-class Motion(NamedTuple):
-    time: float  # s
-    standing: Gaussian
-    walking: Gaussian
-
-    @property
-    def likeliest(self) -> Gaussian:
-        return self.walking if self.walking.weight > self.standing.weight else self.standing
+def walks(belief: Mixture) -> NDArray[np.bool_]:
+    """(n,)"""
+    return np.asarray(belief.covariances[:, 3, 3] > 2 * STILL)
 
 
-def born(time: float, place: complex, variance: float, settings: TrackerSettings) -> Motion:
-    standing = Gaussian(1 - settings.walker, place, 0, variance, 0, 0)
-    return Motion(time, standing, standing._replace(weight=settings.walker, velocity_variance=settings.pace**2))
+def standing(places: Mixture, settings: TrackerSettings) -> Mixture:
+    """From a mixture over x, y and z."""
+    return places.transformed(np.eye(5, 3), _sway(settings))
 
 
-def predicted(motion: Motion, time: float, settings: TrackerSettings) -> Motion:
-    """Nobody is taken to set off or to stop in silence: a sound from elsewhere after a pause is somebody else's."""
-    ahead = max(time - motion.time, 0.0)
-    step = min(ahead, SLICE)
-    standing, walking = motion.standing, motion.walking
-    starts, stops = standing.weight * settings.starts * step, walking.weight * settings.stops * step
-    stays = standing._replace(place_variance=standing.place_variance + (settings.shuffle * ahead) ** 2)
-    sets_off = walked(stays._replace(weight=starts, velocity_variance=settings.pace**2), step, settings)
-    walks_on = walked(walking._replace(weight=walking.weight - stops), ahead, settings)
-    halts = Gaussian(stops, walks_on.place, 0, walks_on.place_variance, 0, 0)
-    return Motion(time, merged([stays._replace(weight=standing.weight - starts), halts]), merged([walks_on, sets_off]))
+def born(places: Mixture, settings: TrackerSettings) -> Mixture:
+    exact = standing(places, settings)
+    astray = exact.scaled(settings.outlier).widened(settings.outlier_error**2 * _PLACE)
+    return _switched(joined([exact.scaled(1 - settings.outlier), astray]), 0.0, settings.walker, settings)
 
 
-def walked(mode: Gaussian, seconds: float, settings: TrackerSettings) -> Gaussian:
-    """At a constant velocity, with white acceleration."""
-    weight, place, velocity, variance, covariance, velocity_variance = mode
-    density = settings.acceleration + settings.turning * abs(velocity) ** 2
-    return Gaussian(
-        weight,
-        place + velocity * seconds,
-        velocity,
-        variance + 2 * covariance * seconds + velocity_variance * seconds**2 + density * seconds**3 / 3,
-        covariance + velocity_variance * seconds + density * seconds**2 / 2,
-        velocity_variance + density * seconds,
+def predicted(belief: Mixture, seconds: Floats | float, settings: TrackerSettings) -> Mixture:
+    """`seconds` may be (n,). Each component becomes three: it goes on, stops, or takes a new velocity.
+
+    Nobody is taken to have set off in a long silence: a sound from elsewhere is then somebody else's.
+    """
+    rates = np.where(walks(belief), [[settings.stops], [settings.veers]], [[0.0], [settings.starts]])
+    stops, starts = -np.expm1(-rates * seconds)
+    belief = _switched(
+        belief, stops, np.where(seconds > settings.lost, settings.walker, starts) * (1 - stops), settings
     )
+    elapsed = np.resize(seconds, len(belief.weights))[:, None, None]
+    step = elapsed * (elapsed <= settings.lost)
+    density = walks(belief) * (settings.acceleration + settings.turning * np.square(belief.means[:, 3:]).sum(axis=1))
+    noise = density[:, None, None] * step * (_PLANE * step**2 / 3 + (_MOVES + _MOVES.T) * step / 2 + _VELOCITY)
+    noise += np.minimum(settings.shuffle * elapsed, SAME_TALKER / 2) ** 2 * _PLACE
+    return belief.transformed(np.eye(5) + step * _MOVES, noise)
 
 
-def explanations(
-    mode: Gaussian, place: complex, variance: float, factor: float, settings: TrackerSettings
-) -> list[Gaussian]:
-    """A measured place is true, or is clutter, or the earlier ones were. So one step does not prove a walk."""
-    clutter, clutter_variance = settings.clutter, settings.clutter_error**2
-    doubted = mode._replace(place_variance=mode.place_variance + clutter_variance)
-    return [
-        corrected(mode, place, variance, factor * (1 - 2 * clutter)),
-        corrected(mode, place, variance + clutter_variance, factor * clutter),
-        corrected(doubted, place, variance, factor * clutter),
-    ]
-
-
-def corrected(mode: Gaussian, place: complex, variance: float, factor: float) -> Gaussian:
-    """By a measured place. The weight is multiplied by `factor`, and by the density of the measurement in 1 / m²."""
-    innovation, total = place - mode.place, mode.place_variance + variance
-    gain, velocity_gain = mode.place_variance / total, mode.covariance / total
-    return Gaussian(
-        mode.weight * factor * math.exp(-(abs(innovation) ** 2) / (2 * total)) / (2 * math.pi * total),
-        mode.place + gain * innovation,
-        mode.velocity + velocity_gain * innovation,
-        (1 - gain) * mode.place_variance,
-        (1 - gain) * mode.covariance,
-        mode.velocity_variance - velocity_gain * mode.covariance,
+def corrected(belief: Mixture, evidence: Evidence, settings: TrackerSettings) -> tuple[Mixture, NDArray[np.intp]]:
+    """The belief times the evidence's likelihood ratio against clutter, and the row that each component came from."""
+    odds, extent, innovations, slopes, noise = evidence.against(belief.means[:, :3])
+    ratios = extent * odds**2 / (odds + settings.chance)
+    crosses, transposed = belief.covariances[:, :, :3] @ slopes.swapaxes(1, 2), slopes.swapaxes(1, 2)
+    blurs = settings.timing * belief.means @ _MOVES[:3].T
+    near = (
+        slopes
+        @ (belief.covariances[:, :3, :3] + _sway(settings)[:3, :3] + blurs[..., None] * blurs[:, None])
+        @ transposed
     )
+    spreads = np.stack([near, near + settings.outlier_error**2 * slopes @ transposed])[:, :, None] + noise
+    is_gated = (np.square(innovations) < GATE * spreads.diagonal(axis1=3, axis2=4)).all(axis=3)
+    kinds, rows, columns = np.nonzero(is_gated)
+
+    inverses, misses = np.linalg.inv(spreads[kinds, rows, columns]), innovations[rows, columns, :, None]
+    distances = (misses.swapaxes(1, 2) @ inverses @ misses)[:, 0, 0]
+    densities = np.exp(-distances / 2) * np.sqrt(np.linalg.det(inverses / (2 * np.pi)))
+    weights = np.where(kinds, settings.outlier, 1 - settings.outlier) * ratios[columns] * densities
+    before, gains = belief.take(rows), crosses[rows] @ inverses
+    covariances = before.covariances - gains @ crosses[rows].swapaxes(1, 2)
+    return Mixture(before.weights * weights, before.means + (gains @ misses)[..., 0], covariances), rows
 
 
-def merged(parts: Sequence[Gaussian]) -> Gaussian:
-    """The one Gaussian with the weight, the mean and the covariance of the mixture."""
-    total = sum(part.weight for part in parts)
-    if total <= 0:
-        return parts[0]
-    place = sum(part.weight * part.place for part in parts) / total
-    velocity = sum(part.weight * part.velocity for part in parts) / total
-    variance = covariance = velocity_variance = 0.0
-    for part in parts:
-        share, off, faster = part.weight / total, part.place - place, part.velocity - velocity
-        variance += share * (part.place_variance + abs(off) ** 2 / 2)
-        covariance += share * (part.covariance + (off * faster.conjugate()).real / 2)
-        velocity_variance += share * (part.velocity_variance + abs(faster) ** 2 / 2)
-    return Gaussian(total, place, velocity, variance, covariance, velocity_variance)
+def _sway(settings: TrackerSettings) -> Floats:
+    return np.diag([settings.sway**2, settings.sway**2, settings.height_error**2, STILL, STILL])
+
+
+def _switched(belief: Mixture, stops: Floats | float, starts: Floats | float, settings: TrackerSettings) -> Mixture:
+    stopped = belief.transformed(_PLACE, STILL * _VELOCITY)
+    parts = (
+        belief.scaled(1 - stops - starts),
+        stopped.scaled(stops),
+        stopped.widened(settings.pace**2 * _VELOCITY).scaled(starts),
+    )
+    return joined(list(parts))

@@ -1,6 +1,6 @@
-"""Everything that the tracker assumes about people and sounds.
+"""Everything that the tracker assumes about people and sounds, for every rig.
 
-To tune the probabilities, run `python -m benchmarks --data DATA --tuning --rooms 1 calls walking several sounds`.
+To tune it, run `python -m benchmarks --data DATA --tuning calls walking several beside sounds devices-walking`.
 """
 
 from dataclasses import dataclass
@@ -18,39 +18,48 @@ class TrackerSettings:
     fading: float = 0.7  # share of that power that is left after a slice, so a quiet talker is heard after a loud one
     onset: float = 2.0  # rise in power with which speech begins; an echo only falls
     turn: float = 1.0  # s for which only others were heard, after which a talker has finished
-    own_turn: float = 3.0  # slices that a second talker must win to have an utterance
+    own_turn: int = 3  # slices that a second talker must win to have an utterance
     hold: float = 0.75  # s after their last sound for which the estimate stays about a talker
 
     # Association
     birth: float = 0.02  # odds that a slice is a new source's, against one that was just heard
-    resumes: float = 0.02  # the same for one that has paused
-    area: float = 8.0  # m² of floor over which a candidate's odds count, if nobody is expected
-    real: float = 0.5  # probability that a source which one slice shows exists
-    confirmed: float = 0.85  # probability at which a source is taken to exist, or to be a voice
-    clutter: float = 0.03  # probability that a slice puts a talker at a false place beside them
-    clutter_error: float = 0.25  # m: the standard deviation of that
-    height_error: float = 0.3  # m; clutter beside a talker is mostly at another height
+    resumes: float = 0.02  # the same for one that has long been silent
+    memory: float = 0.75  # s over which having been heard fades by a factor of e
+    stray: float = 0.02  # odds that another source wins a slice of somebody's speech
+    chance: float = 6.0  # odds that noise and echoes often reach where a source is expected; less counts for little
+    pooled: float = 2.5  # slices that the source of a whole turn counts as having won, at least
+    sway: float = 0.025  # m by which a mouth is not where a slice puts it
+    height_error: float = 0.12  # m; the same, upwards
+    timing: float = 0.05  # s by which a slice shows a walker at another moment than its centre
+    outlier: float = 0.03  # probability that it is off by `outlier_error` instead
+    outlier_error: float = 0.25  # m
+    confirmed: float = 0.85  # probability at which a source is taken to walk, or to be a voice
 
     # Motion
-    walker: float = 0.1  # probability that a new talker walks
-    starts: float = 0.5  # times a second that somebody who stands and talks sets off
+    walker: float = 0.2  # probability that a new talker walks
+    starts: float = 0.07  # times a second that somebody who stands and talks sets off
     stops: float = 0.08  # times a second that a walker stops
-    pace: float = 0.8  # m/s on each axis: the standard deviation of a velocity that is not known yet
-    fastest: float = 2.5  # m/s
+    veers: float = 0.4  # times a second that a walker takes a new direction
+    pace: float = 1.2  # m/s on each axis: the standard deviation of a velocity that is not known yet
     acceleration: float = 0.25  # m²/s³: the density of a walker's white acceleration
-    turning: float = 0.4  # 1/s: what each (m/s)² of speed adds to that
-    sway: float = 0.025  # m by which a mouth is not where a slice's delays put it
-    shuffle: float = 0.04  # m/s by which a silent talker's place grows uncertain
+    turning: float = 0.6  # 1/s: what each (m/s)² of speed adds to that
+    shuffle: float = 0.04  # m/s by which the place of somebody who stands grows uncertain
 
     # Voices and other sounds
-    voice: float = 0.98  # probability that a new source is a voice
-    unvoiced_ratio: float = 0.15  # likelihood of being heard outside speech, for a voice over another sound
-    steady_ratio: float = 0.05  # the same for being heard there at a steady level, as the end of a word seldom is
-    alone_ratio: float = 3.0  # the same for being all that is heard in a slice of speech
+    voice: float = 0.95  # probability that a new source is a voice
+    proven: float = 0.99  # the same, from which no other source is sought behind it
+    voiceless: float = 0.1  # likelihood of being heard while no voice is detected, for a voice over another sound
+    steady: float = 0.05  # the same at a level that never falls to the background, as the end of a word does
+    hidden: float = 0.5  # probability that a voice is not found behind another sound
     brief: float = 0.6  # s of voice that the detector may hear in another sound by mistake
-    changes: float = 0.1  # times a second that what sounds from a place changes its kind
+    changes: float = 0.2  # times a second of its silence that a source changes its kind, as when a knock is followed up
+    machine_changes: float = 0.03  # the same, for one whose last sound was steady
 
     # Memory, in s after a source was last heard
     lost: float = 1.5  # a walker is forgotten
     listed: float = 8.0  # somebody who stood is no longer listed
     remembered: float = 600.0  # their place loses its id
+
+
+# Somebody who calls a robot mostly stands and waits for it, and is of interest for as long as it takes to come.
+CALLING_A_ROBOT = TrackerSettings(walker=0.04, starts=0.02, listed=30.0)

@@ -9,6 +9,7 @@ from mmgp_cp_ros.defaults import SLICE
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import LEVELS, Slice
 from mmgp_cp_ros.tracking.settings import TrackerSettings
+from mmgp_cp_ros.tracking.tracks import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,17 +19,8 @@ class Heard:
     slice: Slice
     first: float  # s; its first and last moment of sound
     last: float
-    source: int = 0  # the id of the track that won it, if any did
-
-
-@dataclass(frozen=True)
-class Settled:
-    """What one more slice decides, about itself and about those that were waiting."""
-
-    speech: tuple[Heard, ...] = ()
-    unvoiced: tuple[Heard, ...] = ()  # that no voice followed. The end of a word, just before a pause, is in both.
-    between: tuple[Heard, ...] = ()  # those of the speech that lie between its voiced slices
-    has_ended: bool = False  # the speech, with these
+    sources: tuple[Track, ...] = ()  # that were found in it
+    voice_ratio: float = 1.0  # the likelihood ratio by which it has weighed the first one's being a voice
 
 
 class Segmenter:
@@ -62,14 +54,13 @@ class Segmenter:
         step = (piece.end - piece.start) / LEVELS
         return Heard(piece, piece.start + step * int(sounding[0]), piece.start + step * int(sounding[-1] + 1))
 
-    def settle(self, now: float, heard: Heard | None, is_voiced: bool) -> Settled:
-        """`now` is the end of the slice."""
-        settings, speech, gap = self._settings, [], []
+    def settle(self, now: float, heard: Heard | None, is_voiced: bool) -> tuple[list[Heard], bool]:
+        """Which slices now prove to be speech, and whether it has ended with them. `now` is this slice's end."""
+        settings, speech = self._settings, []
         if heard is not None:
             self._waiting.append(heard)
             self._sound_until = heard.last
         if is_voiced and self._has_onset and (self._waiting or self._began is not None):
-            gap = [one for one in self._waiting if self._began is not None and not one.slice.voiced]
             speech, self._waiting, self._voiced_until = self._waiting, [], now
             self._began = speech[0].first if self._began is None else self._began
         is_pause = now - self._sound_until >= settings.pause and not is_voiced
@@ -79,4 +70,4 @@ class Segmenter:
         self._waiting = self._waiting[len(unvoiced) :]
         if has_ended:
             speech, self._began = speech + unvoiced * is_pause, None
-        return Settled(tuple(speech), tuple(unvoiced), tuple(gap), has_ended)
+        return speech, has_ended

@@ -1,253 +1,220 @@
-"""The tracker: slices and their evidence in; turns and beliefs out. It knows a locator only by its interface."""
+"""The tracker of talkers, for every rig: slices in, beliefs out. It knows a locator only by its interface.
 
-from collections.abc import Callable
+Each slice is scanned and associated with a source. Where that may be no voice, the slice is searched again without it.
+The slices of each talker's turn are then pooled, and located together.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
-from mmgp_cp_ros.rigs.evidence import SAME_TALKER, Evidence, Locator
+from mmgp_cp_ros.rigs.evidence import Evidence, Locator, Sound
+from mmgp_cp_ros.support.mixture import joined
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.belief import Belief, Beliefs, Turn
 from mmgp_cp_ros.tracking.feed import Hop
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
-from mmgp_cp_ros.tracking.motion import walked
+from mmgp_cp_ros.tracking.motion import walks
 from mmgp_cp_ros.tracking.settings import TrackerSettings
 from mmgp_cp_ros.tracking.speech import Heard, Segmenter
-from mmgp_cp_ros.tracking.tracks import Track, Tracks, first_sight
-from mmgp_cp_ros.tracking.turns import share_out
+from mmgp_cp_ros.tracking.tracks import Track, Tracks
+from mmgp_cp_ros.tracking.turns import share_out, speakers
 
 Scan = Callable[..., Evidence | None]  # Locator.scan
 
 
-class Talkers(Protocol):
-    """Follows who talks where. `voices_only` and `ignored` may be changed between hops."""
-
-    voices_only: bool
-    ignored: IgnoredBoxes
-
-    def follow(self, hop: Hop, locator: Locator) -> Beliefs:
-        """Take in a hop's new slices."""
-
-    def forget(self) -> None:
-        """Everything, since the input has ended or jumped. Ids are not given again."""
-
-
 class TalkerTracker:
-    """For a room."""
+    """`voices_only` and `ignored` may be changed between hops."""
 
-    def __init__(self, settings: TrackerSettings | None = None, voices_only: bool = True) -> None:
+    def __init__(self, voices_only: bool = True, settings: TrackerSettings | None = None) -> None:
         self.settings, self.voices_only, self.ignored = settings or TrackerSettings(), voices_only, IgnoredBoxes()
         self.tracks = Tracks(self.settings)
+        self.forget()
+
+    def forget(self) -> None:
+        """Everything, since the input has ended or jumped."""
         self._segmenter = Segmenter(self.settings)
         self._speech: list[Heard] = []  # that is going on, less the turns that have ended
         self._ended: list[Heard] = []  # the speech before that
+        self.tracks.forget()
 
     def follow(self, hop: Hop, locator: Locator) -> Beliefs:
-        """Each slice is scanned and given to a talker. Each talker is then located from all their slices together."""
         turns = [turn for piece in hop.slices for turn in self.take(piece, locator.scan)]
-        turns += self.close() if hop.is_last else []
         utterances = []
-        for turn in (replace(turn, end=hop.end_of(turn)) for turn in turns):
-            belief = self._believe(turn, locator.evidence(hop.all_of(turn), turn.masked), turn.end)
-            if belief is not None and not belief.is_ignored:
-                utterances.append(belief)
+        for turn in turns + (self.close() if hop.is_last else []):
+            turn = replace(turn, end=hop.end_of(turn))
+            belief = self._locate(turn, hop.all_of(turn), locator, turn.end, is_whole=True)
+            utterances += [belief] if belief and not belief.is_ignored else []
         if hop.is_last:
             return Beliefs(None, (), tuple(utterances))
 
-        source, since = None, hop.now - hop.window
-        if (latest := self._speaking(since, hop.slices[0].end if hop.slices else hop.now)) is not None:
-            source = self._believe(latest, locator.evidence(hop.latest_of(latest), latest.masked), hop.now)
-            is_partial = hop.is_sliced and hop.filled(latest, hop.now) < locator.needs
+        source = None
+        for turn in self._speaking(hop):
+            source = self._locate(turn, hop.latest_of(turn), locator, hop.now)
+            is_ousted = bool(latest := turn.speech[-1].sources) and latest[0] not in (turn.track, *turn.others)
+            is_partial = hop.is_sliced and (is_ousted or hop.filled(turn, hop.now) < locator.needs)
             source = source and replace(source, is_partial=is_partial)
-        for other in self._unlocated(since):
-            self._believe(other, locator.evidence(hop.latest_of(other), other.masked), hop.now)
-        return Beliefs(source, self._talkers(hop.now), tuple(utterances))
+        return Beliefs(source, self._listed(locator, hop.now), tuple(utterances))
 
     def take(self, piece: Slice, scan: Scan) -> list[Turn]:
         """Take in the next slice, and return the turns that it shows to have ended."""
         heard = self._segmenter.sound_in(piece)
-        if heard is not None:
-            piece = piece if self.voices_only else replace(piece, voiced=True)
-            heard = self._attributed(replace(heard, slice=piece), scan)
-        elif self.voices_only and not piece.voiced and piece.levels.min() > ACTIVE:
-            self._take_steady(piece, scan)
-        settled = self._segmenter.settle(piece.end, heard, piece.voiced)
-        self._speech += settled.speech
-        speakers = self._shared(self._speech) if settled.between else {}
-        for one in (*settled.unvoiced, *(one for one in settled.between if one.source not in speakers)):
-            self.tracks.weigh_voice(one.source, self.settings.unvoiced_ratio)
+        if heard is not None and not self.voices_only:
+            piece = replace(piece, voiced=True)
+        sources, ratio = tuple[Track, ...](), 1.0
+        if heard or (self.voices_only and not piece.voiced and _is_steady(piece)):
+            sources, ratio = self._sources(piece, scan)
+        heard = heard and replace(heard, slice=piece, sources=sources, voice_ratio=ratio)
+        settled, has_ended = self._segmenter.settle(piece.end, heard, piece.voiced)
+        self._speech += settled
+        # The detector is late, so what led up to a voice was its own, unless the voice rose above a steady sound.
+        for one in settled if piece.voiced else ():
+            is_apart = _is_steady(one.slice) and piece.levels.max() > self.settings.onset * one.slice.levels.max()
+            if one.sources and sources[:1] in ((), one.sources) and not (is_apart or one.slice.voiced):
+                one.sources[0].weigh_voice(1 / one.voice_ratio)
         self.tracks.forget(piece.end)
-        return self.close() if settled.has_ended else self._finished_turns() if settled.speech else []
+        return self.close() if has_ended else self._finished_turns() if settled else []
 
     def close(self) -> list[Turn]:
         """End the speech that is going on."""
-        turns = [self._turn(number, own) for number, own in self._shared(self._speech).items()]
         self._ended, self._speech = self._speech, []
-        return turns
+        return [self._turn(*own) for own in self._shared(self._ended).items()]
 
-    def forget(self) -> None:
-        """Everything, since the input has ended or jumped. Ids are not given again."""
-        self._segmenter, self._speech, self._ended = Segmenter(self.settings), [], []
-        self.tracks.clear()
-
-    def _speaking(self, since: float, news: float) -> Turn | None:
-        """What the latest talker has said after `since`, unless they fell silent well before the time `news`."""
-        is_held = bool(self._ended) and self._ended[-1].last > max(news - self.settings.hold, since)
-        speech = self._speech or self._ended * is_held
-        if not speech:
-            return None
-        number, own = self._shared(speech).popitem()
-        earlier = [one for one in self._ended if self._speech and one.source == number and one.last > since]
-        return replace(self._turn(number, _after(since, earlier + own)), start=(earlier + speech)[0].first)
-
-    def _unlocated(self, since: float) -> list[Turn]:
-        """The slices after `since` of each talker who has won one since they were last located."""
-        turns = []
-        for track in self._listed(since):
-            own = [one for one in self._speech if one.source == track.id]
-            if own and own[-1].last > track.located_at:
-                turns.append(self._turn(track.id, _after(since, own)))
-        return turns
-
-    def _believe(self, turn: Turn, evidence: Evidence | None, time: float) -> Belief | None:
-        """Where the talker of a turn is at `time`, given the evidence of its slices together."""
-        if evidence is None:
-            return None
-        if turn.is_drowned and not evidence.is_sure:
-            return Belief(evidence, ignored=1.0) if self.ignored.hold_any(turn.masked) else None
-        track, number = turn.track, 0
-        if track is not None and _apart(track, evidence):
-            # A walker is followed by the track. Of somebody who stands, all the slices together know better.
-            track, evidence = (track, track.evidence or evidence) if track.walks else (None, evidence)
-        if track is not None or evidence.is_sure:
-            number = self.tracks.attach(track and self.tracks.get(track.id), evidence, turn.end)
-        return self._belief(track, evidence, time, turn.start, turn.end, number, turn.slices)
-
-    def _talkers(self, now: float) -> tuple[Belief, ...]:
-        """Everybody who was heard lately, by id."""
-        beliefs = (
-            replace(
-                self._belief(track, track.evidence, now, track.last_heard, track.last_heard, track.id),
-                shuffle=self.settings.shuffle * max(now - track.last_heard - self.settings.hold, 0),
-            )
-            for track in sorted(self._listed(now), key=lambda track: track.id)
-            if track.evidence is not None
-        )
-        return tuple(belief for belief in beliefs if not belief.is_ignored)
-
-    def _attributed(self, heard: Heard, scan: Scan) -> Heard:
-        """If another sound wins a slice that holds a voice, the voice is sought without that sound."""
-        piece, tracks = heard.slice, self.tracks
-        expected = tracks.expected(piece.centre)
-        evidence = scan(piece, expected)
-        winner = None if evidence is None else tracks.associate(evidence, piece.centre)
-        if evidence is None or winner is None:
-            return heard
-        # An expected source may be in a slice that another dominates.
-        if _apart(winner.track, evidence) and (second := tracks.associate(evidence, piece.centre, winner.track)):
-            tracks.accept(winner, heard.last)
-            winner = second
-        if piece.voiced and winner.track.id in (doubted := self._voiceless(piece.centre, self.settings.confirmed)):
-            has_talker = any(one.slice.voiced and one.source not in (0, *doubted) for one in self._speech)
-            may_be_its_own = _shows(evidence, winner.track) and not has_talker
-            evidence = scan(piece, expected, self._places(doubted))
-            rival = None if evidence is None else tracks.associate(evidence, piece.centre)
-            is_alone = rival is None or rival.track.id in doubted
-            number = tracks.accept(winner, heard.last)
-            if not is_alone:
-                tracks.weigh_voice(number, self.settings.unvoiced_ratio)
-            elif may_be_its_own:
-                tracks.weigh_voice(number, self.settings.alone_ratio)
-            if rival is None or is_alone:
-                return replace(heard, source=number)
-            winner = rival
-        return replace(heard, source=tracks.accept(winner, heard.last))
-
-    def _take_steady(self, piece: Slice, scan: Scan) -> None:
-        """A new sound that neither rises nor falls. If it began with a call, only this shows that it is no voice."""
-        evidence = scan(piece, self.tracks.expected(piece.centre))
-        if evidence is None or not evidence.is_sure:
-            return
-        winner = self.tracks.associate(evidence, piece.centre)
-        if winner is not None and _shows(evidence, winner.track):
-            self.tracks.weigh_voice(self.tracks.accept(winner, piece.end), self.settings.steady_ratio)
+    def _sources(self, piece: Slice, scan: Scan) -> tuple[tuple[Track, ...], float]:
+        """The source that dominates a slice, and any behind it; and the likelihood ratio that the first is a voice."""
+        settings, tracks, time = self.settings, self.tracks, piece.centre
+        evidence = scan(piece, tracks.expected(time))
+        if evidence is None or (first := tracks.associate(evidence, time)) is None:
+            return (), 1.0
+        second, ratio = None, 1.0
+        if not piece.voiced:
+            first.was_steady, odds = _is_steady(piece), float(evidence.odds.sum())
+            ratio = (settings.steady if first.was_steady else settings.voiceless) ** (odds / (odds + settings.chance))
+        elif (self.voices_only and first.voice < settings.proven) or self._is_ignored(first):
+            known = [first, *(one for one in self._unwanted(time) if one is not first)]
+            if (behind := scan(piece, tracks.expected(time), _places(known))) is not None:
+                second = tracks.associate(behind, time, known)
+            # The detected voice is the first's, unless it is the second's, or that of somebody who was not found.
+            others = (one.voice * min(tracks.activity(one, time), 1) for one in tracks if one is not first)
+            ratio = 1 / max([settings.hidden, *others])
+        first.weigh_voice(ratio)
+        return (first, second) if second else (first,), ratio
 
     def _finished_turns(self) -> list[Turn]:
         """Of those after whom only others have been heard for a while. Their slices are taken out of the speech."""
-        turns, going_on = [], self._shared(self._speech)
-        for number, own in list(going_on.items()):
-            is_heard_twice = number and sum(one.source == number for one in own) > 1
-            if is_heard_twice and self._speech[-1].last - own[-1].last >= self.settings.turn:
-                turns.append((number, going_on.pop(number)))
+        shared = self._shared(self._speech)
+        since = self._speech[-1].last - self.settings.turn
+        turns = [self._turn(track, shared.pop(track)) for track, own in list(shared.items()) if own[-1].last <= since]
         if turns:
-            until = max(own[-1].last for _, own in turns)
-            kept = [one for own in going_on.values() for one in own]
-            self._speech = [one for one in self._speech if one in kept or one.last > until]
-        return [self._turn(*turn) for turn in turns]
-
-    def _shared(self, speech: list[Heard]) -> dict[int, list[Heard]]:
-        """A source that may be no voice is a talker only if nobody else is."""
-        for least in self.settings.confirmed, 0.5:
-            turns = share_out(speech, self._unwanted(speech[-1].last, least) if speech else (), self.settings)
-            if 0 not in turns:
-                break
+            until, kept = max(turn.end for turn in turns), {one for own in shared.values() for one in own}
+            gone = {turn.track for turn in turns}
+            self._speech = [
+                replace(one, sources=tuple(track for track in one.sources if track not in gone))
+                for one in self._speech
+                if one in kept or one.last > until
+            ]
         return turns
 
-    def _turn(self, number: int, own: list[Heard]) -> Turn:
-        track, others = self.tracks.get(number), self._unwanted(own[-1].last, self.settings.confirmed) - {number}
-        kept = own
-        if sum(one.source == number for one in own) >= self.settings.own_turn and track is not None:
-            kept = [one for one in own if one.source in (0, number) and one.slice.centre >= track.walked_until]
-        sources = {one.source for one in own} - {0}
-        is_brief = sum(one.slice.end - one.slice.start for one in own if one.slice.voiced) < self.settings.brief
-        is_drowned = bool(sources) and sources <= (others if is_brief else self._unwanted(own[-1].last, 0.0))
-        slices = tuple(one.slice for one in kept or own[-1:])
-        return Turn(own[0].first, own[-1].last, slices, track, self._places(others), is_drowned)
+    def _speaking(self, hop: Hop) -> list[Turn]:
+        """What those who spoke in this hop have said in its window, and last the latest talker, unless long silent."""
+        since, news = hop.now - hop.window, hop.slices[0].end if hop.slices else hop.now
+        is_held = bool(self._ended) and self._ended[-1].last > max(news - self.settings.hold, since)
+        speech, turns = self._speech or self._ended * is_held, []
+        shared = list(self._shared(speech).items())
+        for track, own in [one for one in shared[:-1] if one[1][-1].slice.end >= news] + shared[-1:]:
+            earlier = [one for one in self._ended if self._speech and track in one.sources and one.last > since]
+            turn = self._turn(track, _after(since, earlier + own))
+            turns.append(replace(turn, start=(earlier + own)[0].first, speech=tuple(_after(since, speech))))
+        return turns
 
-    def _belief(
-        self,
-        track: Track | None,
-        evidence: Evidence,
-        time: float,
-        start: float,
-        end: float,
-        number: int,
-        slices: tuple[Slice, ...] = (),
+    def _turn(self, track: Track | None, own: list[Heard]) -> Turn:
+        stood = [one.slice for one in own if track is None or one.slice.centre >= track.walked_until]
+        others = tuple(one for one in self._unwanted(own[-1].last) if one is not track)
+        return Turn(own[0].first, own[-1].last, track, tuple(own), tuple(stood or [own[-1].slice]), others)
+
+    def _locate(self, turn: Turn, sound: Sound, locator: Locator, time: float, is_whole: bool = False) -> Belief | None:
+        """Where the talker of a turn is at `time`."""
+        settings, track = self.settings, turn.track
+        evidence = track.called if track else None
+        if track is None or turn.end > track.called_until:
+            evidence = locator.evidence(replace(sound, earlier=evidence), _places(turn.others))
+        if evidence is None:
+            return None
+        heard = {source for one in turn.speech for source in one.sources}
+        if track is None or track.walking < 0.5:
+            track = self.tracks.pool(evidence, heard, turn.slices[0].centre, turn.slices[-1].centre) or track
+        if track is None and heard and heard <= set(turn.others):
+            # They explain the detected voice if one is a voice, or if it was brief enough to be a mistake.
+            is_brief = sum(one.end - one.start for one in turn.slices if one.voiced) < settings.brief
+            if (is_ignored := any(map(self._is_ignored, heard))) or is_brief:
+                return Belief(evidence, ignored=1.0) if is_ignored else None
+
+        ignored, odds = evidence.chance_in(self.ignored), speakers(turn.speech, track, settings)
+        if track is not None and (evidence.is_sure or track.walking > 0.5):
+            track.evidence = evidence
+            if is_whole:
+                track.called, track.called_until = evidence, turn.end
+            if ignored <= 0.5:
+                self.tracks.name(track)
+        rivals = {one: odds[one] / odds[track] for one in odds if track and one not in (track, *turn.others)}
+        belief = self._believe(track, locator.recall(evidence, time), turn.end, time, rivals)
+        return replace(belief, start=turn.start, ignored=ignored, slices=turn.slices)
+
+    def _listed(self, locator: Locator, now: float) -> tuple[Belief, ...]:
+        """Everybody who was heard lately, by id."""
+        beliefs = []
+        for track in sorted(self.tracks.recent(now), key=lambda track: track.id):
+            if track.id and track.evidence and track.voice >= self.settings.confirmed:
+                belief = self._believe(track, locator.recall(track.evidence, now), track.last_heard, now, {})
+                shuffle = self.settings.shuffle * max(now - track.last_heard - self.settings.hold, 0)
+                beliefs.append(replace(belief, shuffle=shuffle, ignored=track.evidence.chance_in(self.ignored)))
+        return tuple(belief for belief in beliefs if not belief.is_ignored)
+
+    def _believe(
+        self, track: Track | None, evidence: Evidence, end: float, time: float, rivals: dict[Track, float]
     ) -> Belief:
-        motion = track.motion if track else first_sight(evidence, (start + end) / 2, self.settings)
-        walking = walked(motion.walking, max(time - motion.time, 0), self.settings)
-        walking = walking._replace(weight=walking.weight / (walking.weight + (1 - walking.weight) * evidence.standing))
-        is_ignored = self.ignored.hold(evidence.place, evidence.heights)
-        is_voice = track is None or track.voice >= self.settings.confirmed or not self.voices_only
-        return Belief(evidence, start, end, number, walking, ignored=is_ignored, is_voice=is_voice, slices=slices)
+        """Each rival has its odds of being the talker. Nobody sets off in the silence after `end`."""
+        number = track.id if track and track in self.tracks else 0
+        if track is None or evidence.standing == np.inf:
+            return Belief(evidence, end, end, number)
+        own = track.ahead(time if track.walking > 0.5 else end, self.settings, evidence.standing)
+        is_walking = walks(own)
+        standing, velocity = float(own.weights @ ~is_walking), np.zeros(3)
+        if standing > 0.5:
+            own = own.take(is_walking)
+        else:
+            velocity[:2] = np.average(own.means[:, 3:], axis=0, weights=own.weights * is_walking)
+        parts = [one.ahead(time, self.settings).scaled(odds) for one, odds in rivals.items()]
+        share = 1 / (1 + sum(rivals.values()))
+        otherwise, is_voice = joined([own, *parts]).scaled(share), track.voice >= self.settings.confirmed
+        return Belief(evidence, end, end, number, standing * share, otherwise, velocity, is_voice=is_voice)
 
-    def _voiceless(self, time: float, least: float) -> set[int]:
-        """The recent sources whose probability of being a voice is below `least`."""
-        recent = self.tracks.recent(time) if self.voices_only else []
-        return {track.id for track in recent if self.tracks.voice(track, time) < least}
+    def _shared(self, speech: list[Heard]) -> dict[Track | None, list[Heard]]:
+        return share_out(speech, self._unwanted(speech[-1].last), self.settings) if speech else {}
 
-    def _unwanted(self, time: float, least: float) -> set[int]:
-        ignored = {track.id for track in self.tracks.recent(time) if self.ignored.hold(track.place, track.place[2:])}
-        return ignored | self._voiceless(time, least)
+    def _unwanted(self, time: float) -> list[Track]:
+        """The recent sources that are ignored, or are no voice. So is a doubtful one, if another is heard too."""
+        recent, heard = (
+            self.tracks.recent(time),
+            {track for one in self._speech or self._ended for track in one.sources},
+        )
+        has_voice = any(track.voice >= self.settings.confirmed and not self._is_ignored(track) for track in heard)
+        least = self.settings.confirmed if has_voice else 0.5
+        return [track for track in recent if track.voice < least or self._is_ignored(track)]
 
-    def _listed(self, time: float) -> list[Track]:
-        least, tracks = self.settings.confirmed, self.tracks.recent(time)
-        return [one for one in tracks if one.existence > least and (one.voice >= least or not self.voices_only)]
-
-    def _places(self, numbers: set[int]) -> Floats:
-        return np.array([track.place for track in self.tracks if track.id in numbers]).reshape(-1, 3)
-
-
-def _apart(track: Track, evidence: Evidence) -> bool:
-    return bool(np.hypot(*(track.place - evidence.place)[:2]) > SAME_TALKER)
+    def _is_ignored(self, track: Track) -> bool:
+        return track.sighting is not None and track.sighting.chance_in(self.ignored) > 0.5
 
 
-def _shows(evidence: Evidence, track: Track) -> bool:
-    """A vague slice goes to whoever was heard last, so it says nothing about what kind of source that is."""
-    return evidence.is_sure and not _apart(track, evidence)
+def _is_steady(piece: Slice) -> bool:
+    return bool(piece.levels.min() > ACTIVE)
+
+
+def _places(tracks: Iterable[Track]) -> Floats:
+    return np.array([track.place for track in tracks]).reshape(-1, 3)
 
 
 def _after(since: float, heard: list[Heard]) -> list[Heard]:

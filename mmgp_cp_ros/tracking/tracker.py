@@ -188,5 +188,4 @@ class Tracker:
             return None
         if (evidence := locator.evidence(Sound(features.slices, ((1.0, features),)))) is None:
             return None
-        is_ignored = self.ignored.hold(evidence.place, evidence.heights)
-        return Belief(evidence, is_partial=not all(has_sound), ignored=is_ignored)
+        return Belief(evidence, is_partial=not all(has_sound), ignored=evidence.chance_in(self.ignored))

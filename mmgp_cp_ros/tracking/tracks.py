@@ -1,189 +1,180 @@
-"""The sources that are known, and which of them a slice belongs to, by probabilistic data association.
+"""The sources that are known, and which of them a sound belongs to, by probabilistic data association.
 
-One source dominates a slice, so a second one shows in the slices that it wins, and an echo never does.
+Each source keeps every explanation as a component of its belief. Only the likeliest is credited with the sound, so
+that two tracks of one talker do not both live on.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.rigs.evidence import SAME_TALKER, Evidence
+from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import Floats
-from mmgp_cp_ros.tracking.motion import Gaussian, Motion, born, explanations, merged, predicted
+from mmgp_cp_ros.tracking.motion import born, corrected, predicted, standing, walks
 from mmgp_cp_ros.tracking.settings import TrackerSettings
 
-_NEGLIGIBLE = 1e-3  # odds
+NEGLIGIBLE = 0.02  # share of a sound, which neither changes a track nor starts one
+COMPONENTS = 10  # of a belief
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Track:
-    id: int  # 0 until it is accepted
-    motion: Motion  # as of the last slice that it won
-    height: float  # m
+    belief: Mixture  # as of `time`; see motion.py
+    time: float  # s
     existence: float  # the probability that it is not clutter
-    voice: float  # the probability that it is a voice, as of `last_heard`
+    voice: float  # the probability that it is a voice
     last_heard: float  # s
+    id: int = 0  # until its speech has been located
+    was_steady: bool = False  # when it was last heard with no voice
     walked_until: float = -math.inf  # s; the last slice at which it clearly walked
-    evidence: Evidence | None = None  # of its latest speech, all together
-    located_at: float = -math.inf  # s; the end of that speech
+    sighting: Evidence | None = None  # of the latest slice that showed its place
+    evidence: Evidence | None = None  # of its latest speech, pooled
+    called: Evidence | None = None  # the same, of its latest whole utterance
+    called_until: float = -math.inf  # s; the end of that
 
     @property
     def place(self) -> Floats:
-        point = self.motion.likeliest.place
-        return np.array([point.real, point.imag, self.height])
+        return np.asarray(self.belief.means[self.belief.weights.argmax(), :3])
 
     @property
-    def walks(self) -> bool:
-        return self.motion.walking.weight > self.motion.standing.weight
+    def walking(self) -> float:
+        """The probability of that."""
+        return float(self.belief.weights @ walks(self.belief))
+
+    def ahead(self, time: float, settings: TrackerSettings, standing: float = 1.0) -> Mixture:
+        """Its belief at a time within the same speech, given a further likelihood ratio for having stood."""
+        belief = self.belief.scaled(np.where(walks(self.belief), 1 / standing, 1)).normalized()
+        return predicted(belief, min(max(time - self.time, 0), settings.lost), settings)
+
+    def weigh_voice(self, likelihood_ratio: float) -> None:
+        self.voice *= likelihood_ratio / (self.voice * likelihood_ratio + 1 - self.voice)
 
 
 @dataclass(frozen=True, eq=False)
-class Association:
-    track: Track  # as it is if it takes the slice
-    probability: float  # that the slice is its own
+class Explanation:
+    track: Track | None  # None for a new source
+    prior: Mixture | None
+    posterior: Mixture  # its weights add up to the probability that the evidence shows this source
+
+    @property
+    def share(self) -> float:
+        return float(self.posterior.weights.sum())
 
 
 class Tracks:
-    """The only place where a track is made or changed."""
-
     def __init__(self, settings: TrackerSettings) -> None:
-        self._settings, self._ids = settings, count(1)
-        self._tracks: dict[int, Track] = {}
+        self._settings, self._ids, self._tracks = settings, count(1), list[Track]()
 
     def __iter__(self) -> Iterator[Track]:
-        return iter(list(self._tracks.values()))
-
-    def get(self, number: int) -> Track | None:
-        return self._tracks.get(number)
-
-    def clear(self) -> None:
-        self._tracks.clear()
+        return iter(self._tracks)
 
     def recent(self, time: float) -> list[Track]:
         return [track for track in self if time - track.last_heard <= self._settings.listed]
 
     def expected(self, time: float) -> Floats:
         """(n, 3) where the recent sources would be."""
-        places = []
-        for track in self.recent(time):
-            mode = track.motion.likeliest
-            point = mode.place + mode.velocity * (time - track.motion.time)
-            places.append((point.real, point.imag, track.height))
-        return np.array(places).reshape(-1, 3)
+        states = [(one.belief.means[one.belief.weights.argmax()], time - one.time) for one in self.recent(time)]
+        return np.array([state[:3] + np.append(state[3:], 0) * ahead for state, ahead in states]).reshape(-1, 3)
 
-    def voice(self, track: Track, time: float) -> float:
-        """The probability that a sound from there at `time` is a voice."""
-        kept = math.exp(-self._settings.changes * max(time - track.last_heard, 0))
-        return kept * track.voice + (1 - kept) * self._settings.voice
+    def associate(self, evidence: Evidence, time: float, besides: Collection[Track] = ()) -> Track | None:
+        """Take in a slice's evidence. Returns the source that it shows, or None if it is more likely clutter."""
+        # A second search replaces the guesses that the first made from the same slice.
+        self._tracks = [one for one in self if one in besides or one.last_heard != time]
+        if not (explanations := self._explain(evidence, time, besides)):
+            return None
+        best, shown = explanations[0], joined([one.posterior for one in explanations])
+        if shown.weights.sum() <= 0.5:
+            for one in explanations:
+                self._update(one, time)
+            return None
+        # A new source may yet be a known one who has walked there, and a known one may hide a new one.
+        track = self._update(best if best.track else Explanation(None, None, shown), time)
+        for one in explanations[1:]:
+            if one.track is None:
+                self._update(one, time)
+        self._credit(track, time, best.share if best.track else 0.0)
+        if evidence.is_sure and np.hypot(*(evidence.place - track.place)[:2]) < SAME_TALKER:
+            track.sighting = evidence
+        return track
 
-    def associate(self, evidence: Evidence, time: float, besides: Track | None = None) -> Association | None:
-        """The source that a slice more likely belongs to than not. Nothing changes until that is accepted.
+    def pool(self, evidence: Evidence, sources: Collection[Track], start: float, end: float) -> Track | None:
+        """Take in the evidence of the slices between two times together, which single ones gave to `sources`.
 
-        With `besides`, it is a second source, away from that one.
+        It is where its source is if they stand. Returns that source, or None if it is too vague to tell.
         """
-        settings = self._settings
-        variances = np.square(evidence.spreads[:, :2]).max(axis=1) + settings.sway**2
-        least = _NEGLIGIBLE * max(_NEGLIGIBLE * float(evidence.odds[0]), 1)
-        rows = zip(evidence.places.tolist(), variances.tolist(), evidence.odds.tolist(), strict=True)
-        candidates = [(complex(x, y), z, variance, odds) for (x, y, z), variance, odds in rows if odds > least]
-        if besides is not None:
-            candidates = [one for one in candidates if abs(one[0] - besides.motion.likeliest.place) > 2 * SAME_TALKER]
-        if not candidates:
+        if not evidence.is_sure:
             return None
-        recent, hits = self.recent(time), []
-        priors = [
-            one.existence * (1 if time - one.last_heard < settings.unvoiced else settings.resumes) for one in recent
-        ]
-        birth = settings.birth / (settings.birth + sum(priors))
-        for track, prior in zip(recent, priors, strict=True):
-            prior *= settings.area / (settings.birth + sum(priors))
-            reach = settings.fastest * min(time - track.motion.time, settings.lost) + 3 * settings.clutter_error
-            if not (near := [one for one in candidates if abs(one[0] - track.motion.likeliest.place) < reach]):
-                continue
-            motion = predicted(track.motion, time, settings)
-            standing, walking = [], []
-            for point, height, variance, odds in near:
-                weight = prior * odds * math.exp(-(((height - track.height) / settings.height_error) ** 2) / 2)
-                standing += explanations(motion.standing, point, variance, weight, settings)
-                walking += explanations(motion.walking, point, variance, weight, settings)
-            hits.append((sum(one.weight for one in (*standing, *walking)), track, motion, standing, walking))
+        stands = standing(evidence.mixture.heaviest(COMPONENTS).normalized(), self._settings)
+        track = self._explain(evidence, end)[0].track or self._start(stands, end, 1.0)
+        if track in sources:
+            track.belief = joined([stands.scaled(1 - track.walking), track.belief.take(walks(track.belief))])
+        else:  # a walker's slices would not have added up
+            track.belief, track.time = stands, (start + end) / 2
+        self._credit(track, end, 1.0)
+        return track
 
-        all_odds = sum(odds for *_, odds in candidates)
-        total = 1 + birth * all_odds + sum(hit[0] for hit in hits)
-        if hits and (best := max(hits, key=lambda hit: hit[0]))[0] > total / 2:
-            weight, track, motion, standing, walking = best
-            mean = merged([*standing, *walking]).place
-            nearest = min(candidates, key=lambda one: abs(one[0] - mean))
-            motion = Motion(
-                time,
-                _mixed(standing, motion.standing, weight, total),
-                _mixed(walking, motion.walking, weight, total),
-            )
-            existence = 1 - (1 - track.existence) * (1 - weight / total)
-            track = replace(track, motion=motion, height=(track.height + nearest[1]) / 2)
-            walked_until = time if motion.walking.weight > settings.confirmed else track.walked_until
-            return Association(replace(track, existence=existence, walked_until=walked_until), weight / total)
+    def name(self, track: Track) -> None:
+        track.id = track.id or next(self._ids)
 
-        point, height, variance, _ = candidates[0]
-        probability = birth * sum(one[3] for one in candidates if abs(one[0] - point) < SAME_TALKER) / total
-        if probability <= 0.5:
-            return None
-        motion = born(time, point, variance, settings)
-        return Association(Track(0, motion, height, settings.real * probability, settings.voice, time), probability)
+    def forget(self, now: float = math.inf) -> None:
+        """Those that have long been silent, or by default all. Ids are not given again."""
+        kept = sorted((one for one in self if self._lasts(one, now)), key=lambda one: self.activity(one, now))
+        self._tracks = kept[-limits.MAX_TALKERS :]
 
-    def accept(self, association: Association, time: float) -> int:
-        """Returns the track's id. `time` is that of the slice's last sound."""
-        track = association.track
-        if not track.id and (known := self._nearest(track.place)) is not None:
-            existence = 1 - (1 - known.existence) * (1 - track.existence)
-            track = replace(known, motion=track.motion, height=track.height, existence=existence)
-        return self._keep(replace(track, voice=self.voice(track, time), last_heard=time))
+    def _explain(self, evidence: Evidence, time: float, besides: Collection[Track] = ()) -> list[Explanation]:
+        """The likeliest first. What their shares lack of 1 is the probability of clutter."""
+        settings, tracks = self._settings, [track for track in self if track not in besides]
+        activities = np.array([self.activity(track, time) for track in tracks])
+        clutter = activities.sum() + sum(self.activity(track, time) for track in besides) + settings.birth
+        new = settings.birth * evidence.odds.sum()
+        total, explanations = clutter + new, []
+        if tracks:
+            owners = np.repeat(range(len(tracks)), [len(track.belief.weights) for track in tracks])
+            ahead = np.array([max(time - track.time, 0) for track in tracks])[owners]
+            prior, owners = predicted(joined([track.belief for track in tracks]), ahead, settings), np.tile(owners, 3)
+            posterior, rows = corrected(prior.scaled(activities[owners]), evidence, settings)
+            total += posterior.weights.sum()
+            for index in np.flatnonzero(np.bincount(owners[rows], posterior.weights) > NEGLIGIBLE * total):
+                own = prior.take(owners == index), posterior.take(owners[rows] == index).scaled(1 / total)
+                explanations.append(Explanation(tracks[index], *own))
+        if new > NEGLIGIBLE * total:
+            places = evidence.mixture.heaviest(COMPONENTS).scaled(settings.birth / total)
+            explanations.append(Explanation(None, None, born(places, settings)))
+        return sorted(explanations, key=lambda one: -one.share)
 
-    def weigh_voice(self, number: int, likelihood_ratio: float) -> None:
-        if (track := self.get(number)) is not None:
-            weight = track.voice * likelihood_ratio
-            self._keep(replace(track, voice=weight / (weight + 1 - track.voice)))
+    def _update(self, explanation: Explanation, time: float) -> Track:
+        missed = [explanation.prior.scaled(1 - explanation.share)] if explanation.prior else []
+        belief = joined([*missed, explanation.posterior])
+        belief = belief.condensed(COMPONENTS, walks(belief)).normalized()
+        track = explanation.track or self._start(belief, time, explanation.share)
+        track.belief, track.time = belief, time
+        return track
 
-    def attach(self, track: Track | None, evidence: Evidence, time: float) -> int:
-        """Give the evidence of speech that ended at `time` to a track, or else to whoever stands at its place."""
-        track = track or self._nearest(evidence.place, max(SAME_TALKER, 2 * evidence.spreads[0, :2].max()))
-        if track is None or time - track.last_heard > self._settings.turn:
-            motion = first_sight(evidence, time, self._settings)
-            track = Track(track.id if track else 0, motion, evidence.place[2], 0.0, self._settings.voice, time)
-        last_heard = max(time, track.last_heard)
-        return self._keep(replace(track, existence=1.0, last_heard=last_heard, evidence=evidence, located_at=time))
+    def _start(self, belief: Mixture, time: float, existence: float) -> Track:
+        self._tracks.append(Track(belief, time, existence, self._settings.voice, time))
+        return self._tracks[-1]
 
-    def forget(self, now: float) -> None:
+    def _credit(self, track: Track, time: float, share: float) -> None:
         settings = self._settings
-        for track in self:
-            is_confirmed = track.existence > settings.confirmed
-            memory = settings.lost if track.walks else settings.remembered if is_confirmed else settings.listed
-            if now - track.last_heard > memory:
-                del self._tracks[track.id]
+        rate = settings.machine_changes if track.was_steady else settings.changes
+        kept = math.exp(-rate * max(time - track.last_heard - settings.pause, 0))
+        track.voice = kept * track.voice + (1 - kept) * settings.voice
+        track.existence, track.last_heard = 1 - (1 - track.existence) * (1 - share), max(time, track.last_heard)
+        if track.walking > settings.confirmed:
+            track.walked_until = track.time
 
-    def _nearest(self, place: Floats, reach: float = SAME_TALKER) -> Track | None:
-        distances = {track: abs(track.motion.likeliest.place - complex(*place[:2])) for track in self}
-        return min((track for track in distances if distances[track] < reach), key=distances.__getitem__, default=None)
+    def activity(self, track: Track, time: float) -> float:
+        """The odds that it is heard next, against a source that was just heard."""
+        fading = math.exp(-max(time - track.last_heard, 0) / self._settings.memory)
+        return track.existence * (fading + self._settings.resumes)
 
-    def _keep(self, track: Track) -> int:
-        if not track.id:
-            if len(self._tracks) >= limits.MAX_TALKERS:
-                del self._tracks[min(self, key=lambda one: one.last_heard).id]
-            track = replace(track, id=next(self._ids))
-        self._tracks[track.id] = track
-        return track.id
-
-
-def first_sight(evidence: Evidence, time: float, settings: TrackerSettings) -> Motion:
-    """Of somebody who is known only to have been at the evidence's best place at `time`."""
-    return born(time, complex(*evidence.place[:2]), evidence.spreads[0, :2].max() ** 2 + settings.sway**2, settings)
-
-
-def _mixed(hits: list[Gaussian], missed: Gaussian, weight: float, total: float) -> Gaussian:
-    """One mode after a slice. All the track's hits have `weight`, out of `total` for every explanation."""
-    mode = merged([*hits, missed._replace(weight=missed.weight * (total - weight))])
-    return mode._replace(weight=mode.weight / total)
+    def _lasts(self, track: Track, now: float) -> bool:
+        settings = self._settings
+        if track.walking > 0.5 or track.existence < 0.5:
+            return now - track.last_heard <= settings.lost
+        return now - track.last_heard <= (settings.remembered if track.id else settings.listed)

@@ -1,36 +1,71 @@
-"""A source that was heard while nobody spoke, and then wins the slices of a call."""
+"""Who is believed to have spoken, where several sources are heard. The locator here follows a script."""
 
 import numpy as np
 import pytest
 
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
-from mmgp_cp_ros.rigs.evidence import Evidence
+from mmgp_cp_ros.rigs.evidence import NOWHERE, Evidence, Locator
+from mmgp_cp_ros.tracking.feed import Hop
 from mmgp_cp_ros.tracking.talkers import TalkerTracker
 
 NO_LINKS = Correlations.of((), np.zeros((0, 1), np.float32))
-DOUBTED, OTHER = 0.0, 3.0  # x of the two sources
+THING, PERSON = 0.0, 3.0  # x of the two sources
+RISING, LOUD, STEADY = np.resize([1.0, 50.0], LEVELS), np.resize([10.0, 200.0], LEVELS), np.full(LEVELS, 10.0)
+# For each letter: the slice's levels, whether a voice is detected, and its sources, the loudest first.
+SLICES = {
+    ".": (np.ones(LEVELS), False, ()),
+    "k": (RISING, False, (THING,)),  # a knock
+    "m": (STEADY, False, (THING,)),  # a machine, or a cry before the detector knows it
+    "c": (STEADY, True, (THING,)),  # the rest of that cry
+    "t": (LOUD, True, (THING,)),
+    "b": (LOUD, True, (THING, PERSON)),
+    "p": (LOUD, True, (PERSON,)),
+}
 
 
-def at(x, odds):
-    return Evidence(np.array([[x, 0.0, 1.5]]), np.full((1, 3), 0.01), np.array([odds]), None)
+class Scripted(Locator):
+    def __init__(self, script):
+        self.script = script
+
+    def scan(self, piece, expected, without=NOWHERE):
+        return self._loudest([piece], without)
+
+    def evidence(self, sound, without=NOWHERE):
+        return self._loudest(sound.slices, without)
+
+    def _loudest(self, slices, without):
+        heard = [SLICES[self.script[round(4 * one.start)]][2] for one in slices]
+        left = [[x for x in own if not np.isclose(x, without[:, 0], atol=0.3).any()] for own in heard]
+        if not (firsts := [own[0] for own in left if own]):
+            return None
+        place = max(firsts, key=firsts.count)
+        return Evidence(np.array([[place, 0.0, 1.5]]), np.full((1, 3), 0.01), np.array([1e6]), None)
 
 
-# "s" is the source with no voice. The rest have a voice, and show the source clearly, vaguely, or somebody else.
-SHOWN = {"s": at(DOUBTED, 1e6), "c": at(DOUBTED, 1e6), "v": at(DOUBTED, 2.0), "o": at(OTHER, 1e6)}
+def follow(script):
+    tracker, locator = TalkerTracker(), Scripted(script)
+    for step, letter in enumerate(script):
+        piece = Slice(step / 4, (step + 1) / 4, (step + 0.5) / 4, *SLICES[letter][:2], NO_LINKS)
+        yield tracker.follow(Hop(piece.end, 2.0, (piece,)), locator)
 
 
-def callers(script):
-    """Where the turns are, for a script with a letter for each slice. A dot is silence."""
-    tracker, turns = TalkerTracker(), []
-    for step, kind in enumerate(script):
-        levels = np.ones(LEVELS) if kind == "." else np.resize([1.0, 50.0], LEVELS)
-        piece = Slice(step / 4, (step + 1) / 4, (step + 0.5) / 4, levels, kind in "cvo", NO_LINKS)
-        turns += tracker.take(
-            piece, lambda _piece, _expected, masked=(), kind=kind: None if len(masked) else SHOWN[kind]
-        )
-    return [round(turn.track.place[0]) for turn in turns if turn.track is not None]
+@pytest.mark.parametrize(
+    ("script", "callers"),
+    [
+        pytest.param("kkk....tttttt", [THING], id="who knocks and then calls is a caller"),
+        pytest.param("kkk....pttttt", [PERSON], id="but not if somebody else explains the voice"),
+        pytest.param("mmmbbbbbbmmm", [PERSON], id="a voice is found behind a machine"),
+        pytest.param("bbbbbmmm", [PERSON], id="and behind one that starts with the call"),
+        pytest.param("mmcccc", [THING], id="a cry that the detector is late to know is no machine"),
+        pytest.param("mmmttt", [], id="a louder voice that is not found does not make the machine a caller"),
+    ],
+)
+def test_the_caller_is_the_source_that_explains_the_voice(script, callers):
+    said = [one for beliefs in follow(f"..{script}....") for one in beliefs.utterances]
+    assert [one.evidence.place[0] for one in said if one.is_voice] == callers
 
 
-@pytest.mark.parametrize(("call", "places"), [("cccccc", [DOUBTED]), ("vvvvvv", []), ("occccc", [OTHER])])
-def test_it_becomes_the_caller_only_if_the_voice_is_clearly_there_and_nobody_else_explains_it(call, places):
-    assert callers(f"..sss....{call}....") == places
+def test_while_either_of_two_sources_may_be_the_voice_the_belief_holds_both():
+    *_, last = follow("..bbb")
+    others = last.source.otherwise
+    assert last.source.evidence.place[0] == THING and others.weights @ (others.means[:, 0] > 2) > 0.015

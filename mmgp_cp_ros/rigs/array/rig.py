@@ -1,19 +1,21 @@
 """One compact array as a rig. It has no microphone to spare, so any broken one is a fault."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.rigs.array.locator import ArrayLocator
 from mmgp_cp_ros.rigs.array.odometry import Odometry
 from mmgp_cp_ros.rigs.array.triangulation import MOUTH
 from mmgp_cp_ros.rigs.channel_monitor import ChannelMonitor
-from mmgp_cp_ros.rigs.evidence import Locator
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.rig import Inputs, Rig, RigState
 from mmgp_cp_ros.rigs.screening import CLIPPED, DEAD, DEAF, DUPLICATED, DUPLICATES, INVERTED, SUSPECT, WEAK, Screening
 from mmgp_cp_ros.support.wording import name_channels
-from mmgp_cp_ros.tracking.caller_tracker import CallerTracker
+from mmgp_cp_ros.tracking.settings import CALLING_A_ROBOT
+from mmgp_cp_ros.tracking.talkers import TalkerTracker
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.rigs.array.model import ArrayModel
@@ -42,9 +44,9 @@ class ArrayRig(Rig):
         return ArrayState(self)
 
     def inputs(self, features: WindowFeatures, screening: Screening, health: Health) -> Inputs:
-        """Its likelihood depends on the poses and on the motors that were heard, so the callers' tracker holds it."""
+        """Its likelihood depends on the poses and on the motors that were heard, so the state holds the locator."""
         sure = screening.sure
-        return Inputs(sure, Locator(), health, fault=self.describe(sure) if sure.blind or not sure.is_silent else "")
+        return Inputs(sure, None, health, fault=self.describe(sure) if sure.blind or not sure.is_silent else "")
 
     def describe(self, screening: Screening) -> str:
         """With what to do about it."""
@@ -60,26 +62,32 @@ class ArrayRig(Rig):
 
 class ArrayState(RigState):
     def __init__(self, rig: ArrayRig) -> None:
-        self._model, self._callers = rig.model, CallerTracker(rig.model)
-        super().__init__(rig, self._callers, ChannelMonitor(rig.settings, rig.model.array.by_channel().positions))
+        channels = ChannelMonitor(rig.settings, rig.model.array.by_channel().positions)
+        super().__init__(rig, TalkerTracker(settings=CALLING_A_ROBOT), channels)
+        self._model, self._locator, self._frame = rig.model, ArrayLocator(rig.model, None, None), 0
 
     @property
     def odometry(self) -> Odometry | None:
-        return self._callers.odometry
+        return self._locator.odometry
 
     @property
     def height(self) -> float:
         """In the odometry's frame, the floor is taken to be at 0."""
-        above_floor = self._callers.height
+        above_floor = self._locator.height
         return MOUTH if self.odometry else 0.0 if above_floor is None else MOUTH - above_floor
 
     def follow(self, odometry: Odometry | None, above_floor: float | None = None) -> None:
         """From now on. The model's own height counts first. If anything changes, the callers are forgotten."""
         above_floor = above_floor if self._model.above_floor is None else self._model.above_floor
-        if odometry is not self.odometry or above_floor != self._callers.height:
-            self._callers.place(odometry, above_floor)
+        if odometry is not self.odometry or above_floor != self._locator.height:
+            self._locator, self._frame = ArrayLocator(self._model, odometry, above_floor), 0
+            self.talkers.tracks.forget()
 
     def advance(self, features: WindowFeatures, now: float, is_broken: bool) -> Inputs:
-        inputs = super().advance(features, now, is_broken)
-        self._callers.equalizes = self.channels.is_uneven
-        return inputs
+        """After a jump of the odometry, nothing is known of where the callers are."""
+        inputs, locator = super().advance(features, now, is_broken), self._locator
+        locator.now, locator.motors.equalizes = now, self.channels.is_uneven
+        if self.odometry is not None and (frame := self.odometry.frame(now)) > self._frame:
+            self._frame = frame
+            self.talkers.tracks.forget()
+        return replace(inputs, locator=locator)

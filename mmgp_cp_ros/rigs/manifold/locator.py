@@ -29,6 +29,11 @@ class ManifoldEvidence(Evidence):
     def heights(self) -> Floats:
         return self.scores.estimate[2:]
 
+    @property
+    def standing(self) -> float:
+        """It cannot follow a walker, so its own test must find one unfamiliar."""
+        return np.inf
+
     def bounds(self, miss_rate: float) -> Bounds | None:
         scores = self.scores
         if self.is_doubted:

@@ -169,7 +169,7 @@ def test_stale_odometry_asks_for_help(robot, drive):
 
 
 @pytest.mark.slow
-def test_turning_is_taken_out_by_odometry_and_is_not_ok_without_it(robot):
+def test_turning_is_taken_out_by_odometry_and_is_followed_without_it(robot):
     person = robot.person(robot.MIDDLE, 1.0)
 
     def route(time):
@@ -182,7 +182,7 @@ def test_turning_is_taken_out_by_odometry_and_is_not_ok_without_it(robot):
         and error(said.estimate.bearing, route(said.end).azimuth_of(person.mouth)) < 4
     )
     blind = robot.said(audio)
-    assert blind and all(one.estimate.bearing.status is TOO_WIDE for one in blind)
+    assert blind and all(holds(one.estimate.bearing, route(one.end).azimuth_of(person.mouth)) for one in blind)
 
 
 @pytest.mark.filterwarnings("error")
