@@ -22,8 +22,8 @@ class TrackerSettings:
     hold: float = 0.75  # s after their last sound for which the estimate stays about a talker
 
     # Association
-    birth: float = 0.02  # odds that a slice is a new source's, against one that was just heard
-    resumes: float = 0.02  # the same for one that has long been silent
+    birth: float = 0.03  # odds that a slice is a new source's, against one that was just heard
+    resumes: float = 0.03  # the same for one that has long been silent
     memory: float = 0.75  # s over which having been heard fades by a factor of e
     stray: float = 0.02  # odds that another source wins a slice of somebody's speech
     chance: float = 6.0  # odds that noise and echoes often reach where a source is expected; less counts for little

@@ -90,10 +90,11 @@ class TalkerTracker:
         if evidence is None or (first := tracks.associate(evidence, time)) is None:
             return (), 1.0
         second, ratio = None, 1.0
+        first.voice = first.voice if self.voices_only else settings.proven
         if not piece.voiced:
             first.was_steady, odds = _is_steady(piece), float(evidence.odds.sum())
             ratio = (settings.steady if first.was_steady else settings.voiceless) ** (odds / (odds + settings.chance))
-        elif (self.voices_only and first.voice < settings.proven) or self._is_ignored(first):
+        elif first.voice < settings.proven or self._is_ignored(first):
             known = [first, *(one for one in self._unwanted(time) if one is not first)]
             if (behind := scan(piece, tracks.expected(time), _places(known))) is not None:
                 second = tracks.associate(behind, time, known)
@@ -143,14 +144,16 @@ class TalkerTracker:
             evidence = locator.evidence(replace(sound, earlier=evidence), _places(turn.others))
         if evidence is None:
             return None
-        heard = {source for one in turn.speech for source in one.sources}
-        if track is None or track.walking < 0.5:
-            track = self.tracks.pool(evidence, heard, turn.slices[0].centre, turn.slices[-1].centre) or track
-        if track is None and heard and heard <= set(turn.others):
+        loudest = {one.sources[0] for one in turn.speech if one.sources}
+        if loudest and loudest <= set(turn.others) and (evidence.outlier or not evidence.is_sure):
             # They explain the detected voice if one is a voice, or if it was brief enough to be a mistake.
-            is_brief = sum(one.end - one.start for one in turn.slices if one.voiced) < settings.brief
-            if (is_ignored := any(map(self._is_ignored, heard))) or is_brief:
-                return Belief(evidence, ignored=1.0) if is_ignored else None
+            if any(map(self._is_ignored, loudest)):
+                return Belief(evidence, ignored=1.0)
+            if sum(one.end - one.start for one in turn.slices if one.voiced) < settings.brief:
+                return None
+        if track is None or track.walking < 0.5:
+            heard = {source for one in turn.speech for source in one.sources}
+            track = self.tracks.pool(evidence, heard, turn.slices[0].centre, turn.slices[-1].centre) or track
 
         ignored, odds = evidence.chance_in(self.ignored), speakers(turn.speech, track, settings)
         if track is not None and (evidence.is_sure or track.walking > 0.5):
@@ -159,7 +162,7 @@ class TalkerTracker:
                 track.called, track.called_until = evidence, turn.end
             if ignored <= 0.5:
                 self.tracks.name(track)
-        rivals = {one: odds[one] / odds[track] for one in odds if track and one not in (track, *turn.others)}
+        rivals = {one: min(odds[one] / odds[track], 1) for one in odds if track and one not in (track, *turn.others)}
         belief = self._believe(track, locator.recall(evidence, time), turn.end, time, rivals)
         return replace(belief, start=turn.start, ignored=ignored, slices=turn.slices)
 
@@ -197,13 +200,10 @@ class TalkerTracker:
 
     def _unwanted(self, time: float) -> list[Track]:
         """The recent sources that are ignored, or are no voice. So is a doubtful one, if another is heard too."""
-        recent, heard = (
-            self.tracks.recent(time),
-            {track for one in self._speech or self._ended for track in one.sources},
-        )
+        heard = {track for one in self._speech or self._ended for track in one.sources}
         has_voice = any(track.voice >= self.settings.confirmed and not self._is_ignored(track) for track in heard)
         least = self.settings.confirmed if has_voice else 0.5
-        return [track for track in recent if track.voice < least or self._is_ignored(track)]
+        return [track for track in self.tracks.recent(time) if track.voice < least or self._is_ignored(track)]
 
     def _is_ignored(self, track: Track) -> bool:
         return track.sighting is not None and track.sighting.chance_in(self.ignored) > 0.5

@@ -52,7 +52,8 @@ class Track:
         return predicted(belief, min(max(time - self.time, 0), settings.lost), settings)
 
     def weigh_voice(self, likelihood_ratio: float) -> None:
-        self.voice *= likelihood_ratio / (self.voice * likelihood_ratio + 1 - self.voice)
+        weight = self.voice * likelihood_ratio
+        self.voice = max(weight / (weight + 1 - self.voice), 1e-30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,8 @@ class Tracks:
         if not evidence.is_sure:
             return None
         stands = standing(evidence.mixture.heaviest(COMPONENTS).normalized(), self._settings)
-        track = self._explain(evidence, end)[0].track or self._start(stands, end, 1.0)
+        known = next((one.track for one in self._explain(evidence, end)), None)
+        track = known or self._start(stands, end, 1.0)
         if track in sources:
             track.belief = joined([stands.scaled(1 - track.walking), track.belief.take(walks(track.belief))])
         else:  # a walker's slices would not have added up
