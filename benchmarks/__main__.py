@@ -9,7 +9,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.data import Data
-from benchmarks.figures import Row, table
+from benchmarks.figures import AMONG_OK, Row, table
 from benchmarks.stage import Stage
 from benchmarks.studies import SPEED, STUDIES, Study
 from mmgp_cp_ros import api
@@ -29,14 +29,17 @@ def main() -> None:
         parser.error(f"no study is called {unknown[0]!r}; choose from {', '.join(STUDIES)}")
     if args.rooms is not None and args.rooms < 1:
         parser.error("--rooms must be 1 or more")
-    data = Data(args.data, args.tuning)
+    data, everything = Data(args.data, args.tuning), list[Row]()
     try:
         for name in args.studies or SPEED:
             study = STUDIES[name]
             rows = list(_in_rooms(study, data, args.rooms)) if study.rooms else _alone(study, data)
             print(f"{name}{'' if args.data else ', with synthetic talkers'}\n{table(rows)}\n", flush=True)
+            everything += (("all", {key: own[key] for key in AMONG_OK if key in own}) for _, own in rows)
     except api.InputError as error:
         parser.exit(1, f"{error}\n")
+    if len(args.studies) > 1 and any(figures for _, figures in everything):
+        print(table(everything))
 
 
 def _in_rooms(study: Study, data: Data, count: int | None) -> Iterator[Row]:

@@ -12,6 +12,7 @@ from mmgp_cp_ros.rigs.array.poses import wrapped
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.belief import Belief
+from mmgp_cp_ros.tracking.tracks import COMPONENTS
 
 FAR = 0.1  # times the miss rate: the probability that may lie so far beyond one end that the result would be wrong
 
@@ -51,7 +52,7 @@ def _spanned(own: Floats, others: Mixture, belief: Belief, margin: Floats, miss_
     Of those, half of the miss rate may lie beyond an end, and FAR of it further than `slack` beyond. Each is widened
     by the calibration's `margin`, which stands for the errors of the survey and the labels.
     """
-    others = others.widened(np.diag(np.square(margin / NormalDist().inv_cdf(miss_rate / 2))))
+    others = others.heaviest(COMPONENTS).widened(np.diag(np.square(margin / NormalDist().inv_cdf(miss_rate / 2))))
     tails, total = np.array([miss_rate / 2, FAR * miss_rate]), others.weights.sum()
     ends = others.quantiles(np.concatenate([[total / 2], tails, total - tails]))
     reaches = np.where(tails < total, [0, slack], np.inf)[:, None]
