@@ -123,17 +123,17 @@ class GeometricLocator(Locator):
         arrivals = self.search.arrivals(gcc, candidates.places[0])
         fit, evidence = p_value(arrivals.earliness, np.array(self.usual)), self._evidence(candidates, elsewhere)
         misfit = _poor_fit(arrivals) if fit < MISFIT else ""
-        if not misfit and self.doubts_rate and self._fits_other_rate(gcc, max(candidates.scores[0], elsewhere)):
+        if not misfit and self.doubts_rate and self._fits_other_rate(gcc, float(candidates.scores[0]), elsewhere):
             misfit = MISTIMED
         distrust = clarity * min(DISTRUST * math.log(ORDINARY / max(fit, MISFIT)), GHOST)
         clutter = math.exp(max(self._chance + distrust - elsewhere, 0) / self._doubt)
         evidence = replace(evidence, earliness=arrivals.earliness, fit=fit, clutter=clutter, is_doubted=self.is_doubted)
         return replace(evidence, outlier=self._outlier(evidence, misfit, clarity))
 
-    def _fits_other_rate(self, gcc: Gcc, score: float) -> bool:
+    def _fits_other_rate(self, gcc: Gcc, score: float, elsewhere: float) -> bool:
         """A place nearby fits a wrong rate passably, so the p-value sees only a quarter of such sounds."""
         found = (self.search.find(gcc.shrunk(factor)) for factor in (NEAREST_RATE, 1 / NEAREST_RATE))
-        return any(candidates.scores[0] > BETTER * score for candidates in found)
+        return any(candidates.scores[0] > max(BETTER * score, elsewhere + UNRIVALLED) for candidates in found)
 
     def _gcc(self, delays: Correlations, without: Floats) -> Gcc:
         gcc = self.search.upright(Gcc.of(delays, np.array(self.links), self.sample_rate))
