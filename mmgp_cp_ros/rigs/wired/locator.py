@@ -39,7 +39,7 @@ SAME_PLACE = 0.08  # m
 UNRIVALLED = 4.0  # score above "somewhere else" at which an expected place saves the search of a slice
 OFF_HEIGHT = 0.2  # probability; low, because the region's cost already weighs against such a place
 # These four were chosen for the fewest wrong places in the tuning rooms, at a loss of 0.02 of the ordinary calls.
-MISFIT, ORDINARY = 0.01, 0.2  # p-values: below the first a sound is an outlier, and below the second it is distrusted
+MISFIT, ORDINARY = 0.02, 0.2  # p-values: below the first a sound is an outlier, and below the second it is distrusted
 DISTRUST = 3.0  # the power of ORDINARY / p by which the odds of "somewhere else" then rise, for a clear sound
 GHOST = 6.0  # the most that this adds to its score; a wrong place of a clear sound seldom scores more
 CLEAR = 25.0  # mean level, 14 dB over the background. Towards FAINT, noise explains a poor fit more and more.
