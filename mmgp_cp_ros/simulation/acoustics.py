@@ -6,7 +6,7 @@ than a new pyroomacoustics room each time.
 """
 
 import copy
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -95,6 +95,14 @@ class Acoustics:
         """
         chosen = {"all": slice(None), "early": self._early, "late": ~self._early}[part]
         length = self._early_length if part == "early" else self._length
+        return self._rendered(position, heading, chosen, length)
+
+    def early_responses(self, position: Floats, heading: float | None, among: NDArray[np.bool_]) -> Singles:
+        """The same by only some of the `early_images`, such as those that something blocks or reflects."""
+        return self._rendered(position, heading, np.flatnonzero(self._early)[among], self._early_length)
+
+    def _rendered(self, position: ArrayLike, heading: float | None, chosen: Any, length: int) -> Singles:
+        """`chosen` indexes the images."""
         mirrors, damping = self._mirrors[:, chosen], self._damping[chosen]
         images = self._centres[:, chosen] + mirrors * (np.asarray(position) - self._size / 2)[:, None]
         squared_norms = np.einsum("ij,ij->j", images, images)

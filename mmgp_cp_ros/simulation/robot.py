@@ -3,13 +3,14 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from mmgp_cp_ros.rigs.array.odometry import Odometry
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
-from mmgp_cp_ros.simulation.acoustics import Part
+from mmgp_cp_ros.simulation.acoustics import Acoustics, Part
 from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, DiffuseNoise, reverberate
 from mmgp_cp_ros.simulation.room import Room
 from mmgp_cp_ros.simulation.scene import Person, Scene, at_speech_level, heard, heard_moving
@@ -26,11 +27,19 @@ SELF_NOISE = 0.1  # of the noise's amplitude is the microphones' own, and unrela
 Route = Callable[[float], Pose]  # the array's pose at a time in seconds
 
 
+class Thing(Protocol):
+    def added(self, scene: "RobotScene", pose: Pose, source: Floats, heading: float | None) -> Audio:
+        """(microphones, samples): what it adds to the early responses of the empty room."""
+
+
 class RobotScene:
     """Poses are the array's, in the room's frame. The robot has no body. Speech comes out at the RMS `LEVEL`."""
 
+    things: tuple[Thing, ...] = ()
+
     def __init__(self, room: Room, array: MicrophoneArray, height: float = HEIGHT) -> None:
         self.room, self.array, self.height = room, array, height
+        self.positions = array.positions  # where its microphones really are
         self._people = Scene(room)
         self._acoustics = self._people.acoustics
         self._diffuse = DiffuseNoise(array.positions, room.sound_speed)
@@ -38,8 +47,20 @@ class RobotScene:
     def with_array(self, array: MicrophoneArray, height: float = HEIGHT) -> "RobotScene":
         """Another robot in the same room."""
         other = copy.copy(self)
-        other.array, other.height = array, height
+        other.array, other.positions, other.height = array, array.positions, height
         other._diffuse = DiffuseNoise(array.positions, self.room.sound_speed)
+        return other
+
+    def built_as(self, positions: Floats) -> "RobotScene":
+        """The same, but its (microphones, 3) are not quite where the array declares them."""
+        other = copy.copy(self)
+        other.positions = positions
+        return other
+
+    def among(self, *things: Thing) -> "RobotScene":
+        """The same with those of simulation/surroundings.py near the array."""
+        other = copy.copy(self)
+        other.things = things
         return other
 
     def pose(self, rng: np.random.Generator) -> Pose:
@@ -56,9 +77,15 @@ class RobotScene:
 
     def responses(self, pose: Pose, source: Floats, heading: float | None, part: Part = "all") -> Audio:
         """(microphones, samples)"""
-        own = self.array.positions
-        microphones = np.column_stack([pose.from_own(own[:, :2]), self.height + own[:, 2]])
-        return self._acoustics.heard_at(microphones).responses(source, heading, part)
+        responses = self.acoustics_at(pose).responses(source, heading, part)
+        for thing in self.things if part != "late" else ():
+            added = thing.added(self, pose, source, heading)[:, : responses.shape[1]]
+            responses[:, : added.shape[1]] += added
+        return responses
+
+    def acoustics_at(self, pose: Pose) -> Acoustics:
+        own = self.positions
+        return self._acoustics.heard_at(np.column_stack([pose.from_own(own[:, :2]), self.height + own[:, 2]]))
 
     def hear(self, dry: Audio, person: Person, pose: Pose, before: float = 0.0, after: float = 0.0) -> Audio:
         """(samples, microphones) without noise, between silences of so many seconds."""
