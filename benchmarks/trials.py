@@ -1,6 +1,7 @@
 """Calls to one array whose true direction is known: on a robot in a stage's room, and through measured responses."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray, read_array
 from mmgp_cp_ros.simulation.acoustics import angle_filters, nearest_filter
 from mmgp_cp_ros.simulation.mixing import LEVEL, Audio, DiffuseNoise, reverberate
-from mmgp_cp_ros.simulation.robot import NEAREST, RobotScene, between, odometry_of, turned_to
+from mmgp_cp_ros.simulation.robot import HEIGHT, NEAREST, RobotScene, Thing, between, odometry_of, turned_to
 from mmgp_cp_ros.simulation.scene import Person, at_speech_level
 from mmgp_cp_ros.simulation.talker import call
 from mmgp_cp_ros.support.numeric import Floats
@@ -28,6 +29,8 @@ DIRECT = 40  # samples after its peak, within which a measured response is the d
 _ARM = 0.05 / 2**0.5
 R3VIVAL = ((0.05, 0, 0), (-0.05, 0, 0), *((0, y, z) for z in (_ARM, -_ARM) for y in (-_ARM, _ARM)), (0, 0, 0))
 
+Things = tuple[Thing, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -35,6 +38,8 @@ class Trial:
     audio: Audio  # (samples, microphones)
     azimuth: float  # the truth, in the array's frame
     mouth: Floats | None = None  # (3,): x and y in the array's frame, and z above the floor
+    is_voice: bool = True  # or else it is heard with `voices_only=False`
+    others: tuple[float, ...] = ()  # the azimuths of those who call at the same time
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +58,13 @@ class Robot:
     def __init__(self, stage: Stage, *key: int, array: str = "respeaker_usb", seated: float = 0.0) -> None:
         self.data, self.scene = stage.data, RobotScene(replace(stage.room, seated=seated), read_array(array))
         self.rng = np.random.default_rng([2 * stage.seed + (stage.kind == WORKSHOP), *key])
-        self.model = api.ArrayModel(self.scene.array, self.scene.height)
+        self.model, self.talker = api.ArrayModel(self.scene.array, self.scene.height), stage.data.talker
+
+    def carry(self, array: MicrophoneArray, height: float = HEIGHT) -> None:
+        self.scene, self.model = self.scene.with_array(array, height), api.ArrayModel(array, height)
 
     def speech(self, seconds: float = SECONDS) -> Audio:
-        return call(self.data.talker, seconds, self.rng, INNER_PAUSE)
+        return call(self.talker, seconds, self.rng, INNER_PAUSE)
 
     def motor(self, length: int, start: float) -> Audio:
         """So many samples of a recorded motor, dry, which is silent for the first `start` seconds."""
@@ -83,8 +91,13 @@ class Robot:
         mouth = np.append(pose.to_own(person.mouth[:2]), person.mouth[2])
         return Trial(self.model, self.noisy(clean, snr), pose.azimuth_of(person.mouth), mouth)
 
-    def drive(self, facing: bool, aside: float, posture: str | None = None) -> Drive:
-        """Half-way to a caller who is 1.6 m or more away, and `aside` metres to one side. The odometry drifts."""
+    def drive(
+        self, facing: bool, aside: float, posture: str | None = None, things: Sequence[Things] = ((), ())
+    ) -> Drive:
+        """Half-way to a caller who is 1.6 m or more away, and `aside` metres to one side. The odometry drifts.
+
+        `things` stand near the array at each of the two spots.
+        """
         first, person = self.placed(facing)
         while np.linalg.norm(way := person.mouth[:2] - first.position) < 2 * NEAREST:
             first, person = self.placed(facing)
@@ -92,8 +105,8 @@ class Robot:
         x, y = first.position + way / 2 + self.rng.choice([-aside, aside]) * way[::-1] * [-1, 1] / distance
         second = api.Pose(x, y, float(np.arctan2(way[1], way[0])))
         again = turned_to(person, second, self.rng) if facing else person
-        before = self.scene.hear(self.speech(), person, first, BEFORE, AFTER + DRIVE)
-        clean = np.concatenate([before, self.scene.hear(self.speech(), again, second, 0.0, AFTER)])
+        before = self.scene.among(*things[0]).hear(self.speech(), person, first, BEFORE, AFTER + DRIVE)
+        clean = np.concatenate([before, self.scene.among(*things[1]).hear(self.speech(), again, second, 0.0, AFTER)])
         # It is the earlier pose that is wrong, in the frame as it stands at the second call.
         error = self.rng.normal(0, DRIFT * distance / 2, 3) * [1, 1, 0.5]
         start, called = (
@@ -102,6 +115,17 @@ class Robot:
         )
         route = between(start, second, BEFORE + SECONDS + AFTER / 2, called - AFTER / 2)
         return Drive(self.noisy(clean), odometry_of(route, len(clean) / SAMPLE_RATE), person.mouth, called)
+
+
+def level_array(
+    name: str, places: Sequence[tuple[float, float]], faces: tuple[float, float, float] | None = None
+) -> MicrophoneArray:
+    count = len(places)
+    return MicrophoneArray(name, tuple((x, y, 0.0) for x, y in places), tuple(range(count)), count, faces=faces)
+
+
+def ring(radius: float, degrees: Iterable[float]) -> list[tuple[float, float]]:
+    return [(radius * math.cos(angle), radius * math.sin(angle)) for angle in map(math.radians, degrees)]
 
 
 def through_r3vival(data: Data, channels: list[int], turned: bool, seed: int) -> Iterator[Trial]:
@@ -131,16 +155,21 @@ def _turned(responses: Audio, rng: np.random.Generator) -> Audio:
     return np.asarray(responses - direct + fft.irfft(fft.rfft(direct) * gains, length), np.float32)
 
 
-def said_in(audio: Audio, model: api.ArrayModel, odometry: api.Odometry | None = None) -> list[api.Utterance]:
-    listener = api.Tracker(model, odometry=odometry)
+def said_in(
+    audio: Audio, model: api.ArrayModel, odometry: api.Odometry | None = None, voices_only: bool = True
+) -> list[api.Utterance]:
+    listener = api.Tracker(model, voices_only=voices_only, odometry=odometry)
     return [*utterances(hear(listener, audio)), *listener.finish()]
 
 
 def beliefs_in(
-    windows: Sequence[WindowFeatures], model: api.ArrayModel, odometry: api.Odometry | None = None
+    windows: Sequence[WindowFeatures],
+    model: api.ArrayModel,
+    odometry: api.Odometry | None = None,
+    voices_only: bool = True,
 ) -> dict[api.Utterance, Belief]:
     """Each utterance with the belief behind it."""
-    listener, beliefs = api.Tracker(model, odometry=odometry), {}
+    listener, beliefs = api.Tracker(model, voices_only=voices_only, odometry=odometry), {}
     for window in windows:
         beliefs.update(zip(listener.update(window).utterances, listener.beliefs, strict=True))
     return beliefs | dict(zip(listener.finish(), listener.beliefs, strict=True))

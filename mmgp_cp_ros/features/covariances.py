@@ -15,18 +15,18 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.features.framing import hann
 from mmgp_cp_ros.features.onsets import onset_weights, running_maximum
+from mmgp_cp_ros.features.settings import ARRAY_BINS
 from mmgp_cp_ros.support.numeric import Singles
 
 Complexes = NDArray[np.complex64]
 Number = TypeVar("Number", np.float32, np.complex64)
 
 # Tuned for the least error of a bearing, with and without a motor. They are for 16 kHz.
-STEP, SIZE = 40, 160  # samples: 10 ms frames
+STEP = 40  # samples between frames
 FRAMES = 100  # in a slice
-BINS = slice(3, 75)  # of the FFT. Onsets are sought in each, and the covariances are kept for every two together.
-FREQUENCIES = 100.0 * np.arange(BINS.start, BINS.stop, 2) + 50  # Hz
 ECHO = 16  # frames, 40 ms, whose greatest power an onset passes
 PAST = 40  # frames, 100 ms, of what still sounds at an onset
 OVER_BACKGROUND = 2.0
@@ -35,10 +35,22 @@ NULL_DEPTH = 1e-3  # of the background's power is left in its quietest direction
 MIN_SHARE = 1e-3  # of the mean power; a microphone with less is not amplified further
 TINY = np.float32(1e-20)
 
-_TAPER = hann(SIZE)
-_OVERLAP = SIZE // STEP
-_AGES = np.arange(FRAMES) - np.arange(-PAST - _OVERLAP, FRAMES)[:, None]
-_PAST_MEAN = (((_AGES >= _OVERLAP) & (_AGES < _OVERLAP + PAST)) / PAST).astype(np.float32).T
+
+class Frames:
+    """Of `size` samples. Onsets are sought in each FFT bin from `first`, and covariances kept for each two of them."""
+
+    def __init__(self, size: int, first: int) -> None:
+        self.size, self.overlap, self.taper = size, size // STEP, hann(size)
+        self.bins = slice(first, first + 2 * ARRAY_BINS)
+        self.frequencies = SAMPLE_RATE / size * (np.arange(first, self.bins.stop, 2) + 0.5)  # Hz
+        ages = np.arange(FRAMES) - np.arange(-PAST - self.overlap, FRAMES)[:, None]
+        self.past_mean = (((ages >= self.overlap) & (ages < self.overlap + PAST)) / PAST).astype(np.float32).T
+
+
+# Short frames part the direct sound from its echoes. But a frame must be much longer than the 3 ms in which a sound
+# crosses a wide array, or its microphones do not hear the same onset, and its phases turn within a bin.
+SHORT, LONG = Frames(160, 3), Frames(480, 6)  # 10 ms, from 300 to 7500 Hz; and 30 ms, from 200 to 2600 Hz
+FREQUENCIES = SHORT.frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +71,14 @@ class Covariances:
 class _Piece:
     """A slice's samples, after those that its first frames share with the last slice. It is transformed on demand."""
 
-    def __init__(self, samples: Singles) -> None:
-        self.samples = samples
+    def __init__(self, samples: Singles, frames: Frames) -> None:
+        self.samples, self._frames = samples, frames
 
     @cached_property
     def spectra(self) -> Complexes:
         """(bins, microphones, FRAMES); 0 where samples are missing."""
-        frames = sliding_window_view(self.samples.T, SIZE, axis=1)[:, ::STEP]
-        spectra = np.ascontiguousarray(fft.rfft(frames * _TAPER, overwrite_x=True)[..., BINS].transpose(2, 0, 1))
+        frames = sliding_window_view(self.samples.T, self._frames.size, axis=1)[:, ::STEP] * self._frames.taper
+        spectra = np.ascontiguousarray(fft.rfft(frames, overwrite_x=True)[..., self._frames.bins].transpose(2, 0, 1))
         spectra[:, :, ~np.isfinite(spectra[0]).all(axis=0)] = 0
         return spectra
 
@@ -77,26 +89,27 @@ class _Piece:
 
 
 class OnsetCovariances:
-    def __init__(self, microphone_count: int) -> None:
-        self._before = np.full((SIZE - STEP, microphone_count), np.nan, np.float32)
+    def __init__(self, microphone_count: int, is_wide: bool = False) -> None:
+        self._frames = LONG if is_wide else SHORT
+        self._before = np.full((self._frames.size - STEP, microphone_count), np.nan, np.float32)
         self._pieces: deque[_Piece] = deque(maxlen=MEMORY)
 
     def add(self, samples: Singles) -> None:
         """Take in the next slice's (samples, microphones). That costs little, so silence does."""
-        self._pieces.append(_Piece(np.asfortranarray(np.concatenate([self._before, samples]))))
-        self._before = samples[STEP - SIZE :]
+        self._pieces.append(_Piece(np.asfortranarray(np.concatenate([self._before, samples])), self._frames))
+        self._before = samples[-len(self._before) :]
 
     def latest(self) -> tuple[Covariances, float]:
         """Those of the last slice, and the moment that they are about, as a share of it."""
         own = self._pieces[-1].spectra
         earlier = self._pieces[-2].spectra if len(self._pieces) > 1 else np.zeros_like(own)
-        heard = np.concatenate([earlier[:, :, -PAST - _OVERLAP :], own], axis=2)
+        heard = np.concatenate([earlier[:, :, -PAST - self._frames.overlap :], own], axis=2)
         weights = self._rises(heard[:, :, -FRAMES - ECHO :])
         totals = _paired(weights.sum(axis=1))
         shares = weights / (totals.repeat(2)[:, None] * _power(own) + TINY)
         in_time = 1 / np.sqrt(totals.repeat(2) + TINY) @ weights + TINY
-        centre = float(in_time @ (np.arange(FRAMES) - 1) / in_time.sum()) / FRAMES
-        past = _covariance(heard, shares @ _PAST_MEAN)
+        centre = float(in_time @ (np.arange(FRAMES) + 1 - self._frames.overlap // 2) / in_time.sum()) / FRAMES
+        past = _covariance(heard, shares @ self._frames.past_mean)
         powers = (totals > 0) / (_paired(shares.sum(axis=1)) + TINY)
         return Covariances(_covariance(own, shares), past, np.sqrt(totals), powers), max(centre, 0.0)
 

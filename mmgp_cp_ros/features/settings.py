@@ -49,6 +49,7 @@ class FeatureSettings:
     max_delay: float = defaults.MAX_DELAY  # s between any two microphones; only `survey` uses it
     devices: tuple[tuple[int, ...], ...] = ()  # the microphones' channels on each clock, where there are several
     slipping: tuple[int, ...] = ()  # the first channel of each card that may shift its channels
+    is_wide: bool = False  # one array, whose covariances are of long frames
 
     def __post_init__(self) -> None:
         # Equal settings must have equal fingerprints, whether they were typed as 2 or as 2.0.
@@ -138,6 +139,8 @@ class FeatureSettings:
         """Of what decides the RTF features. `survey` has those of `adaptive`, so their bags serve both."""
         decisive = {**asdict(self), "method": self.rtf_method}
         del decisive["max_delay"], decisive["devices"], decisive["slipping"]
+        if not self.is_wide:  # as in the bags from before there were wide arrays
+            del decisive["is_wide"]
         return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]
 
     @property

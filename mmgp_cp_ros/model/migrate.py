@@ -6,7 +6,7 @@ import numpy as np
 
 from mmgp_cp_ros.features.slices import LEVELS
 
-VERSION = 3
+VERSION = 4
 
 
 def migrate(header: dict[str, Any], version: int) -> dict[str, Any]:
@@ -14,6 +14,8 @@ def migrate(header: dict[str, Any], version: int) -> dict[str, Any]:
         header = {"frame_id": "", **header}
     if version < 3:
         header = _with_calls(header)
+    if version < 4:
+        header = _with_faces(header)
     return header
 
 
@@ -24,3 +26,10 @@ def _with_calls(header: dict[str, Any]) -> dict[str, Any]:
     soundings, window = header["soundings"], header["settings"]["window"]
     speech = [-window, 0.0, -window / 2, True, *np.linspace(3, 10, LEVELS, dtype=np.float32).tolist()]
     return {"sound": "voice", **header, "soundings": {"calls": [[speech]] * len(soundings["rows"]), **soundings}}
+
+
+def _with_faces(header: dict[str, Any]) -> dict[str, Any]:
+    """Up to version 3, every array listened all around: one on its own, and each among several devices."""
+    if "devices" in header:
+        return {**header, "devices": list(map(_with_faces, header["devices"]))}
+    return {**header, "array": {"faces": None, **header["array"]}} if header.get("array") else header

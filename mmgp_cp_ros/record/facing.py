@@ -66,10 +66,11 @@ def _verdict(model: api.ArrayModel, front: api.Bearing, left: api.Bearing) -> tu
     if abs(turn + math.pi / 2) < SLACK:
         mirrored = [[x, -y + 0.0, -z + 0.0] for x, y, z in model.array.microphones]
         card = f"\ncard: {model.array.card}" if model.array.card else ""
+        faces = f"\nfaces: {list(model.array.faces)}" if model.array.faces else ""
         return False, (
             f"{heard} The array is mirrored: it is upside down, or its channels run the other way. Save this as an "
             f"array file, use that in place of {model.array.name}, and check again:\n\nmicrophones: {mirrored}\n"
-            f"channels: {list(model.array.channels)}\nchannel_count: {model.array.channel_count}{card}"
+            f"channels: {list(model.array.channels)}\nchannel_count: {model.array.channel_count}{card}{faces}"
         )
     if abs(turn - math.pi / 2) >= SLACK:
         return False, f"{heard} They should be 90° apart. Check the array's channels and positions, or try again."

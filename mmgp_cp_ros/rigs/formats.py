@@ -34,7 +34,7 @@ def written(model: AnyModel) -> tuple[Header, list[bytes]]:
         return {"array": asdict(model.array), **kept}, []
     calibration = model.calibration
     header = {
-        "settings": {name: one for name, one in asdict(model.settings).items() if name != "slipping"},
+        "settings": {name: one for name, one in asdict(model.settings).items() if name not in ("slipping", "is_wide")},
         "hyperparameters": asdict(model.hyperparameters),
         "positions": calibration.positions.tolist(),
         "names": calibration.names,

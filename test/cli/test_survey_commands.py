@@ -75,7 +75,7 @@ def test_info_gives_the_microphones_and_says_what_their_heights_mean(run, living
     truth = np.array(living_room.room.microphones)
     assert found[:, :2] == pytest.approx(truth[:, :2], abs=0.15)
     assert abs(found[:, 2] - 1.55) == pytest.approx(abs(truth[:, 2] - 1.55), abs=0.25)
-    assert (facts["format_version"], facts["clocks"], facts["assumed_mouth_height"]) == (3, [list(range(10))], 1.55)
+    assert (facts["format_version"], facts["clocks"], facts["assumed_mouth_height"]) == (4, [list(range(10))], 1.55)
     assert [remark["case"] for remark in facts["remarks"]] == ["one_clock"]
     assert (
         "mouths taken as 1.55 m" in text and "up and down may be exchanged" in text and "numbers are channels" in text

@@ -2,19 +2,37 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, DirectionMap, Steering, unit_vectors
+from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, STEEPEST, DirectionMap, Steering, unit_vectors
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
 from mmgp_cp_ros.support.numeric import Floats
 
-TRAITS = ("constant", "contrast", "scatter", "rival", "weight", "dominance")
 RIVAL = math.radians(30)  # from the peak, another direction is a rival
+LOW = 0.25  # of the onsets' weight, from the lowest band upwards
 RANGES = (0.6, 4.0)  # m, within which an elevation is taken for a range, to allow for driving
 LINE_RANGE = 2.0  # m, for an array that hears no elevation
-STEEPEST = math.radians(60)  # a talker is taken to be no further above or below a line
+
+
+class Traits(NamedTuple):
+    """Of a map's highest peak. Heights count from the map's mean, and a contrast is a height over its weight."""
+
+    elevation: float  # rad from the level. A wall's echo has come further than the direct sound, so it is flatter.
+    contrast: float  # as a logarithm
+    margin: float  # the logarithm of its contrast over the best rival, which may be an echo or an alias
+    steeper: float  # the height of the best rival that is steeper, as a share of its own
+    scatter: float  # the logarithm of the sandwich estimate of its error, from the slices and bands
+    agreement: float  # its height, as a share of the sum of each band's own peak
+    low_contrast: float  # of the LOW sound, which bends round furniture and a talker's head
+    low_agreement: float
+    pitch: float  # the mean band of the onsets
+    weight: float  # the logarithm of the onsets' weight
+    microphones: float  # the logarithm of their number less one
+    aperture: float  # the logarithm of its metres
+    is_line: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +40,9 @@ class Direction:
     """Angles are in radians, in the array's frame."""
 
     azimuth: float
-    elevation: float  # NaN for a line; 0 or more for a level plane
+    elevation: float  # NaN for a line; 0 or more for a level plane, unless it faces down
     alike: tuple[float, float]  # the ends of the arc of azimuths that the array's shape cannot tell from it
-    traits: Floats  # by the names of TRAITS
+    traits: Floats  # in the order of Traits
 
 
 def seen_from(heard: DirectionMap, then: Pose, now: Pose, elevations: Floats, rise: float) -> DirectionMap:
@@ -48,36 +66,47 @@ def seen_from(heard: DirectionMap, then: Pose, now: Pose, elevations: Floats, ri
 
 
 def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
-    total = np.sum([one.total for one in maps], axis=0).astype(float)
-    means, weight = np.array([one.means for one in maps]), float(np.sum([one.weights for one in maps])) + 1e-9
-    mean = float(means.sum())
+    array, bands = steering.array, np.sum([one.values for one in maps], axis=0)
+    bands -= bands.mean(axis=(1, 2), keepdims=True)
+    total = bands.sum(axis=0, dtype=float)
     row, column = map(int, np.unravel_index(total.argmax(), total.shape))
     around = np.arange(row - 1, row + 2) % len(AZIMUTHS)
     step = _vertex(total[around, column])
     azimuth, elevation = wrapped((row + step) * GRID_STEP), float(steering.elevations[column])
     if 0 < column < len(steering.elevations) - 1:
         elevation += _vertex(total[row, column - 1 : column + 2]) * float(np.diff(steering.elevations)[0])
+    alike = _alike(array, azimuth, elevation)
 
-    alike = _alike(steering.array, azimuth, elevation)
+    weights = np.sum([one.weights for one in maps], axis=0, dtype=float) + 1e-9
+    weight, tops = float(weights.sum()), bands.max(axis=(1, 2)) + 1e-9
+    low = np.tensordot(np.diff(np.minimum(weights.cumsum(), LOW * weight), prepend=0) / weights, bands, 1)
+    height = max(float(total[row, column]), 1e-3 * weight)
     before, at, after = np.array([one.values[:, around, column] for one in maps], float).transpose(2, 0, 1)
     bends = 2 * at - before - after
     slopes = (after - before) / 2 - step * bends
-    bend = max(float(bends.sum()), 1e-5 * weight)
-    contrasts = np.maximum(at - means, 0)
-    contrast = max(float(total[row, column]) - mean, 1e-3 * weight)
     rivals = total[outside(AZIMUTHS, alike) > RIVAL]
-    traits = (
-        1.0,
-        math.log(contrast / weight),
-        math.log(math.sqrt(np.square(slopes).sum()) / bend + 0.05),  # the sandwich estimate of the peak's error
-        max(float(rivals.max(initial=mean)) - mean, 0.0) / contrast,
-        math.log(weight + 1),
-        float((contrasts.sum(axis=1).max() + 1e-9) / (contrasts.sum() + 1e-9)),  # the share of the strongest slice
+    traits = Traits(
+        elevation=abs(elevation),
+        contrast=math.log(height / weight),
+        margin=math.log(max(height - rivals.max(initial=0), 0) / weight + 0.01),
+        steeper=rivals[:, column + 1 :].max(initial=0) / height,
+        scatter=math.log(math.sqrt(np.square(slopes).sum()) / max(bends.sum(), 1e-5 * weight) + 0.05),
+        agreement=height / tops.sum(),
+        low_contrast=low[row, column] / (LOW * weight),
+        low_agreement=low[row, column] / (low.max() + 1e-9),
+        pitch=weights @ np.arange(len(weights)) / weight,
+        weight=math.log(weight + 1),
+        microphones=math.log(len(array.microphones) - 1),
+        aperture=math.log(array.aperture),
+        is_line=array.shape == "line",
     )
-    if steering.array.shape == "line":
-        azimuth, elevation = max(alike, key=math.cos), math.nan
+
+    if array.shape == "line":
+        azimuth, elevation = max(alike, key=math.cos) if array.faces is None else azimuth, math.nan
+    elif array.is_level and array.front[2] < 0:
+        elevation = -elevation
     turns = azimuth - wrapped(azimuth)
-    return Direction(azimuth - turns, elevation, (alike[0] - turns, alike[1] - turns), np.array(traits))
+    return Direction(azimuth - turns, elevation, (alike[0] - turns, alike[1] - turns), np.array(traits, float))
 
 
 def outside(azimuths: Floats, arc: tuple[float, float]) -> Floats:
@@ -92,7 +121,10 @@ def _vertex(values: Floats) -> float:
 
 
 def _alike(array: MicrophoneArray, azimuth: float, elevation: float) -> tuple[float, float]:
-    """The shortest arc that holds every direction with the same delays: a cone about a line, or a mirror image."""
+    """The shortest arc that holds every direction with the same delays: a cone about a line, or a mirror image.
+
+    What lies behind an array that `faces` one way does not count.
+    """
     axes = array.axes
     if len(axes) == 3 or (len(axes) == 2 and array.is_level):
         return azimuth, azimuth
@@ -100,8 +132,9 @@ def _alike(array: MicrophoneArray, azimuth: float, elevation: float) -> tuple[fl
     normals = np.linalg.svd(axes)[2][len(axes) :]
     turns = np.linspace(0, math.tau, 360 if len(normals) == 2 else 2, endpoint=False)
     across = np.column_stack([np.cos(turns), np.sin(turns)])[:, : len(normals)] @ normals
-    x, y, z = (along + math.sqrt(max(1 - float(along @ along), 0)) * across).T
-    others = np.arctan2(y, x)[np.abs(z) <= math.sin(STEEPEST)]
+    same = along + math.sqrt(max(1 - float(along @ along), 0)) * across
+    is_sought = (same @ array.front >= 0) & (np.abs(same[:, 2]) <= (math.sin(STEEPEST) if len(axes) == 1 else 1))
+    others = np.arctan2(same[is_sought, 1], same[is_sought, 0])
     middle = math.atan2(along[1], along[0])
     own = wrapped(azimuth - middle)
     offsets = np.append(wrapped(others - middle), own)

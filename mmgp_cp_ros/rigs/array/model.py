@@ -1,7 +1,7 @@
 """One compact array that may move. It needs no calibration, and is the better for one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mmgp_cp_ros import defaults
@@ -52,9 +52,8 @@ class ArrayModel:
         firsts = (min(first, len(channels) - 2) for first in range(0, len(channels), 2))
         pairs = tuple((channels[first], channels[first + 1]) for first in firsts)
         count, slipping = self.array.channel_count, (0,) * self.array.slips
-        return FeatureSettings(
-            count, pairs, ARRAY, fft_size=_FFT_SIZE, overlap=0, window=self.window, slipping=slipping
-        )
+        settings = FeatureSettings(count, pairs, ARRAY, fft_size=_FFT_SIZE, overlap=0, window=self.window)
+        return replace(settings, slipping=slipping, is_wide=self.array.is_wide)
 
     @cached_property
     def steering(self) -> Steering:

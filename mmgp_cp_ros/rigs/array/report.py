@@ -8,6 +8,7 @@ import numpy as np
 from mmgp_cp_ros.rigs.array.deviation import terms
 from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.array.steering import AZIMUTHS
+from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
 from mmgp_cp_ros.rigs.reporting import Report, highest_confidence
 
 
@@ -33,7 +34,8 @@ class ArrayReport(Report):
             "calibration": takes,
             "deviation": correction * bool(count),
             "confidence": f"bearings can be bounded up to {highest_confidence(scored)}",
-            "limit": "a line cannot tell front from back, so its intervals span both" * (array.shape == "line"),
+            "faces": "" if array.faces is None else "{:g}, {:g}, {:g}; nobody is sought behind it".format(*array.faces),
+            "limit": _limit(array),
             "doubt": model.doubt,
             "window": f"{model.window:g} s",
         }
@@ -49,3 +51,11 @@ class ArrayReport(Report):
             "labelled": len(model.scores),
             "calibrated": bool(model.scores),
         }
+
+
+def _limit(array: MicrophoneArray) -> str:
+    if array.shape != "line":
+        return ""
+    if array.faces is None:
+        return "a line cannot tell front from back, so its intervals span both, unless its file has `faces`"
+    return "a line cannot tell above from aside, so its intervals widen towards its ends"

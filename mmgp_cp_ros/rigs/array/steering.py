@@ -1,4 +1,4 @@
-"""How well each direction explains a slice that one compact array heard.
+"""How well each direction explains a slice that one array heard.
 
 At each frequency, the onsets' covariance K is a plane wave d, plus interference N: a diffuse field, and whatever
 sounded just before. After whitening by N, the share of the onsets' power that lies along d is
@@ -6,7 +6,8 @@ sounded just before. After whitening by N, the share of the onsets' power that l
     q = dᴴ N⁻¹ K N⁻¹ d / (dᴴ N⁻¹ d · tr(N⁻¹ K)),
 
 and -log(1 - q) is the log-likelihood of a complex angular Gaussian. Unlike steered power, which an echo pulls
-towards itself, it favours the frequencies at which one wave dominates.
+towards itself, it favours the frequencies at which one wave dominates. For an array that is not small beside a
+talker's distance, d is a spherical wave from the better of a near and a far range.
 """
 
 from collections.abc import Sequence
@@ -16,20 +17,24 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mmgp_cp_ros.features.covariances import FREQUENCIES, TINY, Complexes, Covariances, as_reals
+from mmgp_cp_ros.features.covariances import LONG, SHORT, TINY, Complexes, Covariances, as_reals
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
 from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats, Singles
 
 GRID_STEP = np.radians(4.0)
 AZIMUTHS = GRID_STEP * np.arange(90)
 BANDS = 4  # of equal width; how far they disagree shows how hard a call is
-MAX_WAVELENGTHS = 2.5  # across the array; at higher frequencies, a peak would fall between the grid's directions
+MAX_WAVELENGTHS = 5.0  # across the array; at higher frequencies, a peak would fall between the grid's directions
+CURVED = 0.25  # m of aperture, beyond which a talker's wave is not plane
+RANGES = (1.3, 3.0)  # m from the centre of such an array
+STEEPEST = np.radians(40)  # a talker is taken to be no further above or below a line
 # Tuned for the least error of a bearing.
 INCOHERENT = 0.05  # of the diffuse field's power is unrelated between microphones
 PAST_GAIN = 100.0
 PAST_SPREAD = 0.01  # of the past's power is unrelated between microphones
 MISMATCH = 0.04  # of a plane wave's power is not along d
 MOTOR_CONTRAST = 0.04  # by which a source's mean q stands out; that of diffuse noise does so by less
+MOTOR_ONSETS = 0.3  # the mean weight of its slice, at most. Speech in a hall is as level, but has more onsets.
 MOTOR_LEAVES = 0.4  # of the contrast of a slice that is its own, at most
 MOTOR_PEAKS = 20.0  # times its mean power, which a motor's onsets stay below
 
@@ -70,12 +75,14 @@ class Steering:
         self.array = array
         self.elevations = _elevations(array)
         positions = array.positions
-        frequencies = FREQUENCIES[FREQUENCIES * array.aperture <= MAX_WAVELENGTHS * SOUND_SPEED]
+        frequencies = (LONG if array.is_wide else SHORT).frequencies
+        frequencies = frequencies[frequencies * array.aperture <= MAX_WAVELENGTHS * SOUND_SPEED]
         frequencies = frequencies[: len(frequencies) // BANDS * BANDS]
         wavenumbers = (2 * np.pi / SOUND_SPEED * frequencies)[:, None, None]
         directions = unit_vectors(AZIMUTHS[:, None], self.elevations).reshape(-1, 3)
-        waves = np.exp(1j * wavenumbers * (directions @ positions.T)).astype(np.complex64)
-        # (bins, M², directions): a Hermitian matrix A, as reals, times this gives dᴴ A d.
+        waves = np.exp(1j * wavenumbers * _leads(array, directions)).astype(np.complex64)
+        self._is_behind = _are_behind(array, self.elevations).ravel()
+        # (bins, M², ranges x directions): a Hermitian matrix A, as reals, times this gives dᴴ A d.
         self._forms = np.array([as_reals(wave[:, :, None] * wave[:, None].conj()).T for wave in waves], order="C")
         distances = np.linalg.norm(positions[:, None] - positions, axis=2)
         self._identity = np.eye(len(positions))
@@ -100,10 +107,14 @@ class Steering:
         bins = len(self._emphasis)
         weights = (heard.weights[:bins] * self._emphasis).reshape(BANDS, 1, -1)
         values = -weights @ np.log(np.float32(1 + MISMATCH) - shares).reshape(BANDS, bins // BANDS, -1)
+        if self.array.faces is not None:
+            values[..., self._is_behind] = values[..., ~self._is_behind].mean(axis=-1, keepdims=True)
         return DirectionMap(values.reshape(BANDS, len(AZIMUTHS), -1), weights.sum(axis=(1, 2)))
 
     def motor(self, heard: Covariances) -> Motor | None:
         """What sounds steadily from one direction in a slice without speech, if anything does."""
+        if heard.weights.mean() > MOTOR_ONSETS:
+            return None
         shares = self._shares(heard.past[: len(self._emphasis)], 0 * self._identity).mean(axis=0)
         if shares.max() - shares.mean() < MOTOR_CONTRAST:
             return None
@@ -124,7 +135,25 @@ class Steering:
         whitened /= np.maximum(np.einsum("fii->f", whitened).real, TINY)[:, None, None]
         forms = as_reals(np.stack([whitened @ inverse, inverse], axis=1).astype(np.complex64)) @ self._forms
         denominators = np.maximum(forms[:, 1], TINY)
-        return np.asarray(np.clip(forms[:, 0], 0, denominators) / denominators)
+        shares = np.asarray(np.clip(forms[:, 0], 0, denominators) / denominators)
+        count = len(self._is_behind)
+        return shares if shares.shape[1] == count else np.asarray(shares.reshape(len(shares), -1, count).max(axis=1))
+
+
+def _leads(array: MicrophoneArray, directions: Floats) -> Floats:
+    """(ranges x directions, microphones): by how many metres a wave reaches each microphone early."""
+    if array.aperture <= CURVED:
+        return directions @ array.positions.T
+    places = np.concatenate([distance * directions for distance in RANGES]) + array.positions.mean(axis=0)
+    return np.asarray(-np.linalg.norm(places[:, None] - array.positions, axis=2))
+
+
+def _are_behind(array: MicrophoneArray, elevations: Floats) -> NDArray[np.bool_]:
+    """(azimuths, elevations): where nobody is sought. A level array's cell stands for those above and below it too."""
+    front = array.front
+    if array.is_level:
+        front[2], elevations = abs(front[2]), np.array([STEEPEST]) if array.shape == "line" else elevations
+    return np.asarray(unit_vectors(AZIMUTHS[:, None], elevations) @ front < -1e-9)
 
 
 def _elevations(array: MicrophoneArray) -> Floats:

@@ -1,6 +1,7 @@
 """One compact array, and the files that describe one. The presets are such files."""
 
 import difflib
+import math
 import operator
 import os
 from dataclasses import dataclass, replace
@@ -18,7 +19,8 @@ from mmgp_cp_ros.support.numeric import Floats
 
 PRESETS = Path(__file__).parent / "presets"
 MAX_MICROPHONES = 16
-MAX_APERTURE = 0.5  # m; across a wider array, a talker's sound is no plane wave
+MAX_APERTURE = 1.0  # m; a wider array is too nearly as large as its distance from a talker
+WIDE = 0.5  # m, beyond which an array has other features. Stored ones depend on it.
 MIN_SPACING = 0.004  # m
 FLAT = 0.1  # of the array's greatest extent; along an axis with less, it resolves nothing
 
@@ -33,6 +35,7 @@ class MicrophoneArray:
     channel_count: int  # of the device
     card: str = ""  # the name by which its sound card is found
     firmware: str = ""  # that which gives the raw channels, where the device has another that does not
+    faces: tuple[float, float, float] | None = None  # the normal of a plane, behind which nobody is sought
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "microphones", tuple((float(x), float(y), float(z)) for x, y, z in self.microphones))
@@ -40,6 +43,12 @@ class MicrophoneArray:
         object.__setattr__(self, "channel_count", operator.index(self.channel_count))
         self._check_microphones()
         self._check_channels()
+        if self.faces is not None:
+            object.__setattr__(self, "faces", tuple(map(float, self.faces)))
+            if len(self.faces) != 3 or not 0 < math.hypot(*self.faces) < math.inf:
+                raise InputError(
+                    f"faces must be a direction: x, y and z, not all 0, such as [1, 0, 0]; it is {list(self.faces)}"
+                )
 
     @property
     def positions(self) -> Floats:
@@ -51,11 +60,20 @@ class MicrophoneArray:
         """The greatest distance between two microphones."""
         return float(np.linalg.norm(self.positions[:, None] - self.positions, axis=2).max())
 
+    @property
+    def is_wide(self) -> bool:
+        return self.aperture > WIDE
+
     @cached_property
     def axes(self) -> Floats:
         """(1 to 3, 3) unit vectors along which the array extends: one for a line, and two for a flat array."""
         _, extents, axes = np.linalg.svd(self.positions - self.positions.mean(axis=0), full_matrices=False)
         return np.asarray(axes[extents > FLAT * extents[0]])
+
+    @property
+    def front(self) -> Floats:
+        """(3,): `faces` as a unit vector, or zeros. Nobody is sought where the product with it is negative."""
+        return np.zeros(3) if self.faces is None else np.array(self.faces) / math.hypot(*self.faces)
 
     @property
     def shape(self) -> str:
@@ -93,9 +111,11 @@ class MicrophoneArray:
         count = len(self.microphones)
         if not 2 <= count <= MAX_MICROPHONES:
             raise InputError(f"an array has 2 to {MAX_MICROPHONES} microphones, not {count}")
-        if not self.aperture <= MAX_APERTURE:
+        if not round(self.aperture, 3) <= MAX_APERTURE:
             advice = "write the positions in metres" if self.aperture > 5 else "fit a wider rig without --array"
-            raise InputError(f"the microphones span {self.aperture:.3g} m, and the most is {MAX_APERTURE} m; {advice}")
+            raise InputError(
+                f"the microphones span {self.aperture:.4g} m, and the most is {MAX_APERTURE:g} m; {advice}"
+            )
         for first, second in combinations(range(count), 2):
             if np.linalg.norm(self.positions[first] - self.positions[second]) < MIN_SPACING:
                 raise InputError(f"microphones {first} and {second} are less than {1000 * MIN_SPACING:g} mm apart")
@@ -126,6 +146,7 @@ def read_array(name: str | Path) -> MicrophoneArray:
         channel_count=Node.integer,
         card=Node.text,
         firmware=Node.text,
+        faces=lambda node: node.numbers(3),
     )
     channels = values.setdefault("channels", range(len(values["microphones"])))
     values.setdefault("channel_count", max(max(channels) + 1, len(channels)))

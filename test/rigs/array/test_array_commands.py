@@ -77,6 +77,15 @@ def test_a_stored_model_of_an_array_still_opens_and_corrects_its_bearings(robot)
     assert said.estimate.calibrated and said.estimate.bearing.azimuth == pytest.approx(1.25, abs=0.05)
 
 
+def test_a_stored_model_keeps_which_way_its_array_faces(run, tmp_path):
+    model = api.load(FIXTURES / "version_4_array.mmgp")
+    assert (model.array.name, model.array.faces, model.above_floor) == ("ps_eye", (1, 0, 0), 1.2)
+    api.save(model, tmp_path / "again.mmgp")
+    assert api.load(tmp_path / "again.mmgp").array == model.array
+    assert "nobody is sought behind it" in run("info", str(tmp_path / "again.mmgp"))[1]
+    assert api.load(FIXTURES / "version_3_array.mmgp").array.faces is None
+
+
 def test_arrays_lists_the_presets(run):
     assert [line.split()[0] for line in run("arrays")[1].splitlines()[1:9]] == preset_names()
 

@@ -44,7 +44,7 @@ def test_a_file_needs_only_its_microphones(tmp_path, rest, channels, count):
     ("text", "cause"),
     [
         ("microphones: [[-32, 0, 0], [32, 0, 0]]", "write the positions in metres"),
-        ("microphones: [[0, 0, 0], [1, 0, 0]]", "without --array"),
+        ("microphones: [[0, 0, 0], [1.01, 0, 0]]", "without --array"),
         ("microphones: [[0, 0, 0]]", "2 to 16 microphones"),
         ("microphones: [[0, 0], [0.1, 0]]", "a list of 3 numbers"),
         ("microphones: [[0, 0, 0], [0.1, 0, 0], [0, 0, 0]]", "microphones 0 and 2"),
@@ -53,12 +53,22 @@ def test_a_file_needs_only_its_microphones(tmp_path, rest, channels, count):
         (SQUARE + "channels: [1, 2, 3, 3]", "different channel"),
         (SQUARE + "channels: [1, 2, 3, 4.5]", "must be a whole number"),
         (SQUARE + "channels: [1, 2, 3, 4]\nchannel_count: 4", "count from 0"),
+        (SQUARE + "faces: [0, 0, 0]", "faces must be a direction"),
+        (SQUARE + "faces: [1, 0]", "faces must be a list of 3 numbers"),
+        (SQUARE + "faces: forward", "faces must be a list of 3 numbers"),
+        (SQUARE + "faces: [.nan, 0, 0]", r"faces\[0\] must be a number"),
         (SQUARE + "chanels: [1, 2, 3, 4]", "did you mean 'channels'"),
     ],
 )
 def test_a_wrong_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"own.yaml.*{cause}"):
         read_array(written(tmp_path, text))
+
+
+def test_faces_is_a_direction_of_any_length_and_no_preset_has_it(tmp_path):
+    array = read_array(written(tmp_path, SQUARE + "faces: [3, -4, 0]"))
+    assert array.faces == (3, -4, 0) and array.by_channel().front == pytest.approx([0.6, -0.8, 0])
+    assert {read_array(name).faces for name in preset_names()} == {None}
 
 
 def test_a_misspelt_preset_gets_the_right_one():

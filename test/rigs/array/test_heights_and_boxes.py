@@ -34,7 +34,7 @@ def said(robot, person, pose, seed, **options):
 def test_the_box_holds_a_caller_at_any_height_and_the_planner_keeps_clear(robot, height):
     """A true share of 0.85 fails once in a hundred."""
     rng, held, gaps = np.random.default_rng(1), [], []
-    for seed in range(16):
+    for seed in range(20):
         pose = robot.scene.pose(rng)
         person = robot.scene.caller(pose, rng, facing=True)
         person = replace(person, mouth=np.append(person.mouth[:2], height))
@@ -45,7 +45,7 @@ def test_the_box_holds_a_caller_at_any_height_and_the_planner_keeps_clear(robot,
                 box = list(zip(estimate.lower, estimate.upper, strict=True))
                 path = np.linspace(pose.position, step((pose.x, pose.y), estimate.position, box, 1.0).position)
                 gaps.append(np.linalg.norm(path - person.mouth[:2], axis=1).min())
-    assert len(held) >= 15 and sum(held) >= binom.ppf(0.01, len(held), 0.85)
+    assert len(held) >= 19 and sum(held) >= binom.ppf(0.01, len(held), 0.85)
     assert len(gaps) >= 8 and min(gaps) >= 0.4
 
 
