@@ -22,6 +22,7 @@ VOCAL = ("coughing", "sneezing", "song_with_vocals")
 class Data:
     folder: Path | None
     tuning: bool = False
+    clones: Path | None = None  # the folder with those of benchmarks/public_sets.py
 
     @property
     def first_seed(self) -> int:
