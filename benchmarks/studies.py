@@ -3,7 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from benchmarks import calibrations, changes, cries, devices, nodes, robot, sounds, speed, wired, words
+from benchmarks import (
+    calibrations,
+    changes,
+    cries,
+    devices,
+    hard_calls,
+    nodes,
+    recorded,
+    robot,
+    sounds,
+    speed,
+    wired,
+    words,
+)
 from benchmarks.data import Data
 from benchmarks.figures import Rows
 from benchmarks.stage import ARRAYS, LIVING, WORKSHOP, Stage
@@ -71,6 +84,11 @@ STUDIES = {
     "robot-approach": Study(robot.approach, {LIVING: 6, WORKSHOP: 6}),
     "robot-heights": Study(robot.heights, {LIVING: 6, WORKSHOP: 6}),
     "robot-body": Study(robot.body, {LIVING: 2, WORKSHOP: 2}),
+    "robot-hidden": Study(hard_calls.hidden, {LIVING: 5, WORKSHOP: 5}),
+    "robot-second-spot": Study(hard_calls.second_spot, {LIVING: 4, WORKSHOP: 4}),
+    "robot-impaired": Study(hard_calls.impaired, {LIVING: 4, WORKSHOP: 4}),
+    "robot-shapes": Study(hard_calls.shapes, {LIVING: 3, WORKSHOP: 3}),
+    "robot-public": Study(recorded.public_sets),
     "words": Study(words.recognition, {LIVING: words.ROOMS}),
     "words-nodes": Study(words.through_nodes, {LIVING: 1}),
     **SPEED,
