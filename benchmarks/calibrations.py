@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.figures import Rows
 from benchmarks.stage import POSITIONS, Stage, play
-from benchmarks.wired import _adaptive, _drawn, _standing
+from benchmarks.wired import as_adaptive, drawn_from, standing_windows
 from mmgp_cp_ros import api
 
 DRAWS = 10  # of each size, in each room
@@ -15,12 +15,12 @@ ENOUGH = 0.85
 def calibrations(stage: Stage) -> Rows:
     """Each axis of each calibration is a trial. Its coverage is from 50 talkers, whose luck makes some seem to fail."""
     whole = stage.calibration()
-    tests = _standing(stage, whole)
+    tests = standing_windows(stage, whole)
     labels = stage.measured(np.array([[one.mouth] * TAPES for one in stage.cast]))  # (talkers, TAPES, axes)
     for count in POSITIONS, 12:
         for _ in range(DRAWS):
-            calibration = _drawn(stage, whole, count)
-            for method, model in {"survey": api.Model(calibration), "adaptive": _adaptive(calibration)}.items():
+            calibration = drawn_from(stage, whole, count)
+            for method, model in {"survey": api.Model(calibration), "adaptive": as_adaptive(calibration)}.items():
                 last = [play(api.Tracker(model), windows)[-1][1].estimate for windows in tests]
                 located = [one.has_position for one in last]
                 lower, upper = np.array([(one.lower, one.upper) for one in last])[located].transpose(1, 0, 2)[

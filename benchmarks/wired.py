@@ -23,7 +23,7 @@ from benchmarks.stage import (
     windows_of,
 )
 from mmgp_cp_ros import api
-from mmgp_cp_ros.conformal.intervals import quantile
+from mmgp_cp_ros.conformal.intervals import tolerance_limit
 from mmgp_cp_ros.defaults import WINDOW
 from mmgp_cp_ros.evaluation.baselines import SrpPhat
 from mmgp_cp_ros.features.window import WindowFeatures
@@ -38,23 +38,23 @@ NEAR = 0.3  # m, within which a listed talker is one who is there
 def still(stage: Stage) -> Rows:
     """Beside `adaptive` on the same takes, and beside SRP-PHAT that knows the true places of the microphones."""
     whole = stage.calibration()
-    tests = _standing(stage, whole)
+    tests = standing_windows(stage, whole)
     srp = SrpPhat(replace(stage.room, region=(*stage.room.region[:2], (1.35, 1.75))), across_pairs=True)
     misses = np.array([srp.locate(stage.take(one, seconds=WINDOW))[:2] - one.mouth[:2] for one in stage.pool[:30]])
     for count in POSITIONS, 12:
         for _ in range(DRAWS):
-            name, calibration = f"{count} positions", _drawn(stage, whole, count)
+            name, calibration = f"{count} positions", drawn_from(stage, whole, count)
             yield from rows(name, _on_source(stage, api.Model(calibration), tests))
             taped = stage.measured(stage.rng.permutation(misses)[:count])
-            yield f"{name}, SRP-PHAT", {"width": 2 * quantile(np.abs(taped), 0.1).mean()}
-            yield f"{name}, adaptive", {"width": median_width(_on_source(stage, _adaptive(calibration), tests))}
+            yield f"{name}, SRP-PHAT", {"width": 2 * tolerance_limit(np.abs(taped), 0.1).mean()}
+            yield f"{name}, adaptive", {"width": median_width(_on_source(stage, as_adaptive(calibration), tests))}
 
 
 def noise(stage: Stage) -> Rows:
     whole = stage.calibration(snr=20.0)
-    models = [api.Model(_drawn(stage, whole)) for _ in range(DRAWS)]
+    models = [api.Model(drawn_from(stage, whole)) for _ in range(DRAWS)]
     for snr in 20.0, 5.0, 0.0, -5.0:
-        tests = _standing(stage, whole, snr)
+        tests = standing_windows(stage, whole, snr)
         for model in models:
             yield from rows(f"calibrated at 20 dB, run at {snr:g}", _on_source(stage, model, tests))
 
@@ -68,14 +68,14 @@ def rigs(stage: Stage) -> Rows:
     cases["10 in pairs, a third seated"] = stage.changed(seated=1 / 3)
     for name, rig in cases.items():
         whole = rig.calibration(26)
-        tests = _standing(rig, whole, count=24)
+        tests = standing_windows(rig, whole, count=24)
         for _ in range(2):
-            calibration = _drawn(rig, whole)
+            calibration = drawn_from(rig, whole)
             yield from rows(name, _on_source(rig, api.Model(calibration), tests))
-            yield f"{name}, adaptive", {"width": median_width(_on_source(rig, _adaptive(calibration), tests))}
+            yield f"{name}, adaptive", {"width": median_width(_on_source(rig, as_adaptive(calibration), tests))}
 
 
-def _drawn(stage: Stage, whole: Calibration, count: int = POSITIONS) -> Calibration:
+def drawn_from(stage: Stage, whole: Calibration, count: int = POSITIONS) -> Calibration:
     """Some of the pool's positions, measured anew."""
     drawn = whole.keeping(stage.rng.permutation(len(whole.positions))[:count])
     mouths = np.array([stage.pool[int(PurePath(name).stem)].mouth for name in drawn.names])
@@ -85,11 +85,11 @@ def _drawn(stage: Stage, whole: Calibration, count: int = POSITIONS) -> Calibrat
     return replace(drawn, positions=labels)
 
 
-def _adaptive(calibration: Calibration) -> api.Model:
+def as_adaptive(calibration: Calibration) -> api.Model:
     return api.Model(replace(calibration, settings=replace(calibration.settings, method="adaptive"), soundings=None))
 
 
-def _standing(stage: Stage, like: Calibration, snr: float = SNR, count: int = 50) -> list[list[WindowFeatures]]:
+def standing_windows(stage: Stage, like: Calibration, snr: float = SNR, count: int = 50) -> list[list[WindowFeatures]]:
     """The windows of each of the cast: half a second of silence, and then as much speech as fills the last."""
     return [windows_of(stage.take(one, snr, WINDOW)[: samples(0.5 + WINDOW)], like) for one in stage.cast[:count]]
 
@@ -101,7 +101,7 @@ def _on_source(stage: Stage, model: api.Model, tests: Sequence[list[WindowFeatur
 
 def calls(stage: Stage) -> Rows:
     whole, count = stage.calibration(), 30
-    models, adaptive = [api.Model(_drawn(stage, whole)) for _ in range(DRAWS)], _adaptive(whole)
+    models, adaptive = [api.Model(drawn_from(stage, whole)) for _ in range(DRAWS)], as_adaptive(whole)
     cases = {"0.6 s": [0.6] * count, "3 s": [3.0] * count, "0.6 to 3 s": stage.rng.uniform(0.6, 3, count)}
     for name, lengths in cases.items():
         for part, model in enumerate(models):

@@ -14,7 +14,7 @@ from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.belief import Belief
 from mmgp_cp_ros.tracking.tracks import COMPONENTS
 
-FAR = 0.1  # times the miss rate: the probability that may lie so far beyond one end that the result would be wrong
+FAR = 0.2  # times the miss rate: the probability that may lie so far beyond one end that the result would be wrong
 
 
 def widened(standing: Bounds, belief: Belief, miss_rate: float, changed: float) -> Bounds:

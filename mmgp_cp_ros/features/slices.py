@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mmgp_cp_ros.features.background import ACTIVE
+
+FLAT = 6.0  # ratio within which the level of a steady sound stays in a slice
 LEVELS = 10  # loudness values in a slice
 FULL_SCALE = 127  # of a stored correlation
 FAINT = 5.0  # mean level, 6 dB over the background. So few onsets rise above it that they can match by chance.
@@ -65,6 +68,11 @@ class Slice:
     voiced: bool  # the voice detector's decision
     correlations: Correlations
     voice: float = math.nan  # the probability behind that decision; messages carry only the decision
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether a sound goes through all of it at about one level, as no word does."""
+        return bool(self.levels.min() > max(ACTIVE, self.levels.max() / FLAT))
 
     def shifted(self, seconds: float) -> "Slice":
         times = self.start + seconds, self.end + seconds, self.centre + seconds

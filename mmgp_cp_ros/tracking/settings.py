@@ -36,7 +36,8 @@ class TrackerSettings:
     confirmed: float = 0.85  # probability at which a source is taken to walk, or to be a voice
 
     # Motion
-    walker: float = 0.2  # probability that a new talker walks
+    walker: float = 0.15  # probability that a new talker walks
+    adds_up: float = 0.3  # likelihood that slices show a place only when pooled, for a walker over one who stands
     starts: float = 0.07  # times a second that somebody who stands and talks sets off
     stops: float = 0.08  # times a second that a walker stops
     veers: float = 0.4  # times a second that a walker takes a new direction
@@ -49,7 +50,7 @@ class TrackerSettings:
     voice: float = 0.95  # probability that a new source is a voice
     proven: float = 0.99  # the same, from which no other source is sought behind it
     voiceless: float = 0.1  # likelihood of being heard while no voice is detected, for a voice over another sound
-    steady: float = 0.05  # the same at a level that never falls to the background, as the end of a word does
+    steady: float = 0.05  # the same, at a steady level
     hidden: float = 0.5  # probability that a voice is not found behind another sound
     brief: float = 0.6  # s of voice that the detector may hear in another sound by mistake
     changes: float = 0.2  # times a second of its silence that a source changes its kind, as when a knock is followed up

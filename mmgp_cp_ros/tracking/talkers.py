@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.evidence import Evidence, Locator, Sound
 from mmgp_cp_ros.support.mixture import joined
@@ -65,14 +64,14 @@ class TalkerTracker:
         if heard is not None and not self.voices_only:
             piece = replace(piece, voiced=True)
         sources, ratio = tuple[Track, ...](), 1.0
-        if heard or (self.voices_only and not piece.voiced and _is_steady(piece)):
+        if heard or (self.voices_only and not piece.voiced and piece.is_steady):
             sources, ratio = self._sources(piece, scan)
         heard = heard and replace(heard, slice=piece, sources=sources, voice_ratio=ratio)
         settled, has_ended = self._segmenter.settle(piece.end, heard, piece.voiced)
         self._speech += settled
         # The detector is late, so what led up to a voice was its own, unless the voice rose above a steady sound.
         for one in settled if piece.voiced else ():
-            is_apart = _is_steady(one.slice) and piece.levels.max() > self.settings.onset * one.slice.levels.max()
+            is_apart = one.slice.is_steady and piece.levels.max() > self.settings.onset * one.slice.levels.max()
             if one.sources and sources[:1] in ((), one.sources) and not (is_apart or one.slice.voiced):
                 one.sources[0].weigh_voice(1 / one.voice_ratio)
         self.tracks.forget(piece.end)
@@ -92,7 +91,7 @@ class TalkerTracker:
         second, ratio = None, 1.0
         first.voice = first.voice if self.voices_only else settings.proven
         if not piece.voiced:
-            first.was_steady, odds = _is_steady(piece), float(evidence.odds.sum())
+            first.was_steady, odds = piece.is_steady, float(evidence.odds.sum())
             ratio = (settings.steady if first.was_steady else settings.voiceless) ** (odds / (odds + settings.chance))
         elif first.voice < settings.proven or self._is_ignored(first):
             known = [first, *(one for one in self._unwanted(time) if one is not first)]
@@ -207,10 +206,6 @@ class TalkerTracker:
 
     def _is_ignored(self, track: Track) -> bool:
         return track.sighting is not None and track.sighting.chance_in(self.ignored) > 0.5
-
-
-def _is_steady(piece: Slice) -> bool:
-    return bool(piece.levels.min() > ACTIVE)
 
 
 def _places(tracks: Iterable[Track]) -> Floats:

@@ -110,13 +110,16 @@ class Tracks:
         """
         if not evidence.is_sure:
             return None
-        stands = standing(evidence.mixture.heaviest(COMPONENTS).normalized(), self._settings)
+        settings, places = self._settings, evidence.mixture.heaviest(COMPONENTS).normalized()
         known = next((one.track for one in self._explain(evidence, end)), None)
-        track = known or self._start(stands, end, 1.0)
-        if track in sources:
-            track.belief = joined([stands.scaled(1 - track.walking), track.belief.take(walks(track.belief))])
-        else:  # a walker's slices would not have added up
-            track.belief, track.time = stands, (start + end) / 2
+        if known is not None and known in sources:
+            track, walking = known, known.belief.take(walks(known.belief))
+            track.belief = joined([standing(places, settings).scaled(1 - track.walking), walking])
+        else:
+            belief = born(places, settings)
+            belief = belief.scaled(np.where(walks(belief), settings.adds_up, 1)).normalized()
+            track = known or self._start(belief, end, 1.0)
+            track.belief, track.time = belief, (start + end) / 2
         self._credit(track, end, 1.0)
         return track
 

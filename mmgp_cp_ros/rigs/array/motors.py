@@ -6,14 +6,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mmgp_cp_ros.defaults import SLICE
-from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.covariances import Covariances, equalized, unpacked
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.array.steering import DirectionMap, Motor, Steering
 
 MEMORY = 10.0  # s. One that starts in a call is heard again in the pause after it, before the call is located.
 MOST = 3
-FLAT, STEADY = 6.0, 2.0  # ratios within which a motor's level stays in a slice, and from one to the next
+STEADY = 2.0  # ratio within which a motor's level stays from one slice to the next
 BELOW_SPEECH, SPEECH = 0.3, 3.0  # of the loudest level in the last so many seconds
 
 
@@ -32,7 +31,7 @@ class Motors:
         self._peaks.append((piece.end, peak := float(piece.levels.max())))
         loudest = max(level for end, level in self._peaks if piece.end - end < SPEECH)
         # The voice detector can linger on a motor after speech. A held vowel is flat too, but it is not so quiet.
-        if piece.levels.min() <= max(ACTIVE, peak / FLAT) or (piece.voiced and peak > BELOW_SPEECH * loudest):
+        if not piece.is_steady or (piece.voiced and peak > BELOW_SPEECH * loudest):
             return
         (end, before), level = self._flat, float(np.median(piece.levels))
         self._flat = piece.end, level

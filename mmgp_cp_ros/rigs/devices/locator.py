@@ -27,9 +27,9 @@ Calibrated = Callable[["DeviceEvidence", float], Bounds]  # gives the bounds of 
 
 HALVINGS = 16  # of a quantile's bracket, down to a millimetre
 PLACE = slice(-3, None)  # of the posterior's state
-UNSTEADY, SURELY_STANDS = 5.0, 100.0  # steadiness that chance reaches; and the most that more is worth
-ONE_WORD = 0.75  # s of sound, which may lack steadiness by chance
-WALKS = 4.0  # the most that each further second without it is worth, as the logarithm of a likelihood ratio
+# The steadiness that is as common for somebody who stands as for a walker, in the tuning rooms; what each unit more adds
+# to the log likelihood ratio of standing; and the most that this may be, either way.
+UNSTEADY, STEADIER, SURELY = 6.0, 0.75, 4.0
 NEGLIGIBLE = 1e-4  # probability
 SOURCE_ERROR = 0.1  # m on each axis, of a known source's place
 RARE = 0.1  # p-value. The ordinary sounds that reach it are weak ones, whose boxes are nearly all too wide anyway.
@@ -72,8 +72,8 @@ class DeviceEvidence(Evidence):
     @property
     def standing(self) -> float:
         """Peaks that last through a sound are centimetres wide, and a walker is soon out of them."""
-        least = -WALKS * max(self.span - ONE_WORD, 0)
-        return float(np.exp(np.clip(self.observation.steadiness - UNSTEADY, least, np.log(SURELY_STANDS))))
+        log_ratio = STEADIER * (self.observation.steadiness - UNSTEADY) if self.span else 0.0
+        return float(np.exp(np.clip(log_ratio, -SURELY, SURELY)))
 
 
 @dataclass(frozen=True, eq=False)
