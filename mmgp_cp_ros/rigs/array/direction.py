@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, STEEPEST, DirectionMap, Steering, unit_vectors
-from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
+from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, DirectionMap, Steering, unit_vectors
 from mmgp_cp_ros.support.numeric import Floats
 
 RIVAL = math.radians(30)  # from the peak, another direction is a rival
@@ -75,7 +74,7 @@ def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
     azimuth, elevation = wrapped((row + step) * GRID_STEP), float(steering.elevations[column])
     if 0 < column < len(steering.elevations) - 1:
         elevation += _vertex(total[row, column - 1 : column + 2]) * float(np.diff(steering.elevations)[0])
-    alike = _alike(array, azimuth, elevation)
+    alike = _alike(steering, azimuth, elevation)
 
     weights = np.sum([one.weights for one in maps], axis=0, dtype=float) + 1e-9
     weight, tops = float(weights.sum()), bands.max(axis=(1, 2)) + 1e-9
@@ -120,12 +119,12 @@ def _vertex(values: Floats) -> float:
     return float((values[2] - values[0]) / (2 * bend)) if bend > 0 else 0.0
 
 
-def _alike(array: MicrophoneArray, azimuth: float, elevation: float) -> tuple[float, float]:
+def _alike(steering: Steering, azimuth: float, elevation: float) -> tuple[float, float]:
     """The shortest arc that holds every direction with the same delays: a cone about a line, or a mirror image.
 
     What lies behind an array that `faces` one way does not count.
     """
-    axes = array.axes
+    array, axes = steering.array, steering.array.axes
     if len(axes) == 3 or (len(axes) == 2 and array.is_level):
         return azimuth, azimuth
     along = axes.T @ axes @ unit_vectors(np.array(azimuth), np.array(elevation))
@@ -133,7 +132,9 @@ def _alike(array: MicrophoneArray, azimuth: float, elevation: float) -> tuple[fl
     turns = np.linspace(0, math.tau, 360 if len(normals) == 2 else 2, endpoint=False)
     across = np.column_stack([np.cos(turns), np.sin(turns)])[:, : len(normals)] @ normals
     same = along + math.sqrt(max(1 - float(along @ along), 0)) * across
-    is_sought = (same @ array.front >= 0) & (np.abs(same[:, 2]) <= (math.sin(STEEPEST) if len(axes) == 1 else 1))
+    is_sought = (same @ array.front >= 0) & (
+        np.abs(same[:, 2]) <= (math.sin(steering.steepest) if len(axes) == 1 else 1)
+    )
     others = np.arctan2(same[is_sought, 1], same[is_sought, 0])
     middle = math.atan2(along[1], along[0])
     own = wrapped(azimuth - middle)

@@ -57,7 +57,7 @@ class ArrayModel:
 
     @cached_property
     def steering(self) -> Steering:
-        return Steering(self.array.by_channel())
+        return Steering(self.array.by_channel(), self.above_floor)
 
     @cached_property
     def rig(self) -> ArrayRig:

@@ -27,7 +27,8 @@ BANDS = 4  # of equal width; how far they disagree shows how hard a call is
 MAX_WAVELENGTHS = 5.0  # across the array; at higher frequencies, a peak would fall between the grid's directions
 CURVED = 0.25  # m of aperture, beyond which a talker's wave is not plane
 RANGES = (1.3, 3.0)  # m from the centre of such an array
-STEEPEST = np.radians(40)  # a talker is taken to be no further above or below a line
+STEEPEST = np.radians(40)  # a talker is taken to be no further above or below a line on a wall or a screen
+MOUTH, NEAR = 1.55, 0.8  # m: the height and the range of a caller who is steeper than that from a low or a high line
 # Tuned for the least error of a bearing.
 INCOHERENT = 0.05  # of the diffuse field's power is unrelated between microphones
 PAST_GAIN = 100.0
@@ -71,8 +72,9 @@ def unit_vectors(azimuths: Floats, elevations: Floats) -> Floats:
 
 
 class Steering:
-    def __init__(self, array: MicrophoneArray) -> None:
+    def __init__(self, array: MicrophoneArray, above_floor: float | None = None) -> None:
         self.array = array
+        self.steepest = float(max(STEEPEST, 0 if above_floor is None else np.arctan2(abs(MOUTH - above_floor), NEAR)))
         self.elevations = _elevations(array)
         positions = array.positions
         frequencies = (LONG if array.is_wide else SHORT).frequencies

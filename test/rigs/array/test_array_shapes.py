@@ -39,6 +39,13 @@ def test_a_line_allows_for_a_caller_who_is_far_above_it(robot):
     assert holds(bearing, 1.1) and bearing.azimuth < 0.9 and not holds(bearing, math.pi - 0.8)
 
 
+def test_a_low_line_allows_for_steeper_callers_than_one_on_a_wall(robot):
+    array = replace(LINE, faces=(1, 0, 0))
+    audio = replace(robot, scene=robot.scene.with_array(array)).call(0.9, distance=0.85)
+    low, high = (robot.said(audio, model=api.ArrayModel(array, height))[0].estimate.bearing for height in (0.35, 1.2))
+    assert holds(low, 0.9) and low.upper > high.upper + 0.1
+
+
 def test_a_sound_from_behind_gives_no_ok_bearing_in_front(robot):
     array = replace(RING, faces=(1, 0, 0))
     assert [one.status for one in bearings(robot, array, 0.5)] == [OK]
