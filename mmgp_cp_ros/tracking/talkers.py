@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmgp_cp_ros.defaults import SLICE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.evidence import Evidence, Locator, Sound
 from mmgp_cp_ros.support.mixture import joined
@@ -53,8 +54,10 @@ class TalkerTracker:
         source = None
         for turn in self._speaking(hop):
             source = self._locate(turn, hop.latest_of(turn), locator, hop.now)
-            is_ousted = bool(latest := turn.speech[-1].sources) and latest[0] not in (turn.track, *turn.others)
-            is_partial = hop.is_sliced and (is_ousted or hop.filled(turn, hop.now) < locator.needs)
+            latest = turn.speech[-1]
+            is_ousted = bool(latest.sources) and latest.sources[0] not in (turn.track, *turn.others)
+            is_ending = is_ousted or hop.now - latest.last > SLICE
+            is_partial = hop.is_sliced and (is_ending or hop.filled(turn, hop.now) < locator.needs)
             source = source and replace(source, is_partial=is_partial)
         return Beliefs(source, self._listed(locator, hop.now), tuple(utterances))
 
@@ -132,7 +135,8 @@ class TalkerTracker:
 
     def _turn(self, track: Track | None, own: list[Heard]) -> Turn:
         stood = [one.slice for one in own if track is None or one.slice.centre >= track.walked_until]
-        others = tuple(one for one in self._unwanted(own[-1].last) if one is not track)
+        since = own[0].first - self.settings.memory
+        others = tuple(one for one in self._unwanted(own[-1].last) if one is not track and one.last_heard > since)
         return Turn(own[0].first, own[-1].last, track, tuple(own), tuple(stood or [own[-1].slice]), others)
 
     def _locate(self, turn: Turn, sound: Sound, locator: Locator, time: float, is_whole: bool = False) -> Belief | None:

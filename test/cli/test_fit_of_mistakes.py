@@ -78,5 +78,8 @@ def test_crosstalk_is_named_and_no_width_is_suggested(run, takes):
 def test_a_few_unsure_takes_do_not_change_the_suggested_width(living_room):
     outcomes = held_out_of(living_room.model, api.Requirements())
     unsure = replace(outcomes, upper=outcomes.upper + 7 * (np.arange(20) < 2)[:, None])
-    for each in outcomes, unsure:
-        assert summarise(each, ("x", "y"), api.Requirements()).suggestion.startswith("suggested max_width: 0.3 m")
+    widest = float((outcomes.upper - outcomes.lower).max(axis=1)[2:].max())
+    plain, other = (
+        summarise(each, ("x", "y"), api.Requirements()).suggestion.split()[2] for each in (outcomes, unsure)
+    )
+    assert plain == other and widest <= float(plain) < 0.5

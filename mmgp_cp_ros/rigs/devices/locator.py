@@ -27,8 +27,8 @@ Calibrated = Callable[["DeviceEvidence", float], Bounds]  # gives the bounds of 
 
 HALVINGS = 16  # of a quantile's bracket, down to a millimetre
 PLACE = slice(-3, None)  # of the posterior's state
-# The steadiness that is as common for somebody who stands as for a walker, in the tuning rooms; what each unit more adds
-# to the log likelihood ratio of standing; and the most that this may be, either way.
+# The steadiness that is as common for somebody who stands as for a walker, in the tuning rooms; what each unit more
+# adds to the log likelihood ratio of standing; and the most that this may be, either way.
 UNSTEADY, STEADIER, SURELY = 6.0, 0.75, 4.0
 NEGLIGIBLE = 1e-4  # probability
 SOURCE_ERROR = 0.1  # m on each axis, of a known source's place
