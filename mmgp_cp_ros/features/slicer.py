@@ -39,7 +39,7 @@ class Slicer:
         self._columns = slice(None) if present == list(channels) else [list(channels).index(one) for one in present]
         self._links = tuple(index for index, link in enumerate(settings.links) if set(link) <= set(present))
         links = [settings.links[index] for index in self._links]
-        self._array = OnsetCovariances(len(present)) if settings.method == ARRAY else None
+        self._array = OnsetCovariances(len(present), settings.is_wide) if settings.method == ARRAY else None
         self._gcc = OnsetGcc(settings, present, links, bins) if links and self._array is None else None
 
         self._frames = np.zeros((STEPS_IN_FRAME - 1, len(present), len(frequencies)), np.complex64)  # before the stream

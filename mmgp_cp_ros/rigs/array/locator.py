@@ -99,7 +99,7 @@ class ArrayLocator(Locator):
         )
         direction = corrected(likeliest(list(maps), steering), np.array(model.deviation))
         if self._rise < 0 and steering.array.is_level:  # it cannot tell up from down
-            direction = replace(direction, elevation=-direction.elevation)
+            direction = replace(direction, elevation=-abs(direction.elevation))
         before = earlier.caller if isinstance(earlier, ArrayEvidence) else None
         if before and not (
             time - (then := before.measurements[-1].time) < MEMORY and self._frame(then) == self._frame(time)

@@ -3,9 +3,11 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mmgp_cp_ros import api
+from mmgp_cp_ros.rigs.array.poses import wrapped
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray, read_array
 
 OK = api.Status.OK
@@ -50,6 +52,17 @@ def test_a_sound_from_behind_gives_no_ok_bearing_in_front(robot):
     array = replace(RING, faces=(1, 0, 0))
     assert [one.status for one in bearings(robot, array, 0.5)] == [OK]
     assert all(one.status is not OK and abs(one.azimuth) <= math.pi / 2 for one in bearings(robot, array, 2.9))
+
+
+def test_a_ring_on_the_ceiling_hears_callers_below_it_all_around(robot):
+    (bearing,) = bearings(robot, replace(RING, faces=(0, 0, -1)), 2.9, 2.3)
+    assert bearing.status is OK and holds(bearing, 2.9) and bearing.elevation < -0.2
+
+
+@pytest.mark.parametrize("across", [0.6, 1.0])
+def test_an_array_on_a_robots_corners_finds_a_caller_who_is_near(robot, across):
+    (bearing,) = bearings(robot, square(across), 2.0)
+    assert bearing.status is OK and holds(bearing, 2.0) and abs(wrapped(bearing.azimuth - 2.0)) < np.radians(3)
 
 
 def test_only_a_wide_array_has_features_that_a_compact_ones_model_refuses():
