@@ -42,7 +42,7 @@ def widened_bearing(azimuth: float, standing: Interval, belief: Belief, miss_rat
     middle = (standing.lower + standing.upper) / 2
     azimuths = Mixture(places.weights, middle - innovations[:, 0], slopes @ places.covariances @ slopes.swapaxes(1, 2))
     slack = max(WRONG_ANGLE - reach[0], 0)
-    spanned = _spanned(own, azimuths, belief, reach * (not belief.stands), miss_rate, slack)[:, 0]
+    spanned = _spanned(own, azimuths, belief, reach * belief.velocity.any(), miss_rate, slack)[:, 0]
     return np.asarray(spanned + wrapped(spanned[0]) - spanned[0])
 
 
@@ -59,7 +59,7 @@ def _spanned(own: Floats, others: Mixture, belief: Belief, margin: Floats, miss_
     lower, upper = (ends[1:3] + reaches).min(axis=0), (ends[3:] - reaches).max(axis=0)
     if belief.standing > miss_rate:
         lower, upper = np.minimum(lower, own[1]), np.maximum(upper, own[2])
-    return np.array([own[0] if belief.stands else ends[0].clip(lower, upper), lower, upper])
+    return np.array([(ends[0] if belief.velocity.any() else own[0]).clip(lower, upper), lower, upper])
 
 
 def _with_error(narrow: Bounds, spread: float, miss_rate: float) -> Bounds:

@@ -74,6 +74,7 @@ class Tracker:
         check_features(features, self.model.settings)
         self.catch_up()
         now = features.end if time is None else time
+        self.state.talkers.voices_only = self.voices_only and self.rig.sound != "other"
 
         # The rig: which microphones work, and what locates.
         follows = self._feed.follows(features, now)
@@ -168,9 +169,8 @@ class Tracker:
         return self.state.health.clocks
 
     def _follow(self, hop: Hop) -> Beliefs:
-        talkers = self.state.talkers
-        talkers.ignored, talkers.voices_only = self.ignored, self.voices_only and self.rig.sound != "other"
-        beliefs = talkers.follow(hop, (self._inputs and self._inputs.locator) or Locator())
+        self.state.talkers.ignored = self.ignored
+        beliefs = self.state.talkers.follow(hop, (self._inputs and self._inputs.locator) or Locator())
         # The slices of a span that was named late have been taken for speech already.
         kept = tuple(one for one in beliefs.utterances if not self._is_disregarded(*[(one.start + one.end) / 2] * 2))
         return replace(beliefs, utterances=kept)

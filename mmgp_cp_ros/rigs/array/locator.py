@@ -40,6 +40,7 @@ class ArrayLocator(Locator):
     def __init__(self, model: "ArrayModel", odometry: Odometry | None, height: float | None) -> None:
         self.odometry, self.height, self.needs = odometry, height, ENOUGH / model.window
         self.motors = Motors(model.steering)
+        self.minds_motors = True  # or else any sound is wanted, however steady
         self.now = -math.inf  # s; the end of the latest window
         self._model, self._rise = model, USUAL_RISE if height is None else MOUTH - height
         self._triangulation = Triangulation(model.error_model, height, is_on_floor=odometry is not None)
@@ -48,7 +49,7 @@ class ArrayLocator(Locator):
     def scan(self, piece: Slice, expected: Floats, without: Floats = NOWHERE) -> SliceEvidence | None:
         if not piece.correlations.scales.any():
             return None
-        if not len(without):
+        if self.minds_motors and not len(without):
             self.motors.take(piece)
         pose, heard = self._pose(piece.centre), self.motors.map_of(piece, is_masked=bool(len(without)))
         profile = heard.total.max(axis=1) - heard.means.sum()
@@ -62,7 +63,7 @@ class ArrayLocator(Locator):
         bends = (2 * at - before - after)[peaks].astype(float)
         azimuths = AZIMUTHS[peaks] + GRID_STEP * (after - before)[peaks] / (2 * bends)
         azimuths += terms(azimuths) @ self._model.deviation
-        scales, odds = np.minimum(FINE * GRID_STEP / np.sqrt(bends), 1.0), 1 / (np.exp(-at[peaks].astype(float)) + ECHO)
+        scales, odds = np.minimum(FINE * GRID_STEP / np.sqrt(bends), 1.0), np.exp(at[peaks], dtype=float) / (1 + ECHO * math.exp(at.max()))
         rays = pose.from_own(np.column_stack([np.cos(azimuths), np.sin(azimuths)]))
         places = np.column_stack([rays, np.full(len(rays), MOUTH)])
         return SliceEvidence(places, np.full(places.shape, np.inf), odds, None, pose, azimuths, scales)

@@ -87,6 +87,7 @@ class ArrayState(RigState):
         """After a jump of the odometry, nothing is known of where the callers are."""
         inputs, locator = super().advance(features, now, is_broken), self._locator
         locator.now, locator.motors.equalizes = now, self.channels.is_uneven
+        locator.minds_motors = self.talkers.voices_only
         if self.odometry is not None and (frame := self.odometry.frame(now)) > self._frame:
             self._frame = frame
             self.talkers.tracks.forget()
