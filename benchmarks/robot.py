@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.body import BodyScene
 from benchmarks.data import Data, read
 from benchmarks.figures import Figures, Rows, among_ok, bearing, box, longest, one_call, rows
 from benchmarks.stage import POSTURES, Stage, dataset, in_posture, play, samples, utterances, windows_of
@@ -226,7 +225,7 @@ def calibrated(stage: Stage) -> Rows:
 def body(stage: Stage) -> Rows:
     """The array sits on a ball, and callers face it."""
     robot = Robot(stage, 17)
-    robot.scene = BodyScene(robot.scene.room, robot.scene.array)
+    robot.scene = robot.scene.among(Ball())
     stops = _stops(robot, facing=True)
     yield from _calibrations(robot, stops, rounds=8)
     yield from rows(f"{STOPS} stops, by the manifold process", _by_manifold([trial for _, trial in stops]))

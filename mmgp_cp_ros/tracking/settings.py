@@ -50,6 +50,7 @@ class TrackerSettings:
     voice: float = 0.95  # probability that a new source is a voice
     proven: float = 0.99  # the same, from which no other source is sought behind it
     voiceless: float = 0.1  # likelihood of being heard while no voice is detected, for a voice over another sound
+    missed: float = 0.2  # probability of being a voice, below which that takes no source: whole calls are missed too
     steady: float = 0.05  # the same, at a steady level
     hidden: float = 0.5  # probability that a voice is not found behind another sound
     brief: float = 0.6  # s of voice that the detector may hear in another sound by mistake
@@ -63,4 +64,5 @@ class TrackerSettings:
 
 
 # Somebody who calls a robot mostly stands and waits for it, and is of interest for as long as it takes to come.
-CALLING_A_ROBOT = TrackerSettings(walker=0.04, starts=0.02, listed=30.0)
+# One array cannot search a whole call without a source, so it cannot tell that a brief voice was a mistake.
+CALLING_A_ROBOT = TrackerSettings(walker=0.04, starts=0.02, listed=30.0, brief=0.0)

@@ -94,8 +94,8 @@ class TalkerTracker:
         second, ratio = None, 1.0
         first.voice = first.voice if self.voices_only else settings.proven
         if not piece.voiced:
-            first.was_steady, odds = piece.is_steady, float(evidence.odds.sum())
-            ratio = (settings.steady if first.was_steady else settings.voiceless) ** (odds / (odds + settings.chance))
+            first.was_steady = piece.is_steady
+            ratio = settings.steady if piece.is_steady else settings.voiceless ** (first.voice > settings.missed)
         elif first.voice < settings.proven or self._is_ignored(first):
             known = [first, *(one for one in self._unwanted(time) if one is not first)]
             if (behind := scan(piece, tracks.expected(time), _places(known))) is not None:
@@ -103,6 +103,7 @@ class TalkerTracker:
             # The detected voice is the first's, unless it is the second's, or that of somebody who was not found.
             others = (one.voice * min(tracks.activity(one, time), 1) for one in tracks if one is not first)
             ratio = 1 / max([settings.hidden, *others])
+        ratio **= (odds := float(evidence.odds.sum())) / (odds + settings.chance)  # a faint source shows little
         first.weigh_voice(ratio)
         return (first, second) if second else (first,), ratio
 

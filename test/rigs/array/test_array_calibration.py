@@ -61,8 +61,7 @@ def test_a_dataset_teaches_the_arrays_turn_though_the_spot_is_only_roughly_known
     write_stops(tmp_path, stops)
 
     status, output, errors = run("fit", tmp_path, "--array", "respeaker_usb", "--height", 0.35, "--out", "a.mmgp")
-    assert status == 0 and "quiet.wav (line 12) is not used: nobody" in errors
-    assert (unused := errors.count("is not used")) <= 2 and f"{11 - unused} takes" in output
+    assert status == 0 and "10 takes" in output and "quiet.wav (line 12) is not used: nobody" in errors
     audio, model = robot.call(1.0), api.load("a.mmgp")
     (said,) = robot.said(audio, model=model)
     assert said.estimate.calibrated and said.estimate.bearing.azimuth == pytest.approx(1.4, abs=0.06)

@@ -60,9 +60,13 @@ def test_an_unchanged_rig_has_no_channel_named_and_nothing_to_refit(living_room,
     ids=["late", "inverted", "copied"],
 )
 def test_a_changed_channel_is_named_and_the_rest_carry_on(living_room, people, talk, change, warning):
-    tracker, misses = followed(living_room, people, talk, change)
+    """Until it is named, a call that fits poorly asks for help."""
+    tracker = api.Tracker(living_room.model, WANTED)
+    _, said = play(tracker, windows(living_room, talk, change=change))
+    later = [one for one in said if warning in one.estimate.reason]
     assert tracker.warning.startswith(warning + "; left out")
-    assert len(misses) >= 16 and max(misses) < 0.3
+    assert len(later) >= 5 and sum(map(is_ok, later)) >= len(later) - 1 and sum(map(is_ok, said)) > len(said) * 3 / 4
+    assert all(miss(one.estimate, who.mouth) < 0.3 for one, who in zip(said, people, strict=True) if is_ok(one))
 
 
 @pytest.mark.parametrize("channel", [0, 6, 9])
