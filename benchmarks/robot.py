@@ -28,6 +28,7 @@ from mmgp_cp_ros.rigs.array.poses import wrapped
 from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.robot import NEAREST, ODOMETRY_STEP, Route, between, odometry_of
 from mmgp_cp_ros.simulation.scene import Person
+from mmgp_cp_ros.simulation.surroundings import Ball
 
 FACINGS = {"facing the robot": True, "facing anywhere": False}
 STOPS, POOL, TESTED = 15, 40, 5  # stops of a calibration, that it is drawn from, and that test it

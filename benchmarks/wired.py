@@ -124,7 +124,7 @@ def heights(stage: Stage) -> Rows:
 
 def walking(stage: Stage) -> Rows:
     scene, rng = stage.scene, stage.rng
-    for speed, walks in (0.4, 1), (0.8, 3), (1.4, 1):
+    for speed, walks in (0.4, 1), (0.8, 3), (1.4, 3):
         for person in stage.cast[:walks]:
             yield from rows(f"{speed} m/s", _walked(stage, [scene.stroll(person.mouth, speed, 12, rng)], 8.0))
 
