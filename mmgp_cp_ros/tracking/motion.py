@@ -73,6 +73,7 @@ def corrected(belief: Mixture, evidence: Evidence, settings: TrackerSettings) ->
     weights = np.where(kinds, settings.outlier, 1 - settings.outlier) * ratios[columns] * densities
     before, gains = belief.take(rows), crosses[rows] @ inverses
     covariances = before.covariances - gains @ crosses[rows].swapaxes(1, 2)
+    covariances = (covariances + covariances.swapaxes(1, 2)) / 2  # or else rounding grows with each step of a walk
     return Mixture(before.weights * weights, before.means + (gains @ misses)[..., 0], covariances), rows
 
 

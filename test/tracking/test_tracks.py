@@ -76,3 +76,12 @@ def test_the_number_of_tracks_is_bounded():
         tracks.forget(2 * place)
         assert track.id == place + 1
     assert len(list(tracks)) == limits.MAX_TALKERS
+
+
+def test_a_long_walk_keeps_its_covariances_sound():
+    rng, tracks = np.random.default_rng(0), Tracks(TrackerSettings())
+    for step in range(120):
+        place = np.array([[2 * np.cos(step / 6), 2 * np.sin(step / 6), 1.5]]) + rng.normal(0, 0.04, (1, 3))
+        track = tracks.associate(Evidence(place, np.full((1, 3), 0.005), np.array([1e4]), None), step / 4)
+        assert np.linalg.eigvals(track.belief.covariances).real.min() > 0
+    assert len(list(tracks)) == 1 and np.linalg.norm(track.place - place) < 0.15

@@ -63,7 +63,10 @@ class ArrayLocator(Locator):
         bends = (2 * at - before - after)[peaks].astype(float)
         azimuths = AZIMUTHS[peaks] + GRID_STEP * (after - before)[peaks] / (2 * bends)
         azimuths += terms(azimuths) @ self._model.deviation
-        scales, odds = np.minimum(FINE * GRID_STEP / np.sqrt(bends), 1.0), np.exp(at[peaks], dtype=float) / (1 + ECHO * math.exp(at.max()))
+        scales, odds = (
+            np.minimum(FINE * GRID_STEP / np.sqrt(bends), 1.0),
+            np.exp(at[peaks], dtype=float) / (1 + ECHO * math.exp(at.max())),
+        )
         rays = pose.from_own(np.column_stack([np.cos(azimuths), np.sin(azimuths)]))
         places = np.column_stack([rays, np.full(len(rays), MOUTH)])
         return SliceEvidence(places, np.full(places.shape, np.inf), odds, None, pose, azimuths, scales)
