@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_scripts_import_and_the_results_name_every_study(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    for script in "fit_array_errors", "fit_device_errors", "method_picture":
+    for script in "fit_array_errors", "fit_cries", "fit_device_errors", "method_picture":
         import_module(f"benchmarks.{script}")
     commands = re.findall(r"python -m benchmarks (.*)", (ROOT / "docs/results.md").read_text())
     assert set(import_module("benchmarks.studies").STUDIES) <= set(re.findall(r"[\w-]+", " ".join(commands)))

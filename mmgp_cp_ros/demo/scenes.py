@@ -15,7 +15,7 @@ def _calls(first: float, period: float, length: float, *places: tuple[float, flo
 
 _WALK, _SECOND = ((1.3, 4.7), (3.2, 4.7), (3.2, 2.8)), (1.4, 1.4)
 _ROUND = (1.2, 4.8), (3.4, 1.3), (3.3, 4.6), (1.2, 1.6), (2.3, 3.1)
-_CALLER = ((1.5, 4.2),)
+_CALLER = ((1.5, 3.4),)
 
 SCENES = {
     "room": Story(

@@ -62,4 +62,8 @@ def test_with_sim_time_a_bag_follows_the_clock_and_a_paused_clock_is_a_fault(rig
     assert stamp(fault) == now_ns
     assert len(answers(source)) < len(expected)
     advance_until(len(expected))
-    assert_same(answers(source), expected)
+    # The fault cut the utterance, so the estimates that go on showing it after its end rest on less speech.
+    cut = next(index for index, result in enumerate(expected) if result.utterances)
+    assert_same(answers(source)[:cut], expected[:cut])
+    later = [(stamp(message), message.status) for message in answers(source)[cut:]]
+    assert later == [(result.stamp_ns, result.estimate.status) for result in expected[cut:]]

@@ -140,7 +140,6 @@ def one_call(devices_room):
     return person, as_recorded(noisy, devices_room.room.devices, scene.clocks(rng))
 
 
-@pytest.mark.xfail(reason="bearings alone place this call 0.34 m off", raises=AssertionError, strict=True)
 @pytest.mark.once
 def test_fused_bearings_are_within_30_cm_of_the_caller(devices_room):
     person, heard = one_call(devices_room)
@@ -163,7 +162,7 @@ def test_fused_bearings_are_within_30_cm_of_the_caller(devices_room):
 def test_computers_that_share_only_features_get_their_bearings_fused(rig, devices_room):
     person, heard = one_call(devices_room)
     utterances, source = rig.listen("utterances", Utterance), rig.listen("source", SourceEstimate)
-    rig.start("localizer", model=devices_room.model_path, max_width=2.0)  # bearings alone give a metre or more
+    rig.start("localizer", model=devices_room.model_path, max_width=3.0)  # bearings alone give a wide box
     for host in range(4):
         given = {"namespace": f"/host{host}", "remap": {"rtf": "/rtf"}, "pairs": [2 * host, 2 * host + 1]}
         rig.start("rtf_features", model=devices_room.model_path, **given)

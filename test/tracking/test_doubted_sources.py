@@ -53,7 +53,7 @@ def follow(script):
     ("script", "callers"),
     [
         pytest.param("kkk....tttttt", [THING], id="who knocks and then calls is a caller"),
-        pytest.param("kkk....pttttt", [PERSON], id="but not if somebody else explains the voice"),
+        pytest.param("mmm....pttttt", [PERSON], id="a machine that drowns a caller does not become one"),
         pytest.param("mmmbbbbbbmmm", [PERSON], id="a voice is found behind a machine"),
         pytest.param("bbbbbmmm", [PERSON], id="and behind one that starts with the call"),
         pytest.param("mmcccc", [THING], id="a cry that the detector is late to know is no machine"),

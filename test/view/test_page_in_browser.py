@@ -162,7 +162,7 @@ def test_the_demo_waits_for_its_page_shows_the_robots_wedge_and_keeps_the_uttera
         browser.wait_for("#reason", "The demo is over")
         browser.click("#utterances li:last-child button")
         # The first call's wedge starts from where the robot stood then, and points at the caller.
-        (x, y), start, caller = drawn_at(browser, ".chosen .wedge"), (3.4, 1.0), (1.5, 4.2)
+        (x, y), start, caller = drawn_at(browser, ".chosen .wedge"), (3.4, 1.0), (1.5, 3.4)
         towards = math.atan2(caller[1] - start[1], caller[0] - start[0])
         assert math.atan2(y - start[1], x - start[0]) == pytest.approx(towards, abs=0.25)
         assert math.dist(drawn_at(browser, ".robot"), start) > 1

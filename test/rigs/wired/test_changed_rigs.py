@@ -33,7 +33,11 @@ def followed(living_room, people, clean, change=np.asarray, model=None):
     """The tracker after all the calls, and how far off each was that was OK."""
     tracker = api.Tracker(model or living_room.model, WANTED)
     _, said = play(tracker, windows(living_room, clean, change=change))
-    return tracker, [miss(one.estimate, people[int((one.start - 1.5) / 2.1)].mouth) for one in said if is_ok(one)]
+    return tracker, misses_of(said, people)
+
+
+def misses_of(said, people):
+    return [miss(one.estimate, people[int((one.start - 1.5) / 2.1)].mouth) for one in said if is_ok(one)]
 
 
 def refitted(living_room, clean, folder, change=np.asarray):
@@ -66,7 +70,7 @@ def test_a_changed_channel_is_named_and_the_rest_carry_on(living_room, people, t
     later = [one for one in said if warning in one.estimate.reason]
     assert tracker.warning.startswith(warning + "; left out")
     assert len(later) >= 5 and sum(map(is_ok, later)) >= len(later) - 1 and sum(map(is_ok, said)) > len(said) * 3 / 4
-    assert all(miss(one.estimate, who.mouth) < 0.3 for one, who in zip(said, people, strict=True) if is_ok(one))
+    assert max(misses_of(said, people)) < 0.3
 
 
 @pytest.mark.parametrize("channel", [0, 6, 9])
