@@ -22,10 +22,8 @@ def widened(standing: Bounds, belief: Belief, miss_rate: float, changed: float) 
     if belief.otherwise is not None and 1 - belief.standing > FAR * miss_rate:
         margin = np.maximum(0 if standing.margin is None else standing.margin[:2], np.full(2, LEAST_WIDTH / 2))
         own = np.array([standing.position, standing.lower, standing.upper])
-        spanned = own.copy()
-        spanned[:, :2] = _spanned(
-            own[:, :2], belief.otherwise.marginal(slice(2)), belief, margin, miss_rate, WRONG_DISTANCE
-        )
+        spanned, others = own.copy(), belief.otherwise.marginal(slice(2))
+        spanned[:, :2] = _spanned(own[:, :2], others, belief, margin, miss_rate, WRONG_DISTANCE)
         calibrated = standing.calibrated and belief.stands
         standing = replace(standing, position=spanned[0], lower=spanned[1], upper=spanned[2], calibrated=calibrated)
     spread = math.hypot(belief.shuffle, 0 if standing.margin is None else changed)

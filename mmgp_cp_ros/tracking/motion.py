@@ -41,9 +41,8 @@ def predicted(belief: Mixture, seconds: Floats | float, settings: TrackerSetting
     """
     rates = np.where(walks(belief), [[settings.stops], [settings.veers]], [[0.0], [settings.starts]])
     stops, starts = -np.expm1(-rates * seconds)
-    belief = _switched(
-        belief, stops, np.where(seconds > settings.lost, settings.walker, starts) * (1 - stops), settings
-    )
+    starts = np.where(seconds > settings.lost, settings.walker, starts) * (1 - stops)
+    belief = _switched(belief, stops, starts, settings)
     elapsed = np.resize(seconds, len(belief.weights))[:, None, None]
     step = elapsed * (elapsed <= settings.lost)
     density = walks(belief) * (settings.acceleration + settings.turning * np.square(belief.means[:, 3:]).sum(axis=1))
@@ -53,16 +52,17 @@ def predicted(belief: Mixture, seconds: Floats | float, settings: TrackerSetting
 
 
 def corrected(belief: Mixture, evidence: Evidence, settings: TrackerSettings) -> tuple[Mixture, NDArray[np.intp]]:
-    """The belief times the evidence's likelihood ratio against clutter, and the row that each component came from."""
+    """The belief times the evidence's likelihood ratio against clutter, and the row that each component came from.
+
+    Each component meets each of the evidence's k measurements twice: as it is, and as an outlier. With H the slopes,
+    the innovation's covariance is H (P + errors) Hᵀ + noise.
+    """
     odds, extent, innovations, slopes, noise = evidence.against(belief.means[:, :3])
-    ratios = extent * odds**2 / (odds + settings.chance)
-    crosses, transposed = belief.covariances[:, :, :3] @ slopes.swapaxes(1, 2), slopes.swapaxes(1, 2)
-    blurs = settings.timing * belief.means @ _MOVES[:3].T
-    near = (
-        slopes
-        @ (belief.covariances[:, :3, :3] + _sway(settings)[:3, :3] + blurs[..., None] * blurs[:, None])
-        @ transposed
-    )
+    ratios, transposed = extent * odds**2 / (odds + settings.chance), slopes.swapaxes(1, 2)
+    blurs = settings.timing * belief.means @ _MOVES[:3].T  # (n, 3), m along each one's way
+    errors = _sway(settings)[:3, :3] + blurs[..., None] * blurs[:, None]
+    crosses = belief.covariances[:, :, :3] @ transposed
+    near = slopes @ (belief.covariances[:, :3, :3] + errors) @ transposed
     spreads = np.stack([near, near + settings.outlier_error**2 * slopes @ transposed])[:, :, None] + noise
     is_gated = (np.square(innovations) < GATE * spreads.diagonal(axis1=3, axis2=4)).all(axis=3)
     kinds, rows, columns = np.nonzero(is_gated)
@@ -82,10 +82,7 @@ def _sway(settings: TrackerSettings) -> Floats:
 
 
 def _switched(belief: Mixture, stops: Floats | float, starts: Floats | float, settings: TrackerSettings) -> Mixture:
+    """With these probabilities, a component comes to stand, or takes a velocity that is not known."""
     stopped = belief.transformed(_PLACE, STILL * _VELOCITY)
-    parts = (
-        belief.scaled(1 - stops - starts),
-        stopped.scaled(stops),
-        stopped.widened(settings.pace**2 * _VELOCITY).scaled(starts),
-    )
-    return joined(list(parts))
+    started = stopped.widened(settings.pace**2 * _VELOCITY)
+    return joined([belief.scaled(1 - stops - starts), stopped.scaled(stops), started.scaled(starts)])

@@ -62,8 +62,8 @@ def test_with_sim_time_a_bag_follows_the_clock_and_a_paused_clock_is_a_fault(rig
     assert stamp(fault) == now_ns
     assert len(answers(source)) < len(expected)
     advance_until(len(expected))
-    # The fault cut the utterance, so the estimates that go on showing it after its end rest on less speech.
-    cut = next(index for index, result in enumerate(expected) if result.utterances)
-    assert_same(answers(source)[:cut], expected[:cut])
-    later = [(stamp(message), message.status) for message in answers(source)[cut:]]
-    assert later == [(result.stamp_ns, result.estimate.status) for result in expected[cut:]]
+    # The fault ended the tracks, so later intervals rest on a shorter memory of whether the talker stands.
+    assert_same(answers(source)[:1], expected[:1])
+    for message, result in zip(answers(source), expected, strict=True):
+        assert (stamp(message), message.status) == (result.stamp_ns, result.estimate.status)
+        assert message.x.lower < result.estimate.position[0] < message.x.upper

@@ -27,8 +27,8 @@ USUAL_RISE = 1.0  # m from the array to a mouth, where its height is not known
 UNMOVED = 2.0  # s of silence for which an array without odometry is taken to stand
 MEMORY = 60.0  # s for which a caller may be where they last called
 NO_ODOMETRY = "there is no odometry, so the array may have moved since they spoke"
-# The log odds of a peak in one slice's map are SHARPNESS x (its contrast - CHANCE). It is an echo with the odds ECHO at
-# least. Its error is FINE times the width that those log odds give. Chosen on the studies `robot-*`, in tuning rooms.
+# The log odds of a peak in one slice's map are SHARPNESS x (its contrast - CHANCE). The highest is an echo with the
+# odds ECHO at least. A peak's error is FINE times the width that its log odds give. Chosen in the tuning rooms.
 SHARPNESS, CHANCE, ECHO, FINE = 10.0, 0.26, 0.01, 0.6
 PEAKS = 3
 APART = math.radians(20)  # from a source that is left out

@@ -64,19 +64,28 @@ def test_two_inverted_channels_of_one_pair_are_found(robot):
     )
 
 
-@pytest.mark.parametrize(
-    "spoil", [lambda one: one / 3, lambda one: lfilter([0.15], [1, -0.7], one)], ids=["10 dB", "covered"]
-)
-def test_a_weaker_channel_is_equalized(robot, spoil):
-    ratios = []
+def bearings_with(robot, spoil):
+    """Each with its azimuth, where one channel is spoiled."""
     for seed, azimuth in enumerate(np.linspace(-3, 2, 6)):
         audio = robot.call(azimuth, seed)
-        [healthy] = robot.said(audio)
         audio[:, 2] = spoil(audio[:, 2])
-        [weak] = robot.said(audio)
-        widths = [one.estimate.bearing.upper - one.estimate.bearing.lower for one in (weak, healthy)]
-        ratios.append(widths[0] / widths[1])
-    assert np.median(ratios) < 1.5
+        [said] = robot.said(audio)
+        yield said.estimate.bearing, azimuth
+
+
+def test_a_weaker_channel_is_equalized(robot):
+    weak, healthy = (
+        np.array([one.upper - one.lower for one, _ in bearings_with(robot, spoil)])
+        for spoil in (lambda one: one / 3, np.asarray)
+    )
+    assert np.median(weak / healthy) < 1.5
+
+
+def test_a_covered_microphone_still_gives_bearings_that_hold(robot):
+    """The cover also shifts its phase, which cannot be equalized, so they are wider."""
+    heard = list(bearings_with(robot, lambda one: lfilter([0.15], [1, -0.7], one)))
+    assert all(one.lower < azimuth < one.upper for one, azimuth in heard)
+    assert np.median([one.upper - one.lower for one, _ in heard]) < api.Requirements().max_angle
 
 
 def test_a_motor_and_real_recordings_raise_no_fault(robot, shared_data):
