@@ -148,8 +148,10 @@ class TalkerTracker:
             evidence = locator.evidence(replace(sound, earlier=evidence), _places(turn.others))
         if evidence is None:
             return None
-        loudest = {one.sources[0] for one in turn.speech if one.sources}
-        if loudest and loudest <= set(turn.others) and (evidence.outlier or not evidence.is_sure):
+        loudest = [one.sources[0] for one in turn.speech if one.sources]
+        is_drowned = sum(source in turn.others for source in loudest) > len(loudest) / 2
+        # What is left of a source that is left out can look like a faint new one.
+        if is_drowned and (evidence.outlier or not evidence.is_sure or settings.birth * evidence.odds.sum() < 1):
             # They explain the detected voice if one is a voice, or if it was brief enough to be a mistake.
             if any(map(self._is_ignored, loudest)):
                 return Belief(evidence, ignored=1.0)

@@ -6,6 +6,7 @@ import pytest
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
 from mmgp_cp_ros.rigs.evidence import NOWHERE, Evidence, Locator
 from mmgp_cp_ros.tracking.feed import Hop
+from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 from mmgp_cp_ros.tracking.talkers import TalkerTracker
 
 NO_LINKS = Correlations.of((), np.zeros((0, 1), np.float32))
@@ -24,8 +25,8 @@ SLICES = {
 
 
 class Scripted(Locator):
-    def __init__(self, script):
-        self.script = script
+    def __init__(self, script, behind):
+        self.script, self.behind = script, behind  # the odds of a source that is found without another
 
     def scan(self, piece, expected, without=NOWHERE):
         return self._loudest([piece], without)
@@ -39,11 +40,14 @@ class Scripted(Locator):
         if not (firsts := [own[0] for own in left if own]):
             return None
         place = max(firsts, key=firsts.count)
-        return Evidence(np.array([[place, 0.0, 1.5]]), np.full((1, 3), 0.01), np.array([1e6]), None)
+        return Evidence(
+            np.array([[place, 0.0, 1.5]]), np.full((1, 3), 0.01), np.array([self.behind if len(without) else 1e6]), None
+        )
 
 
-def follow(script):
-    tracker, locator = TalkerTracker(), Scripted(script)
+def follow(script, behind=1e6, ignore=()):
+    tracker, locator = TalkerTracker(), Scripted(script, behind)
+    tracker.ignored = IgnoredBoxes(ignore)
     for step, letter in enumerate(script):
         piece = Slice(step / 4, (step + 1) / 4, (step + 0.5) / 4, *SLICES[letter][:2], NO_LINKS)
         yield tracker.follow(Hop(piece.end, 2.0, (piece,)), locator)
@@ -69,3 +73,9 @@ def test_while_either_of_two_sources_may_be_the_voice_the_belief_holds_both():
     *_, last = follow("..bbb")
     others = last.source.otherwise
     assert last.source.evidence.place[0] == THING and others.weights @ (others.means[:, 0] > 2) > 0.015
+
+
+@pytest.mark.parametrize(("odds", "count"), [(20.0, 0), (1e3, 1)], ids=["its own sidelobe", "a caller"])
+def test_only_a_clear_source_behind_an_ignored_television_is_a_caller(odds, count):
+    heard = follow("..bbbbbbbb....", odds, ignore=[-0.4, 0.4, -0.4, 0.4, 1.0, 2.0])
+    assert sum(len(beliefs.utterances) for beliefs in heard) == count
