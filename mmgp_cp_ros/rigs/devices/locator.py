@@ -134,7 +134,7 @@ class DeviceLocator(Locator):
         observation = self.observe(slices)
         found, support = self.found(observation, is_thorough)
         few, doubt = found.reduced(CANDIDATES, slice(2)), astray(observation, support)
-        near = Mixture(doubt * (1 - ANYWHERE) * few.weights, few.means, few.covariances + np.diag([NEAR, NEAR, 0]) ** 2)
+        near = few.scaled(doubt * (1 - ANYWHERE)).widened(np.diag([NEAR, NEAR, 0]) ** 2)
 
         # The tracker takes a few places. What is astray, or too vague to be one, is "somewhere else".
         few = few.take(np.argsort(-few.weights / np.linalg.det(few.covariances[:, :2, :2]) ** 0.25, kind="stable"))
@@ -147,9 +147,7 @@ class DeviceLocator(Locator):
             odds=shares / max(1 - shares.sum(), NEGLIGIBLE),
             outlier=self._outlier(found),
             links=self.links,
-            posterior=joined(
-                [replace(found, weights=(1 - doubt) * found.weights), near, self.floor.anywhere(doubt * ANYWHERE)]
-            ),
+            posterior=joined([found.scaled(1 - doubt), near, self.floor.anywhere(doubt * ANYWHERE)]),
             support=support,
             is_clocked=self.clocks.is_known and bool(observation.heights[:, 0].any()),
             observation=observation,
@@ -182,7 +180,7 @@ class DeviceLocator(Locator):
         if not len(sources) or (share := self._share_of(sources, evidence)) < NEGLIGIBLE:
             return evidence
         found, left = evidence.posterior, (1 - share) * evidence.probabilities
-        found = joined([replace(found, weights=(1 - share) * found.weights), self.floor.anywhere(share)])
+        found = joined([found.scaled(1 - share), self.floor.anywhere(share)])
         outlier = evidence.outlier if share < 0.5 else None
         return replace(evidence, odds=left / (1 - left.sum()), posterior=found, outlier=outlier)
 
