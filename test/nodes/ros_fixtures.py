@@ -13,7 +13,8 @@ from mmgp_cp_ros.rigs.hardware.array import read_array
 from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice
 from mmgp_cp_ros.simulation import presets
 from mmgp_cp_ros.simulation.clocks import as_recorded
-from mmgp_cp_ros.simulation.robot import HEIGHT, RobotScene, on_device
+from mmgp_cp_ros.simulation.robot import HEIGHT, RobotScene, on_device, turned_to
+from mmgp_cp_ros.simulation.scene import Person
 from mmgp_cp_ros.simulation.talker import synthetic_speech
 
 
@@ -79,7 +80,8 @@ def array_talk(tmp_path_factory):
     scene, rng = RobotScene(presets.living_room(), read_array("respeaker_usb")), np.random.default_rng(1)
     pose, model = api.Pose(2.2, 2.8, 0.7), tmp_path_factory.mktemp("array") / "array.mmgp"
     api.save(api.fit(array="respeaker_usb", height=HEIGHT), model)
-    person = scene.caller(pose, rng, facing=True)
+    mouth = np.append(pose.from_own(np.array([1.0, 1.1])), 1.55)  # near, since a test may cut the talk at any sample
+    person = turned_to(Person(mouth, 0.0, mouth[:2]), pose, rng)
     clean = scene.hear(synthetic_speech(5.0, rng), person, pose)
     samples = on_device(clean + scene.noise(len(clean), 20.0, rng), scene.array)
     return _talk(model, samples, pose.to_own(person.mouth[:2]), tmp_path_factory)

@@ -124,6 +124,13 @@ def test_a_loud_motor_is_no_talker_and_does_not_take_the_bearing(robot, start):
     assert not any(update.utterances for update in alone) and not alone[-1].talkers
 
 
+def test_a_steady_sound_that_stops_at_once_does_not_hide_a_caller_in_its_direction(robot):
+    hum = pink_noise(round(0.8 * SAMPLE_RATE), np.random.default_rng(0))
+    hummed = robot.noisy(robot.scene.hear(hum, robot.person(robot.MIDDLE, -1.0), robot.MIDDLE, 2, 0.2), 1)
+    (said,) = robot.said(np.concatenate([hummed, robot.call(-1.0)]))
+    assert error(said.estimate.bearing, -1.0) < 8
+
+
 def test_a_dead_or_copied_channel_is_a_fault_that_names_it(robot):
     dead, copied = robot.call(1.0), robot.call(1.0)[:, [0, 0, 0, 0]]
     dead[:, 2] = 0
