@@ -8,7 +8,7 @@ import numpy as np
 
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
 from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, DirectionMap, Steering, unit_vectors
-from mmgp_cp_ros.support.numeric import Floats
+from mmgp_cp_ros.support.numeric import Floats, vertex
 
 RIVAL = math.radians(30)  # from the peak, another direction is a rival
 LOW = 0.25  # of the onsets' weight, from the lowest band upwards
@@ -70,10 +70,10 @@ def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
     total = bands.sum(axis=0, dtype=float)
     row, column = map(int, np.unravel_index(total.argmax(), total.shape))
     around = np.arange(row - 1, row + 2) % len(AZIMUTHS)
-    step = _vertex(total[around, column])
+    step = float(vertex(*total[around, column]))
     azimuth, elevation = wrapped((row + step) * GRID_STEP), float(steering.elevations[column])
     if 0 < column < len(steering.elevations) - 1:
-        elevation += _vertex(total[row, column - 1 : column + 2]) * float(np.diff(steering.elevations)[0])
+        elevation += float(vertex(*total[row, column - 1 : column + 2]) * np.diff(steering.elevations)[0])
     alike = _alike(steering, azimuth, elevation)
 
     weights = np.sum([one.weights for one in maps], axis=0, dtype=float) + 1e-9
@@ -111,12 +111,6 @@ def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
 def outside(azimuths: Floats, arc: tuple[float, float]) -> Floats:
     """The angle from each azimuth to the arc, or 0 within it."""
     return np.asarray(np.maximum(np.abs(wrapped(azimuths - (arc[0] + arc[1]) / 2)) - (arc[1] - arc[0]) / 2, 0))
-
-
-def _vertex(values: Floats) -> float:
-    """Where the parabola through three values peaks, in steps from the middle one."""
-    bend = 2 * values[1] - values[0] - values[2]
-    return float((values[2] - values[0]) / (2 * bend)) if bend > 0 else 0.0
 
 
 def _alike(steering: Steering, azimuth: float, elevation: float) -> tuple[float, float]:

@@ -10,7 +10,8 @@ from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.scores import tail_bounds
 from mmgp_cp_ros.rigs.array.direction import Direction
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.triangulation import MOUTH, NEAREST, Caller, Triangulation
+from mmgp_cp_ros.rigs.array.steering import MOUTH
+from mmgp_cp_ros.rigs.array.triangulation import NEAREST, Caller, Triangulation
 from mmgp_cp_ros.rigs.evidence import Evidence, Linearized
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats

@@ -13,10 +13,10 @@ from mmgp_cp_ros.rigs.array.evidence import ArrayEvidence, SliceEvidence
 from mmgp_cp_ros.rigs.array.motors import Motors
 from mmgp_cp_ros.rigs.array.odometry import JITTER, Odometry
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP
-from mmgp_cp_ros.rigs.array.triangulation import MOUTH, BearingMeasurement, Triangulation
+from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, MOUTH
+from mmgp_cp_ros.rigs.array.triangulation import BearingMeasurement, Triangulation
 from mmgp_cp_ros.rigs.evidence import CERTAIN, NOWHERE, Evidence, Locator, Outlier, Sound
-from mmgp_cp_ros.support.numeric import Floats
+from mmgp_cp_ros.support.numeric import Floats, vertex
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.rigs.array.model import ArrayModel
@@ -61,7 +61,7 @@ class ArrayLocator(Locator):
         if not len(peaks := peaks[np.argsort(-at[peaks])[:PEAKS]]):
             return None
         bends = (2 * at - before - after)[peaks].astype(float)
-        azimuths = AZIMUTHS[peaks] + GRID_STEP * (after - before)[peaks] / (2 * bends)
+        azimuths = AZIMUTHS[peaks] + GRID_STEP * vertex(before, at, after)[peaks]
         azimuths += terms(azimuths) @ self._model.deviation
         scales, odds = (
             np.minimum(FINE * GRID_STEP / np.sqrt(bends), 1.0),

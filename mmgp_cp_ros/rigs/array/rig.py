@@ -8,7 +8,7 @@ import numpy as np
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.rigs.array.locator import ArrayLocator
 from mmgp_cp_ros.rigs.array.odometry import Odometry
-from mmgp_cp_ros.rigs.array.triangulation import MOUTH
+from mmgp_cp_ros.rigs.array.steering import MOUTH
 from mmgp_cp_ros.rigs.channel_monitor import ChannelMonitor
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.rig import Inputs, Rig, RigState

@@ -28,7 +28,8 @@ MAX_WAVELENGTHS = 5.0  # across the array; at higher frequencies, a peak would f
 CURVED = 0.25  # m of aperture, beyond which a talker's wave is not plane
 RANGES = (1.3, 3.0)  # m from the centre of such an array
 STEEPEST = np.radians(40)  # a talker is taken to be no further above or below a line on a wall or a screen
-MOUTH, NEAR = 1.55, 0.8  # m: the height and the range of a caller who is steeper than that from a low or a high line
+MOUTH = 1.55  # m above the floor, of somebody who stands
+NEAR = 0.8  # m: the range of a caller who is steeper than that from a low or a high line
 # Tuned for the least error of a bearing.
 INCOHERENT = 0.05  # of the diffuse field's power is unrelated between microphones
 PAST_GAIN = 100.0

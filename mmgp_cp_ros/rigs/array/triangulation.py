@@ -18,12 +18,12 @@ from mmgp_cp_ros.conformal.scores import LEVELS
 from mmgp_cp_ros.rigs.array.direction import Direction, outside
 from mmgp_cp_ros.rigs.array.error_model import ErrorModel
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
+from mmgp_cp_ros.rigs.array.steering import MOUTH
 from mmgp_cp_ros.rigs.evidence import Azimuth
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import FREEDOM, Floats, student
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 
-MOUTH = 1.55  # m above the floor, of somebody who stands
 # m: from somebody who lies on the floor to somebody on a ladder; and above that the stairs, or an echo in the ceiling.
 MOUTHS = np.append(np.linspace(0.1, 2.3, 23), np.linspace(2.6, 3.8, 5))
 SEATED, SEATED_SHARE, ELSEWHERE_SHARE = 1.15, 0.15, 0.1  # m; and the shares who sit, and who are at any height

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from mmgp_cp_ros.rigs.wired.gcc import vertex
-from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats, Singles
+from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats, Singles, vertex
 
 OVERSAMPLING = 2
 APART = 7  # columns, about 7 cm; anything nearer to a higher peak is its side lobe

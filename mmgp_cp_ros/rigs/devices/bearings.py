@@ -9,8 +9,8 @@ from scipy import fft
 
 from mmgp_cp_ros.rigs.devices.arrivals import OVERSAMPLING, Spectra, highest_peaks, standardized, turns
 from mmgp_cp_ros.rigs.devices.subarrays import Subarray
-from mmgp_cp_ros.rigs.wired.gcc import BAND, WHITENING_FLOOR, vertex
-from mmgp_cp_ros.support.numeric import Floats, Singles
+from mmgp_cp_ros.rigs.wired.gcc import BAND, WHITENING_FLOOR
+from mmgp_cp_ros.support.numeric import Floats, Singles, vertex
 
 AZIMUTHS = np.radians(np.arange(0, 360, 5))
 ELEVATIONS = np.radians([0, 25, 40, 55, -25, -40, -55])  # a level array hears the last three as the three before

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mmgp_cp_ros.features.slices import Correlations, on_links
-from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats, Singles
+from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats, Singles, vertex
 
 OVERSAMPLING = 2
 BAND = 8  # bins that are whitened together, about 130 Hz
@@ -83,8 +83,3 @@ class Peaks:
 
     def take(self, index: object) -> "Peaks":
         return Peaks(self.differences[index], self.heights[index])  # type: ignore[call-overload]
-
-
-def vertex(before: Singles, at: Singles, after: Singles) -> Singles:
-    """Where the parabola through three equally spaced values is highest, in steps from the middle one."""
-    return np.asarray((after - before) / np.maximum(4 * at - 2 * (before + after), np.abs(after - before) + 1e-6))

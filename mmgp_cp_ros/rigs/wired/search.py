@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros.rigs.region import Region
-from mmgp_cp_ros.rigs.wired.gcc import Gcc, vertex
+from mmgp_cp_ros.rigs.wired.gcc import Gcc
 from mmgp_cp_ros.rigs.wired.geometry import CLUSTER, Ends, Geometry, incidence
-from mmgp_cp_ros.support.numeric import Floats, Singles
+from mmgp_cp_ros.support.numeric import Floats, Singles, vertex
 
 # Fine enough that the search seldom misses a place that scores more than the one it finds.
 CELL = np.array([0.24, 0.24, 0.4])  # m; delays change slowly with height, as microphones stand near that of mouths
