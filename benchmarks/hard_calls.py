@@ -5,10 +5,12 @@ import pyroomacoustics as pra
 
 from benchmarks.figures import Figures, Rows, bearing, box, one_call
 from benchmarks.impairments import HARDWARE, HIDDEN, SOUNDS, Case, furniture, mounted
+from benchmarks.robot import Errand
 from benchmarks.stage import Stage, samples
 from benchmarks.trials import AFTER, BEFORE, Robot, Trial, level_array, ring, said_in
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE
+from mmgp_cp_ros.planning.closing_in import part_of_the_way
 from mmgp_cp_ros.simulation.scene import heard
 
 CALLS = 20  # for each row, in each room
@@ -81,6 +83,20 @@ def second_spot(stage: Stage) -> Rows:
             said = [one for one in said_in(drive.audio, robot.model, drive.odometry) if one.end > drive.second]
             figures = one_call(said, lambda one, mouth=drive.mouth: box(one.estimate, mouth[:2], mouth))
             yield name, {**figures, "misleads": any(figures.get("wrong", ()))}
+    robot = Robot(stage, 32, len(SPOTS))
+    yield from (("somebody else calls there", _after_another(robot)) for _ in range(CALLS // 2))
+
+
+def _after_another(robot: Robot) -> Figures:
+    """The robot steps towards one caller, and then another calls. Their rays may cross where nobody stands."""
+    pose, first = robot.placed(True)
+    errand = Errand(robot, pose)
+    for said in errand.call(first)[-1:]:
+        sides = np.transpose([said.estimate.lower, said.estimate.upper]).tolist()
+        errand.drive(part_of_the_way(tuple(pose.position), tuple(said.estimate.position), sides, 1.0))
+    second = robot.scene.caller(errand.pose, robot.rng, True)
+    figures = one_call(errand.call(second), lambda one: box(one.estimate, second.mouth[:2], second.mouth))
+    return {**figures, "misleads": any(figures.get("wrong", ()))}
 
 
 def impaired(stage: Stage) -> Rows:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.calibrations import ENOUGH
 from benchmarks.data import Data, read
 from benchmarks.figures import Figures, Rows, among_ok, bearing, box, longest, one_call, rows
 from benchmarks.stage import POSTURES, Stage, dataset, in_posture, play, samples, utterances, windows_of
@@ -31,7 +32,7 @@ from mmgp_cp_ros.simulation.scene import Person
 from mmgp_cp_ros.simulation.surroundings import Ball
 
 FACINGS = {"facing the robot": True, "facing anywhere": False}
-STOPS, POOL, TESTED = 15, 40, 5  # stops of a calibration, that it is drawn from, and that test it
+STOPS, POOL = 15, 60  # stops of a calibration, and that it is drawn from. The others test it.
 SPOT_ERROR = 0.15  # m on each axis, between where the caller stands and where `record` takes them to
 RADIUS = 0.2  # m; the robot stops so far from a wall
 
@@ -220,7 +221,7 @@ def _approach(robot: Robot, facing: bool, posture: str | None = None) -> Figures
 
 def calibrated(stage: Stage) -> Rows:
     robot = Robot(stage, 16)
-    yield from _calibrations(robot, _stops(robot, facing=False), rounds=10)
+    yield from _calibrations(robot, _stops(robot, facing=False), rounds=5)
 
 
 def body(stage: Stage) -> Rows:
@@ -228,7 +229,7 @@ def body(stage: Stage) -> Rows:
     robot = Robot(stage, 17)
     robot.scene = robot.scene.among(Ball())
     stops = _stops(robot, facing=True)
-    yield from _calibrations(robot, stops, rounds=8)
+    yield from _calibrations(robot, stops, rounds=4)
     yield from rows(f"{STOPS} stops, by the manifold process", _by_manifold([trial for _, trial in stops]))
 
 
@@ -254,8 +255,9 @@ def _calibrations(robot: Robot, stops: list[tuple[api.Pose, Trial]], rounds: int
         drawn, spot = [usable[at] for at in robot.rng.permutation(len(usable))], robot.rng.normal(0, SPOT_ERROR, 2)
         takes = [Take.of(belief, tuple(pose.to_own(spot)), pose) for pose, belief, _, _ in drawn[:STOPS]]
         model = with_takes(robot.model, takes)[0]
-        for _, _, windows, azimuth in drawn[STOPS:][:TESTED]:
-            yield f"{STOPS} stops", _towards(list(beliefs_in(windows, model)), azimuth)
+        tested = [_towards(list(beliefs_in(windows, model)), azimuth) for _, _, windows, azimuth in drawn[STOPS:]]
+        yield from rows(f"{STOPS} stops", tested)
+        yield "each calibration", {f"holds {ENOUGH}": np.mean([one["coverage"] for one in tested]) >= ENOUGH}
 
 
 def _by_manifold(trials: list[Trial]) -> Iterator[Figures]:
