@@ -15,8 +15,7 @@ from benchmarks.public_sets import SETS, PublicSet, Take
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE, WRONG_ANGLE
 from mmgp_cp_ros.io.audio import write_wav
-from mmgp_cp_ros.rigs.array.poses import wrapped
-from mmgp_cp_ros.rigs.array.steering import unit_vectors
+from mmgp_cp_ros.rigs.array.poses import unit_vectors, wrapped
 from mmgp_cp_ros.support.numeric import Floats
 
 FRAME = 512  # samples at 16 kHz, of the peers' STFT

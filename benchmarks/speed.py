@@ -219,7 +219,7 @@ def array_peers(_: Data) -> Rows:
         for piece in np.split(audio, round(SECONDS / SLICE)):
             onsets.add(piece)
             maps.append(model.steering(onsets.latest()[0]))
-        likeliest(maps, model.steering)
+        likeliest(maps, model.steering, api.Pose())
         yield "ours", {"ms": 1e3 * (time.perf_counter() - start), "error": heard(trial).get("error", 180.0)}
 
     grid = {"dim": 3, "azimuth": AZIMUTHS, "colatitude": np.pi / 2 - model.steering.elevations[::-1]}

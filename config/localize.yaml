@@ -69,6 +69,8 @@
     joint: false
     # Locate only voices. With false, any sound that rises above the background is located.
     voices_only: true
+    # The standard deviation of the places on `people`, in metres on each axis. Can change while running.
+    label_error: 0.05
     # The frame in which the calibration positions were measured. The node warns if the model names another.
     # For one array, it is the array's own frame, and map stands for microphone_array.
     frame_id: map

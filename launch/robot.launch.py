@@ -18,6 +18,7 @@ from mmgp_cp_ros.bringup.launching import (
     parameter_arguments,
     rviz,
     scratch_folder,
+    uses_sim_time,
     with_clips,
 )
 
@@ -25,9 +26,9 @@ ARGUMENTS = {
     "array": "A preset that `mmgp-cp arrays` lists, or an array file. Give this or model.",
     **COMMON_ARGUMENTS,
     "model": "In place of array: the file that `mmgp-cp fit --array` wrote.",
-    "device": "The audio input, by name or by index. By default, the array's own card.",
+    "device": "The audio input, by name or by index. By default, the array's own card, unless use_sim_time is true.",
     **parameter_arguments("localizer", "mount", "confidence", "max_angle", "max_width", "joint", "frame_id", "ignore"),
-    **parameter_arguments("localizer", "voices_only"),
+    **parameter_arguments("localizer", "voices_only", "label_error"),
     "odom": "The topic of the robot's Odometry, or of a stream of stamped poses.",
     "clips": "true also starts speech_clips, which publishes the sound of each utterance on speech.",
     "rviz": "true also starts RViz 2.",
@@ -35,7 +36,7 @@ ARGUMENTS = {
 
 
 def _actions(given: Arguments) -> list[Node]:
-    given = with_array_model(given, scratch_folder(), names_source(given))
+    given = with_array_model(given, scratch_folder(), names_source(given), uses_sim_time(given))
     nodes = [node("localizer", given, {"odom": given["odom"]} if given["odom"] else {}), node("rtf_features", given)]
     if names_source(given):
         nodes.append(node("audio_capture", with_clips(given)))

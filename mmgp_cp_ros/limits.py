@@ -13,6 +13,9 @@ MAX_HOP = 60.0  # s
 MIN_DELAY = 0.005  # s; the range of max_delay
 MAX_DELAY = 0.12
 MAX_IGNORED_BOXES = 100
+MAX_PEOPLE = 200  # in one detection
+MAX_FRAMES = 2000  # of TF
+MAX_LABEL_ERROR = 2.0  # m
 
 MAX_POSITIONS = 5000  # distinct labelled positions in one model
 MAX_UNLABELLED = 2000  # unlabelled windows in one model; a dataset with more is thinned evenly

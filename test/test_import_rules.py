@@ -15,7 +15,7 @@ ROS = {"rclpy", "msg", "launch", "launch_ros", "rcl_interfaces", "builtin_interf
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset({*NUMERIC, "threadpoolctl", "tqdm"})),
     "features": NUMERIC,
-    "io": {"features", "numpy", "soundfile", "mcap", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
+    "io": {"features", *NUMERIC, "soundfile", "mcap", "rosbags", "yaml", "zstandard", "lz4", "openpyxl"},
     "conformal": {"rigs", "tracking", *NUMERIC},
     **dict.fromkeys(("rigs", "tracking", "model", "api"), CORE),
     "simulation": {"io", "rigs", "pyroomacoustics", *NUMERIC},

@@ -146,14 +146,17 @@ def rviz(given: Arguments, usual_frame: str = defaults.FRAME_ID) -> Any:
     except (LookupError, SubstitutionFailure):
         raise InputError("RViz 2 is not installed; install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true") from None
     frame_id = _value("localizer", "frame_id", setting(given, "localizer", "frame_id") or usual_frame)
-    sim_time = setting(given, "localizer", "use_sim_time")
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=given["namespace"] or None,
         arguments=["-d", str(shared_file("config/localize.rviz")), "-f", frame_id],
-        parameters=[{"use_sim_time": sim_time.lower() in ("true", "yes", "y", "on")}] if sim_time else [],
+        parameters=[{"use_sim_time": uses_sim_time(given)}] if setting(given, "localizer", "use_sim_time") else [],
     )
+
+
+def uses_sim_time(given: Arguments) -> bool:
+    return setting(given, "localizer", "use_sim_time").lower() in ("true", "yes", "y", "on")
 
 
 def explain_absence(executable: str, given: Arguments, *switches: str) -> None:

@@ -60,6 +60,16 @@ def add_ignore(parser: ArgumentParser) -> None:
     )
 
 
+def add_label_error(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--label-error",
+        type=float,
+        default=defaults.LABEL_ERROR,
+        metavar="M",
+        help="the standard deviation of those places on each axis (%(default)s)",
+    )
+
+
 def add_voices_only(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--voices-only", action=BooleanOptionalAction, default=True, help="with --no-voices-only, any sound is located"

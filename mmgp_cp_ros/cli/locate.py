@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.cli.arguments import (
     add_ignore,
+    add_label_error,
     add_recordings,
     add_requirements,
     add_voices_only,
@@ -31,8 +32,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--hop", type=float, default=defaults.HOP, metavar="SECONDS", help="between windows (%(default)s)"
     )
     add_ignore(parser)
+    parser.add_argument("--people", metavar="FILE", help="where people were seen: a table time,x,y in s and m")
+    add_label_error(parser)
+    bag = parser.add_argument_group("for a robot's bag, as the localizer had them")
+    bag.add_argument("--frame-id", default=defaults.FRAME_ID, metavar="NAME", help="the room's frame, or the array's")
+    bag.add_argument("--mount", default="", metavar="X,Y,Z,YAW", help="the array on the robot, if TF does not have it")
+    bag.add_argument("--odom", metavar="TOPIC", help="which topic has the odometry, if it is not clear")
     array = parser.add_argument_group("for the model of one array")
-    array.add_argument("--poses", metavar="FILE", help="the array's poses: a table time,x,y,yaw in s, m and rad")
+    array.add_argument(
+        "--poses",
+        metavar="FILE",
+        help="the array's poses: a table time,x,y,yaw in s, m and rad; z,roll,pitch are optional",
+    )
     array.add_argument(
         "--max-angle",
         type=float,
@@ -62,6 +73,8 @@ def run(args: Namespace) -> int:
 
     from mmgp_cp_ros import api
     from mmgp_cp_ros.features.stream import check_hop
+    from mmgp_cp_ros.ros.parameters import number_list
+    from mmgp_cp_ros.tracking.people import checked_error
 
     options = {
         **asdict(replace(requirements(args), max_angle=args.max_angle)),
@@ -69,7 +82,10 @@ def run(args: Namespace) -> int:
         "topic": args.topic,
         "ignore": ignored(args),
     }
-    options.update(voices_only=args.voices_only, known_place=args.known_place)
+    options.update(
+        voices_only=args.voices_only, known_place=args.known_place, label_error=checked_error(args.label_error)
+    )
+    options.update(frame_id=args.frame_id, mount=number_list("--mount", args.mount, float), odom=args.odom)
     check_hop(args.hop)
     if args.clips and args.talkers:
         raise InputError("--clips gives a result for each utterance, and --talkers one for each window; choose one")
@@ -78,6 +94,10 @@ def run(args: Namespace) -> int:
         if len(args.recordings) > 1 or not model.rig.is_mobile:
             raise InputError("--poses goes with one recording, and a model from `fit --array`")
         options["poses"] = args.poses
+    if args.people is not None:
+        if len(args.recordings) > 1:
+            raise InputError("--people goes with one recording")
+        options["people"] = args.people
     folder = _clip_folder(args.clips) if args.clips else None
     status = 0
     for recording in args.recordings:

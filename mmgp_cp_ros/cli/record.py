@@ -192,7 +192,8 @@ def _source(
 
 
 def _mount(args: argparse.Namespace) -> "Pose":
-    from mmgp_cp_ros.rigs.array.poses import Pose, check_mount
+    from mmgp_cp_ros.rigs.array.mounting import mount_of
+    from mmgp_cp_ros.rigs.array.poses import Pose
     from mmgp_cp_ros.ros.parameters import number_list
 
     if args.odom is not None and (args.array is None or args.position_topic is not None or args.region):
@@ -201,8 +202,7 @@ def _mount(args: argparse.Namespace) -> "Pose":
         return Pose()
     if args.odom is None:
         raise InputError("--mount needs --odom")
-    check_mount(mount := number_list("--mount", args.mount, float))
-    return Pose(mount[0], mount[1], mount[3])
+    return mount_of(number_list("--mount", args.mount, float)) or Pose()
 
 
 def _plan(args: argparse.Namespace, stored: "Plan | None") -> "Plan | None":

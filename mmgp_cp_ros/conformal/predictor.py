@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from mmgp_cp_ros.conformal.attribution import attributed
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status, shortage, without_position
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.scores import AngleScore, split_quantile
@@ -32,6 +33,7 @@ class Predictor:
     inputs: Inputs
     requirements: Requirements
     silence: str = NOBODY  # the reason for having no belief
+    ignoring: str = IGNORED  # the same, for one that is ignored
 
     def conclude(self, beliefs: Beliefs) -> Update:
         listed = () if self.inputs.fault else beliefs.talkers
@@ -45,7 +47,7 @@ class Predictor:
         if self.inputs.fault:
             return self._nowhere(Status.FAULT, self.inputs.fault)
         if belief is None or belief.is_ignored:
-            return self._nowhere(Status.NO_SIGNAL, self.silence if belief is None else IGNORED)
+            return self._nowhere(Status.NO_SIGNAL, self.silence if belief is None else self.ignoring)
         estimate = self.estimate(belief)
         is_poor = estimate.has_position and estimate.needs_help
         if estimate.bearing is not None:
@@ -61,8 +63,11 @@ class Predictor:
         box, doubt = widened(standing, belief, miss_rate, changed), self._doubt(belief)
         outlier = doubt or evidence.outlier
         note = join_reasons(inputs.note, "" if outlier and outlier.what == health.warning else health.warning)
-        estimate = decided(box, outlier, self.rig.axes, self.requirements, note)
         bearing = self._bearing(evidence.direction, belief, doubt) if evidence.direction else None
+        if outlier is None:
+            box, fitting = attributed(box, bearing, belief, self.rig.area, miss_rate)
+            note = join_reasons(f"{fitting} of the people who are seen fit the sound" * (fitting > 1), note)
+        estimate = decided(box, outlier, self.rig.axes, self.requirements, note)
         return replace(estimate, dropped=inputs.dropped, bearing=bearing)
 
     def _doubt(self, belief: Belief) -> Outlier | None:

@@ -36,9 +36,9 @@ def widened_bearing(azimuth: float, standing: Interval, belief: Belief, miss_rat
     if belief.otherwise is None or 1 - belief.standing <= FAR * miss_rate or not np.isfinite(own).all():
         return own[:, 0]
     places, reach = belief.otherwise.marginal(slice(3)), (standing.upper - standing.lower) / 2
-    *_, innovations, slopes, _ = belief.evidence.against(places.means)
-    middle = (standing.lower + standing.upper) / 2
-    azimuths = Mixture(places.weights, middle - innovations[:, 0], slopes @ places.covariances @ slopes.swapaxes(1, 2))
+    slopes, middle = belief.evidence.against(places.means).slopes, (standing.lower + standing.upper) / 2
+    means = middle + wrapped(belief.evidence.azimuths_of(places.means)[:, None] - middle)
+    azimuths = Mixture(places.weights, means, slopes @ places.covariances @ slopes.swapaxes(1, 2))
     slack = max(WRONG_ANGLE - reach[0], 0)
     spanned = _spanned(own, azimuths, belief, reach * belief.velocity.any(), miss_rate, slack)[:, 0]
     return np.asarray(spanned + wrapped(spanned[0]) - spanned[0])

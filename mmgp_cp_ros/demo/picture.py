@@ -27,6 +27,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "true microphone": {"marker": "o", "ms": 9, "mfc": "white", "color": _INK, "ls": ""},
     "found by sound": {"marker": "o", "ms": 4, "color": _FOUND, "ls": "", "zorder": 3},
     "true talker": {"marker": "o", "ms": 3, "color": _INK, "ls": ":", "zorder": 6},
+    "seen": {"marker": "o", "ms": 12, "mfc": "none", "color": _FAINT, "ls": ""},
     "robot's path": {"color": _ROBOT, "lw": 2, "zorder": 4},
 }
 
@@ -67,6 +68,8 @@ def _draw_setting(plan: Any, story: Story, model: Model | None) -> None:
 
 
 def _draw_act(plan: Any, act: Act, heard: Transcript, walls: Floats) -> None:
+    if act.seen:
+        _mark(plan, "seen", act.seen)
     for speech in act.speeches:
         way = [speech.place_at(time) for time in np.linspace(speech.start, speech.end + 1)]
         _mark(plan, "true talker", way, markevery=[-1])

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import Point, Pose, PoseArray, PoseWithCovarianceStamped
+from std_msgs.msg import Header
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.api import Status, Utterance
@@ -20,14 +21,14 @@ from mmgp_cp_ros.bringup.installed import executable, shared_file
 from mmgp_cp_ros.bringup.loopback import loopback_environment
 from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.demo.report import Transcript
-from mmgp_cp_ros.demo.story import Performance, Story
+from mmgp_cp_ros.demo.story import Act, Performance, Story
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.frames import NS_PER_SECOND, Frame, samples_to_ns
 from mmgp_cp_ros.msg import AudioFrame, Call, SourceEstimate, Talkers
+from mmgp_cp_ros.rigs.array.mounting import pose_of
 from mmgp_cp_ros.ros.board_feed import BoardFeed
 from mmgp_cp_ros.ros.client import client_node
-from mmgp_cp_ros.ros.messages import from_stamp, to_audio
-from mmgp_cp_ros.ros.mount import pose_of
+from mmgp_cp_ros.ros.messages import from_stamp, to_audio, to_stamp
 from mmgp_cp_ros.ros.source_reader import from_call, from_source, from_talkers
 from mmgp_cp_ros.simulation.robot import HEIGHT
 from mmgp_cp_ros.support.interrupts import interrupts_held
@@ -51,6 +52,7 @@ class Pipeline:
         self._node, self._executor = stack.enter_context(client_node("demo"))
         self._planner = stack.enter_context((folder / "planner.log").open(errors="replace"))
         self._audio = self._node.create_publisher(AudioFrame, defaults.AUDIO_TOPIC, _QUEUE)
+        self._people = self._node.create_publisher(PoseArray, "people", 1)
         self._node.create_subscription(SourceEstimate, "source", self._on_source, _QUEUE)
         self._node.create_subscription(Call, "calls", self._on_call, _QUEUE)
         self._node.create_subscription(Talkers, "talkers", self._on_talkers, _QUEUE)
@@ -75,24 +77,29 @@ class Pipeline:
         self._wait(have_met, _PATIENCE, "the nodes, the planner and the robot did not meet")
         self._start_ns = time.time_ns()
 
-    def play(self, performance: Performance, end: float) -> None:
-        """Publish the sound in real time, until the localizer has come to `end` seconds."""
+    def play(self, performance: Performance, act: Act) -> None:
+        """Publish the sound in real time, until the localizer has come to the act's end."""
 
         def step() -> bool:
-            self._publish_due_frames(performance)
+            self._publish_due_frames(performance, act)
             lines = self._planner.read().splitlines()
             if self._time:  # until then, the planner only says that it has no localizer
                 self.transcript.decisions.extend((self._time, line) for line in lines if not line.startswith("wait"))
-            return self._time > end - defaults.HOP / 2
+            return self._time > act.end - defaults.HOP / 2
 
-        self._wait(step, end - self._time + _PATIENCE, "the estimates stopped")
+        self._wait(step, act.end - self._time + _PATIENCE, "the estimates stopped")
 
-    def _publish_due_frames(self, performance: Performance) -> None:
+    def _publish_due_frames(self, performance: Performance, act: Act) -> None:
         while self._start_ns + samples_to_ns(self._sent + _FRAME, SAMPLE_RATE) <= time.time_ns():
             samples = performance.samples(self._sent, _FRAME, self.transcript.poses[-1][1])
             if len(samples):
                 stamp_ns = self._start_ns + samples_to_ns(self._sent, SAMPLE_RATE)
                 self._audio.publish(to_audio(Frame(samples, SAMPLE_RATE, self._sent, stamp_ns)))
+                if act.seen:
+                    poses = [Pose(position=Point(x=x, y=y)) for x, y in performance.detected(act)]
+                    self._people.publish(
+                        PoseArray(header=Header(stamp=to_stamp(stamp_ns), frame_id="odom"), poses=poses)
+                    )
             self._sent += _FRAME
 
     def _wait(self, is_done: Callable[[], bool], seconds: float, problem: str) -> None:

@@ -38,11 +38,11 @@ def tell(story: Story, seed: int, picture: Path, folder: Path, board: Board | No
         pipeline.meet()
         for number, act in enumerate(story.acts, 2):
             print(f"\n== {number}. {act.title} ==", flush=True)
-            pipeline.play(performance, act.end)
+            pipeline.play(performance, act)
             heard = pipeline.transcript.during(act)
             print("\n".join(report.describe_act(story, act, heard)), flush=True)
             acts.append(act)
-            if any(words.startswith(story.until) for _, words in heard.decisions):
+            if any(words.startswith(act.until) for _, words in heard.decisions):
                 break
     if not pipeline.transcript.decisions:
         raise InputError("the planner made no decision")

@@ -15,7 +15,8 @@ def _calls(first: float, period: float, length: float, *places: tuple[float, flo
 
 _WALK, _SECOND = ((1.3, 4.7), (3.2, 4.7), (3.2, 2.8)), (1.4, 1.4)
 _ROUND = (1.2, 4.8), (3.4, 1.3), (3.3, 4.6), (1.2, 1.6), (2.3, 3.1)
-_CALLER = ((1.5, 3.4),)
+_SEEN, _UNSEEN = ((1.5, 3.4), (3.7, 4.6), (0.8, 1.2)), ((3.6, 0.9),)
+_CLOSING_IN = ("Unseen", "Somebody calls whom it does not see"), *[("Again", "They call again")] * 3
 
 SCENES = {
     "room": Story(
@@ -35,16 +36,18 @@ SCENES = {
     ),
     "robot": Story(
         title="One array, and no calibration",
-        setting="a robot carries a respeaker_usb, and somebody stands behind it and to its left",
+        setting="a robot carries a respeaker_usb, and sees people with a lidar",
         room=living_room(),
         array=read_array("respeaker_usb"),
         acts=(
-            Act("Call", "Somebody calls", 0, 9, (Speech(2.5, 4, _CALLER),)),
-            *(Act("Again", "They call again", at, at + 7, (Speech(at + 0.5, at + 2, _CALLER),)) for at in (9, 16, 23)),
+            Act("Seen", "One of three whom it sees calls", 0, 9, (Speech(2.5, 4, _SEEN[:1]),), _SEEN),
+            *(
+                Act(keyword, title, at, at + 7, (Speech(at + 0.5, at + 2, _UNSEEN),), _SEEN, until=("go to",))
+                for at, (keyword, title) in zip(range(9, 37, 7), _CLOSING_IN, strict=True)
+            ),
         ),
         snr={0: 15},
         robot=Pose(3.4, 1.0),
-        until=("go to",),
     ),
     "devices": Story(
         title="Twenty positions find the arrays",

@@ -51,6 +51,8 @@ class Act:
     start: float
     end: float
     speeches: tuple[Speech, ...]
+    seen: tuple[tuple[float, float], ...] = ()  # the people whom the robot sees
+    until: tuple[str, ...] = ()  # the story ends with it, if a line of the planner begins so
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,6 @@ class Story:
     max_width: float = defaults.MAX_WIDTH  # m
     method: str = "survey"
     array: MicrophoneArray | None = None  # on the robot, in place of the room's microphones and their calibration
-    until: tuple[str, ...] = ()  # it ends early, with the act in which a line of the planner begins so
 
     @property
     def speeches(self) -> list[Speech]:
@@ -84,7 +85,7 @@ class Performance:
 
     def __init__(self, story: Story, seed: int) -> None:
         self._rng, self._height = np.random.default_rng([seed, 0, 1]), story.room.region[2][0]
-        self._unsaid = deque(story.speeches)
+        self._unsaid, self._lidar = deque(story.speeches), np.random.default_rng([seed, 0, 4])
         length = round(story.acts[-1].end * SAMPLE_RATE)
         gain = 10 ** (-story.snr_at(np.arange(length) / SAMPLE_RATE)[:, None] / 20)
         if story.array is not None:
@@ -106,6 +107,10 @@ class Performance:
             speech = self._unsaid.popleft()
             self._add(speech, self._on_robot(speech, robot))
         return self._sound[first : first + count]
+
+    def detected(self, act: Act) -> list[list[float]]:
+        """Where a lidar puts the people whom the robot sees."""
+        return list((act.seen + self._lidar.normal(0, defaults.LABEL_ERROR, np.shape(act.seen))).tolist())
 
     def _in_room(self, speech: Speech, scene: Scene) -> Audio:
         dry, path = call(synthetic_speech, speech.end - speech.start, self._rng), speech.path(self._height)

@@ -49,6 +49,7 @@ class FeatureSettings:
     max_delay: float = defaults.MAX_DELAY  # s between any two microphones; only `survey` uses it
     devices: tuple[tuple[int, ...], ...] = ()  # the microphones' channels on each clock, where there are several
     slipping: tuple[int, ...] = ()  # the first channel of each card that may shift its channels
+    playback: tuple[tuple[int, tuple[int, ...]], ...] = ()  # each channel with what a card plays, and its microphones
     is_wide: bool = False  # one array, whose covariances are of long frames
 
     def __post_init__(self) -> None:
@@ -138,7 +139,7 @@ class FeatureSettings:
     def fingerprint(self) -> str:
         """Of what decides the RTF features. `survey` has those of `adaptive`, so their bags serve both."""
         decisive = {**asdict(self), "method": self.rtf_method}
-        del decisive["max_delay"], decisive["devices"], decisive["slipping"]
+        del decisive["max_delay"], decisive["devices"], decisive["slipping"], decisive["playback"]
         if not self.is_wide:  # as in the bags from before there were wide arrays
             del decisive["is_wide"]
         return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]

@@ -9,6 +9,7 @@ from mmgp_cp_ros.features.background import ACTIVE, Background, level_over
 from mmgp_cp_ros.features.covariances import OnsetCovariances, packed
 from mmgp_cp_ros.features.framing import RingBuffer, Stft
 from mmgp_cp_ros.features.gcc import STEPS_IN_FRAME, OnsetGcc
+from mmgp_cp_ros.features.playback import Playback
 from mmgp_cp_ros.features.rtf import TINY
 from mmgp_cp_ros.features.settings import ARRAY, FRAMES_IN_SLICE, FeatureSettings
 from mmgp_cp_ros.features.slices import LEVELS, Correlations, Slice
@@ -26,8 +27,8 @@ _Sound = tuple[Singles, NDArray[np.complex64], Singles]
 class Slicer:
     """Slice k ends with sample (k + 1) x `settings.slice_samples`. `channels` says which the audio's columns are."""
 
-    def __init__(self, settings: FeatureSettings, channels: Sequence[int]) -> None:
-        self._settings, step = settings, settings.slice_samples // FRAMES_IN_SLICE
+    def __init__(self, settings: FeatureSettings, channels: Sequence[int], playbacks: Sequence[Playback] = ()) -> None:
+        self._settings, self._playbacks, step = settings, playbacks, settings.slice_samples // FRAMES_IN_SLICE
         per_bin = settings.sample_rate / (STEPS_IN_FRAME * step)
         bins = slice(int(np.ceil(BAND[0] / per_bin)), int(min(BAND[1], 0.47 * settings.sample_rate) / per_bin))
         frequencies = np.arange(bins.start, bins.stop, dtype=np.float32) * per_bin
@@ -90,6 +91,8 @@ class Slicer:
         samples, spectra, powers = sound
         coarse = powers.reshape(LEVELS, -1, *powers.shape[1:]).mean(axis=1)
         levels = level_over(coarse, earlier, low=powers.shape[2] // 4)  # up to 2 kHz
+        if sum(playback.explains(self._count) for playback in self._playbacks):
+            levels = np.ones_like(levels)
         exact, centre = np.zeros((len(self._links), self._settings.lag_count), np.float32), 0.5
         voice, voiced = 0.0, False
         if self._array is not None:

@@ -10,6 +10,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.framing import RingBuffer
 from mmgp_cp_ros.features.health import HealthSurvey
 from mmgp_cp_ros.features.onsets import OnsetEstimator
+from mmgp_cp_ros.features.playback import Playback
 from mmgp_cp_ros.features.resampling import Resampler, check_rate
 from mmgp_cp_ros.features.rtf import RtfEstimator
 from mmgp_cp_ros.features.settings import ARRAY, FeatureSettings
@@ -61,7 +62,12 @@ class FeatureStream:
         self._audio = RingBuffer((len(channels),), np.float32, "F")
         self._rtf = RtfEstimator(settings, len(self._pairs))
         self._onsets = OnsetEstimator(settings, len(self._pairs)) if settings.onset_bins else None
-        self._slicer = Slicer(settings, [channel for pair in self._pairs for channel in settings.pairs[pair]])
+        length = settings.slice_samples * input_rate / settings.sample_rate
+        self._playbacks = [
+            Playback(*own, length) for own in settings.playback if channel_count == settings.channel_count
+        ]
+        heard = [channel for pair in self._pairs for channel in settings.pairs[pair]]
+        self._slicer = Slicer(settings, heard, self._playbacks)
         self._windows_done = 0
         self._plan_batch()
 
@@ -81,6 +87,8 @@ class FeatureStream:
         while len(block):
             wanted = self._batch_input_end - self._input.end
             self._input.append(block[:wanted, self._channels])
+            for playback in self._playbacks:
+                playback.add(block[:wanted])
             block = block[wanted:]
             if self._input.end == self._batch_input_end:
                 with np.errstate(all="ignore"):  # NaN and overflow are found by their results

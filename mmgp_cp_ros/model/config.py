@@ -10,10 +10,10 @@ from mmgp_cp_ros.io.dataset import DEVICES_NAME, Dataset
 from mmgp_cp_ros.io.yaml_file import Node, read_yaml
 from mmgp_cp_ros.rigs.hardware.devices import (
     DeclaredDevice,
+    card_settings,
     check_devices,
     microphone_channels,
     read_devices,
-    slipping_channels,
 )
 
 
@@ -36,7 +36,7 @@ class Config:
         chosen.setdefault("sample_rate", min(defaults.SAMPLE_RATE, lowest_rate))
         if self.devices:
             chosen["devices"] = groups = _microphones_of(self.devices, channel_count)
-            chosen["slipping"] = slipping_channels(self.devices)
+            chosen |= card_settings(self.devices)
             chosen.setdefault("pairs", tuple(pair for group in groups for pair in _pairs_within(group)))
         chosen["pairs"] = chosen["pairs"] if "pairs" in chosen else self._usual_pairs(channel_count)
         return FeatureSettings(channel_count, **chosen)

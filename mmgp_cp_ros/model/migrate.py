@@ -7,6 +7,8 @@ import numpy as np
 from mmgp_cp_ros.features.slices import LEVELS
 
 VERSION = 4
+# The presets that have a channel with their playback, by their card and their channels.
+_PLAYBACK = {("ReSpeaker 4 Mic Array (UAC1.0)", 6, 1, 2, 3, 4): 5, ("seeed-8mic-voicecard", 8, 0, 1, 2, 3, 4, 5): 6}
 
 
 def migrate(header: dict[str, Any], version: int) -> dict[str, Any]:
@@ -15,7 +17,7 @@ def migrate(header: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 3:
         header = _with_calls(header)
     if version < 4:
-        header = _with_faces(header)
+        header = _with_array_keys(header)
     return header
 
 
@@ -28,8 +30,11 @@ def _with_calls(header: dict[str, Any]) -> dict[str, Any]:
     return {"sound": "voice", **header, "soundings": {"calls": [[speech]] * len(soundings["rows"]), **soundings}}
 
 
-def _with_faces(header: dict[str, Any]) -> dict[str, Any]:
-    """Up to version 3, every array listened all around: one on its own, and each among several devices."""
+def _with_array_keys(header: dict[str, Any]) -> dict[str, Any]:
+    """Up to version 3, no array had `faces` or `playback`: neither one on its own, nor any among several devices."""
     if "devices" in header:
-        return {**header, "devices": list(map(_with_faces, header["devices"]))}
-    return {**header, "array": {"faces": None, **header["array"]}} if header.get("array") else header
+        return {**header, "devices": list(map(_with_array_keys, header["devices"]))}
+    if not (array := header.get("array")):
+        return header
+    playback = _PLAYBACK.get((array["card"], array["channel_count"], *sorted(array["channels"])))
+    return {**header, "array": {"faces": None, "playback": playback, **array}}

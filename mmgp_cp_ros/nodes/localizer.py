@@ -24,11 +24,12 @@ from mmgp_cp_ros.ros.known_place import KnownPlace
 from mmgp_cp_ros.ros.outlet import Outlet
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
 from mmgp_cp_ros.ros.preparer import Preparer
-from mmgp_cp_ros.ros.rider import Rider
+from mmgp_cp_ros.ros.robot_inlet import RobotInlet
 from mmgp_cp_ros.ros.robot_speaking import RobotSpeaking
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
 from mmgp_cp_ros.support.wording import join_reasons
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+from mmgp_cp_ros.tracking.robot_feed import RobotFeed
 from mmgp_cp_ros.tracking.tracker import INTERRUPTED
 
 _MAX_NOTES = 4  # in one reason
@@ -39,7 +40,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
     def __init__(self) -> None:
         super().__init__("localizer", LocalizerParameters, own_topic="utterances")
         model = load_any(self.parameters.model)
-        self._tracks = StampedTracker(model)
+        self._tracks = StampedTracker(model, RobotFeed(self.parameters.frame_id, self.parameters.mount))
         self._receiver = Receiver(model.settings, self.parameters.tolerance)
         self._too_few = _out_of_reach(model, Requirements(self.parameters.confidence, joint=self.parameters.joint))
         self.apply(self.parameters, reload_model=False)
@@ -52,8 +53,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._estimates = self._stale = 0
 
         self._preparer = Preparer()
-        self._rider = Rider(self, self._tracks, self.parameters.frame_id, self.parameters.mount)
-        self._outlet = Outlet(self, self._tracks, self._rider)
+        self._robot = RobotInlet(self, self._tracks.robot)
+        self._outlet = Outlet(self, self._tracks)
         self._robot_speaking = RobotSpeaking(self)
         self._known_place = KnownPlace(self, self._tracks, self.parameters.frame_id)
         # Best effort hears every publisher, and a lost window does not hold up the newer ones behind it.
@@ -80,9 +81,10 @@ class Localizer(ReportingNode[LocalizerParameters]):
                 self._receiver = Receiver(model.settings, parameters.tolerance)
         self._tracks.tracker.requirements, self._tracks.tracker.ignored = requirements, ignored
         self._tracks.tracker.voices_only = parameters.voices_only
+        self._tracks.tracker.label_error = parameters.label_error
 
     def tick(self, now: float) -> NodeStatus:
-        self._rider.refresh()
+        self._robot.refresh()
         self._robot_speaking.refresh(now)
         self._known_place.refresh(now)
         self._locate(self._receiver.release(now), now)
@@ -116,7 +118,6 @@ class Localizer(ReportingNode[LocalizerParameters]):
             if breaks := self._tracks.breaks_with(fused.features, fused.stamp_ns):
                 self._finish(now)
             own_voice = self._robot_speaking.spans(fused.stamp_ns, now, is_new_clock=breaks)
-            self._rider.hand_over()
             update = self._tracks.update(fused.features, fused.stamp_ns, own_voice)
             self._notes = fused.notes[:_MAX_NOTES]
             self._latest = replace(update.estimate, reason=join_reasons(update.estimate.reason, *self._notes))
@@ -177,7 +178,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         values["unfamiliar share"] = f"{tracker.drift.unfamiliar_share:.2f}"
         values["changed_channels"] = ", ".join(map(str, tracker.changed_channels))
         values |= rig_report.clock_values(tracker)
-        about_rig = join_reasons(self._rider.warning, _RECALIBRATE * tracker.drift.recalibrate, tracker.warning)
+        about_rig = join_reasons(self._robot.warning, _RECALIBRATE * tracker.drift.recalibrate, tracker.warning)
         about_place = self._known_place.warning(time.monotonic())
         mismatch = self._frame_mismatch()
         if self._too_few and (latest is None or latest.status != Status.FAULT):

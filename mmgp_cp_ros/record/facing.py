@@ -66,6 +66,7 @@ def _verdict(model: api.ArrayModel, front: api.Bearing, left: api.Bearing) -> tu
     if abs(turn + math.pi / 2) < SLACK:
         mirrored = [[x, -y + 0.0, -z + 0.0] for x, y, z in model.array.microphones]
         card = f"\ncard: {model.array.card}" if model.array.card else ""
+        card += "" if model.array.playback is None else f"\nplayback: {model.array.playback}"
         faces = f"\nfaces: {list(model.array.faces)}" if model.array.faces else ""
         return False, (
             f"{heard} The array is mirrored: it is upside down, or its channels run the other way. Save this as an "

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from mmgp_cp_ros import defaults, limits
+from mmgp_cp_ros.defaults import JITTER
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.dataset import FRAME_ID_NAME
 from mmgp_cp_ros.io.tables.table import Position
 from mmgp_cp_ros.io.text_file import quoted
 from mmgp_cp_ros.record.dataset_writer import DatasetWriter
-from mmgp_cp_ros.rigs.array.odometry import JITTER
 from mmgp_cp_ros.rigs.array.pose_tables import read_stops, write_stops
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
 from mmgp_cp_ros.rigs.array.triangulation import SAME_STOP

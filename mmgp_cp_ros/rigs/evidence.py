@@ -75,6 +75,10 @@ class Evidence:
         slopes = np.broadcast_to(np.eye(3), (len(places), 3, 3))
         return Linearized(own.weights, VOLUME, own.means - places[:, None], slopes, own.covariances)
 
+    def azimuths_of(self, places: Floats) -> Floats:
+        """Of (..., 3) places, in the frame of its `direction`."""
+        raise NotImplementedError
+
     def chance_in(self, boxes: IgnoredBoxes) -> float:
         """The probability that the sound came from one of them."""
         return float(boxes.hold(self.place, self.heights))

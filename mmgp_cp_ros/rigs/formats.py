@@ -19,12 +19,13 @@ from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.devices import format as devices_format
 from mmgp_cp_ros.rigs.devices.rig import DevicesRig
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
-from mmgp_cp_ros.rigs.hardware.devices import slipping_channels
+from mmgp_cp_ros.rigs.hardware.devices import card_settings
 from mmgp_cp_ros.rigs.manifold.regressor import Hyperparameters
 from mmgp_cp_ros.rigs.wired import format as wired_format
 
 Header = dict[str, Any]
 
+_IMPLIED = ("slipping", "playback", "is_wide")  # settings that follow from the arrays
 _DTYPES = {"rtf": "<c8", "coherence": "<f4", "power": "<f4", "change": "<c8", "onset": "<c8"}
 
 
@@ -34,7 +35,7 @@ def written(model: AnyModel) -> tuple[Header, list[bytes]]:
         return {"array": asdict(model.array), **kept}, []
     calibration = model.calibration
     header = {
-        "settings": {name: one for name, one in asdict(model.settings).items() if name not in ("slipping", "is_wide")},
+        "settings": {name: one for name, one in asdict(model.settings).items() if name not in _IMPLIED},
         "hyperparameters": asdict(model.hyperparameters),
         "positions": calibration.positions.tolist(),
         "names": calibration.names,
@@ -60,7 +61,7 @@ def read_model(header: Header, arrays: memoryview) -> AnyModel:
 def read_settings(header: Header) -> FeatureSettings:
     if "array" in header:
         return _array(header).settings
-    return FeatureSettings(**header["settings"], slipping=slipping_channels(devices_format.read_declared(header)))
+    return FeatureSettings(**header["settings"], **card_settings(devices_format.read_declared(header)))
 
 
 def read_microphone_array(header: Header) -> MicrophoneArray | None:

@@ -5,11 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
+import numpy as np
+
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.rigs.array.odometry import Odometry
+from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.rigs.channel_monitor import ChannelMonitor
 from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator
 from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice, name_device
@@ -72,6 +75,11 @@ class Rig(ABC):
     def scored(self) -> int:
         """How many scores are behind a position's interval."""
         return len(self.labels)
+
+    @property
+    def area(self) -> float:
+        """In which talkers are expected, in square metres; 0 where it has no region."""
+        return float(np.ptp(self.labels[:, :2], axis=0).prod()) if len(self.labels) else 0.0
 
     @property
     def microphones(self) -> dict[int, Floats]:
@@ -143,12 +151,16 @@ class RigState:
     def forget_clocks(self) -> None:
         """The devices have been opened anew, so their clocks have new offsets."""
 
-    # Only a mobile rig has a use for these two.
+    # Only a mobile rig has a use for these three.
 
     @property
     def odometry(self) -> Odometry | None:
         return None
 
-    def follow(self, odometry: Odometry | None, above_floor: float | None = None) -> None:
+    def pose(self, time: float) -> Pose:
+        """In the frame of the results."""
+        return Pose()
+
+    def follow(self, odometry: Odometry | None, above_floor: float = 0.0) -> None:
         if odometry is not None:
             raise InputError("poses are for the model of one array; a room's microphones do not move")

@@ -9,6 +9,7 @@ from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.covariances import unpacked
 from mmgp_cp_ros.features.slices import Slice, pooled
 from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.rigs.array.callers import usual_rise
 from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, Steering
@@ -88,6 +89,6 @@ def of_directions(slices: Sequence[Slice], steering: Steering, pose: Pose, floor
     scores = np.sum([one.total for one in maps], axis=0).max(axis=1)
     excess = np.maximum(scores - np.median(scores), 0)
     rays = np.square(excess / max(excess.max(), CLEAR_CONTRAST * np.sum([one.weights for one in maps]), 1e-9))
-    x, y = np.moveaxis(pose.to_own(floor.centres), -1, 0)
-    fading = np.clip(2 - 2 * np.hypot(x, y) / REACH, 0, 1)
-    return np.asarray(np.nan_to_num(np.interp(np.arctan2(y, x), AZIMUTHS, rays, period=2 * np.pi)) * fading)
+    azimuths = pose.own_azimuths(floor.centres, usual_rise(pose.z))
+    fading = np.clip(2 - 2 * np.linalg.norm(floor.centres - pose.position, axis=-1) / REACH, 0, 1)
+    return np.asarray(np.nan_to_num(np.interp(azimuths, AZIMUTHS, rays, period=2 * np.pi)) * fading)

@@ -19,15 +19,16 @@ from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.frames import from_stamp
 from mmgp_cp_ros.msg import Bearing, Call, SourceEstimate, Talkers
+from mmgp_cp_ros.rigs.array.mounting import pose_of
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.ros import meters, rig_report, sound_map, source_reader, timing
 from mmgp_cp_ros.ros.inlet import Inlet
-from mmgp_cp_ros.ros.mount import pose_of
-from mmgp_cp_ros.ros.odometry_inlet import KINDS
+from mmgp_cp_ros.ros.robot_inlet import POSE_KINDS
+from mmgp_cp_ros.tracking.robot_feed import ROOM_POSE_TOPICS
 from mmgp_cp_ros.view.board import Board, FloorPlan, NodeReport, Said, Timed
 
 # Those that the example planner hears, each with its usual type first.
-_POSE_TOPICS = {"amcl_pose": KINDS[::-1], "pose": KINDS[::-1], "odom": KINDS}
+_POSE_TOPICS = {**dict.fromkeys(ROOM_POSE_TOPICS, POSE_KINDS[::-1]), "odom": POSE_KINDS}
 # Best effort with a queue of one: a slow watcher builds no backlog, and costs the localizer no resending.
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SEVERAL = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -62,13 +62,22 @@ class Inlet:
         self._subscription: Any = None
         self._choice = (next(iter(receivers)), True, latched)
         self.unreadable_types: list[str] = []  # what is published on the topic, if none of it can be read
+        self.is_published = False
+
+    @property
+    def mismatch(self) -> str:
+        """What to tell the user about those types."""
+        if not self.unreadable_types:
+            return ""
+        topic, wanted = self._node.resolve_topic_name(self._topic), " or ".join(map(type_name, self._receivers))
+        return f"{topic} carries {', '.join(self.unreadable_types)}, and not {wanted}"
 
     def refresh(self) -> None:
         """Call this a few times a second."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)
         offered = {publisher.topic_type for publisher in publishers}
         kind = next((kind for kind in self._receivers if type_name(kind) in offered), None)
-        self.unreadable_types = sorted(offered) if kind is None else []
+        self.unreadable_types, self.is_published = sorted(offered) if kind is None else [], kind is not None
         previous = self._choice
         if kind is not None:
             profiles = [publisher.qos_profile for publisher in publishers if publisher.topic_type == type_name(kind)]

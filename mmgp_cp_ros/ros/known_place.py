@@ -33,10 +33,7 @@ class KnownPlace:
         return {TOPIC: self._state} if self._state else {}
 
     def warning(self, now: float) -> str:
-        if self._inlet.unreadable_types:
-            kinds = ", ".join(self._inlet.unreadable_types)
-            return f"{self._topic} carries {kinds}, and not geometry_msgs/msg/PointStamped"
-        return f"{self._topic} was {self._state}" if now < self._warn_until else ""
+        return self._inlet.mismatch or (f"{self._topic} was {self._state}" if now < self._warn_until else "")
 
     def refresh(self, now: float) -> None:
         """Call this a few times a second."""

@@ -12,6 +12,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mmgp_cp_ros.conformal.estimate import Bearing, Status
+from mmgp_cp_ros.io.transforms import quaternion_of
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.rigs.hardware.devices import microphone_channels
@@ -90,7 +91,7 @@ def _array(header: Any, bearing: Bearing, pose: Pose) -> Iterator[Any]:
         )
         drawn[-1].points = [Point(**_named(corner)) for corner in _wedge(bearing)]
     for marker in drawn:
-        marker.pose.orientation = Quaternion(z=math.sin(pose.yaw / 2), w=math.cos(pose.yaw / 2))
+        marker.pose.orientation = Quaternion(**dict(zip("xyzw", quaternion_of(pose.attitude), strict=True)))
     return iter(drawn)
 
 

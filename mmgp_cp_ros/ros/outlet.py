@@ -16,7 +16,6 @@ from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.msg import Bearing, Call, SourceEstimate, Talkers, Utterance
 from mmgp_cp_ros.rigs.sound_map import Painter
 from mmgp_cp_ros.ros import markers, messages, sound_map
-from mmgp_cp_ros.ros.rider import Rider
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
 from mmgp_cp_ros.tracking import results
 
@@ -24,8 +23,8 @@ _EARLIEST_NS, _LATEST_NS = -(2**31) * 10**9, 2**31 * 10**9 - 1  # that ROS time 
 
 
 class Outlet:
-    def __init__(self, node: Node, tracks: StampedTracker, frames: Rider) -> None:
-        self._tracks, self._frames = tracks, frames
+    def __init__(self, node: Node, tracks: StampedTracker) -> None:
+        self._tracks, self._frames = tracks, tracks.robot
         self._source = node.create_publisher(SourceEstimate, "source", 10)
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "source_pose", 10)
         self._bearing = node.create_publisher(Bearing, "bearing", 10)

@@ -14,7 +14,7 @@ from mmgp_cp_ros import defaults, limits
 from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.stream import check_hop
-from mmgp_cp_ros.rigs.array.poses import check_mount
+from mmgp_cp_ros.rigs.array.mounting import mount_of
 from mmgp_cp_ros.tracking.ignored import ORDER, IgnoredBoxes
 
 NO_SOURCE = "set either file or device, or devices for several; `mmgp-cp devices` lists the inputs"
@@ -117,7 +117,7 @@ class FeatureParameters(Parameters):
 
 @dataclass(frozen=True)
 class LocalizerParameters(Parameters):
-    LIVE = ("model", "confidence", "max_width", "max_angle", "joint", "ignore", "voices_only")
+    LIVE = ("model", "confidence", "max_width", "max_angle", "joint", "ignore", "voices_only", "label_error")
 
     model: str = _parameter("", _MODEL, is_path=True)
     confidence: float = _parameter(
@@ -151,12 +151,16 @@ class LocalizerParameters(Parameters):
         (), f"Boxes whose sound is ignored. Six numbers each, in metres in frame_id: {', '.join(ORDER)}.", item=float
     )
     voices_only: bool = _parameter(True, "Locate only what the voice detector takes for a voice; if false, any sound.")
+    label_error: float = _parameter(
+        defaults.LABEL_ERROR,
+        "The standard deviation of the places on people, in metres on each axis.",
+        range=(0, limits.MAX_LABEL_ERROR),
+    )
 
     def __post_init__(self) -> None:
         _require_model(self.model)
         Requirements(self.confidence, self.max_width, self.joint, self.max_angle)  # checks them
-        if self.mount:
-            check_mount(self.mount)
+        mount_of(self.mount)  # checks it
         _check_ranges(self)
         if not self.frame_id:
             raise InputError("frame_id is empty; name the frame in which the calibration positions were measured")

@@ -14,9 +14,9 @@ from nav_msgs.msg import Odometry
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.frames import from_stamp
 from mmgp_cp_ros.record.labels import Fix
+from mmgp_cp_ros.rigs.array.mounting import pose_of
 from mmgp_cp_ros.ros.client import client_node, topics_of, whole_topic_name
 from mmgp_cp_ros.ros.inlet import Inlet, type_name
-from mmgp_cp_ros.ros.mount import pose_of
 
 _KINDS = (PointStamped, PoseStamped, PoseWithCovarianceStamped, Odometry)
 _DISCOVERY_TIMEOUT = 10.0  # s from the start, in which a first message is waited for

@@ -9,12 +9,11 @@ from rclpy.node import Node
 from std_msgs.msg import Bool
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.defaults import SPEAKING_ECHO, SPEAKING_LEAD
 from mmgp_cp_ros.io.frames import NS_PER_SECOND
 from mmgp_cp_ros.ros import timing
 from mmgp_cp_ros.ros.inlet import Inlet
 
-LEAD = 0.1  # s before `true` arrives, for its way here
-ECHO = 0.5  # s after `false`, for the loudspeaker's buffer and the room
 STUCK = 60.0  # s of `true`, after which the node warns
 _KEPT = 8  # spans
 _LIVE_LAG = timing.AUDIO_MAX_DELAY + timing.FEATURE_MAX_DELAY  # s; a window that is older has a recording's own stamp
@@ -49,23 +48,21 @@ class RobotSpeaking:
             self._set(False, now)
 
     def warning(self, now: float) -> str:
-        if self._inlet.unreadable_types:
-            return f"{self._topic} carries {', '.join(self._inlet.unreadable_types)}, and not std_msgs/msg/Bool"
         if self._is_speaking() and now - self._sentences[-1].began > STUCK:
             return f"nobody is heard: {self._topic} has been true for over {STUCK:g} s"
-        return ""
+        return self._inlet.mismatch
 
     def spans(self, stamp_ns: int, now: float, is_new_clock: bool) -> list[Span]:
         """The latest spans, given that the window with this stamp has come `now`."""
         lag = (self._node.get_clock().now().nanoseconds - stamp_ns) / NS_PER_SECOND
         lag = lag if 0 < lag < _LIVE_LAG else 0.0  # by so much, the end would be placed too early
-        lead = limits.MAX_WINDOW if is_new_clock else LEAD  # a first window brings all that came before it
+        lead = limits.MAX_WINDOW if is_new_clock else SPEAKING_LEAD  # a first window brings all that came before it
         spans: list[Span] = []
         for one in self._sentences:
             if is_new_clock or one.start_ns is None:
                 one.start_ns = stamp_ns + round((one.began - lead - now) * NS_PER_SECOND)
             if one.ended is not None and (is_new_clock or one.end_ns is None):
-                one.end_ns = stamp_ns + round((one.ended + lag + ECHO - now) * NS_PER_SECOND)
+                one.end_ns = stamp_ns + round((one.ended + lag + SPEAKING_ECHO - now) * NS_PER_SECOND)
             spans.append((one.start_ns, one.end_ns))
         return spans
 

@@ -8,8 +8,8 @@ import numpy as np
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Status, without_position
 from mmgp_cp_ros.io.frames import from_stamp
+from mmgp_cp_ros.rigs.array.mounting import pose_of
 from mmgp_cp_ros.rigs.array.poses import Pose
-from mmgp_cp_ros.ros.mount import pose_of
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.results import Talker
 

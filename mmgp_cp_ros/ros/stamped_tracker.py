@@ -10,6 +10,7 @@ from mmgp_cp_ros.io.frames import NS_PER_SECOND
 from mmgp_cp_ros.model.model import AnyModel
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.tracking.results import Update, Utterance
+from mmgp_cp_ros.tracking.robot_feed import RobotFeed
 from mmgp_cp_ros.tracking.tracker import Tracker
 
 _LONGEST_STEP_NS = 2 * limits.MAX_HOP * NS_PER_SECOND
@@ -22,24 +23,23 @@ class StampedTracker:
     `stamp_ns` turns the times of the latest result back into stamps.
     """
 
-    def __init__(self, model: AnyModel) -> None:
-        self.tracker = Tracker(model)
-        self.tracker.prepare()
+    def __init__(self, model: AnyModel, robot: RobotFeed | None = None) -> None:
+        self.robot = robot or RobotFeed()
+        self._highest_id = 0
+        self.change_model(model)
         self._origin_ns = 0
         self._latest_ns: int | None = None
         self._had_slices = False
         self._disregarded: dict[float, float] = {}  # as the tracker was last told
         self._said_until = float("-inf")  # the end of the latest utterance
         self._told_until = float("-inf")  # the same, when the tracks were last ended
-        self._id_offset = self._highest_id = 0
 
     def stamp_ns(self, time: float) -> int:
         return self._origin_ns + round(time * NS_PER_SECOND)
 
     def pose(self, stamp_ns: int) -> Pose:
         """Of an array, in the frame of its positions."""
-        odometry = self.tracker.state.odometry
-        return Pose() if odometry is None else odometry.pose(stamp_ns / NS_PER_SECOND - odometry.origin)
+        return self.tracker.state.pose(self._time(stamp_ns))
 
     def breaks_with(self, features: WindowFeatures, stamp_ns: int) -> bool:
         """Whether time has jumped, or delays have begun. Then call `finish`, and use its times, before `update`."""
@@ -54,9 +54,7 @@ class StampedTracker:
             self._said_until = self._told_until = float("-inf")
         self._latest_ns, self._had_slices = stamp_ns, bool(features.slices)
         self._disregard({self._time(start): math.inf if end is None else self._time(end) for start, end in own_voice})
-        if (odometry := self.tracker.state.odometry) is not None:
-            odometry.origin = self._origin_ns / NS_PER_SECOND
-            odometry.hear(self._time(stamp_ns))
+        self.robot.hand_over(self.tracker, self._origin_ns / NS_PER_SECOND, self._time(stamp_ns))
         update = self.tracker.update(features, self._time(stamp_ns))
         talkers = tuple(replace(talker, id=self._public_id(talker.id)) for talker in update.talkers)
         return Update(update.estimate, talkers, self._untold(update.utterances))
@@ -68,7 +66,7 @@ class StampedTracker:
 
     def change_model(self, model: AnyModel) -> None:
         """Call `finish` first."""
-        self.tracker = Tracker(model)
+        self.tracker, self.robot.is_mobile = Tracker(model), model.rig.is_mobile
         self.tracker.prepare()
         self._id_offset = self._highest_id
 

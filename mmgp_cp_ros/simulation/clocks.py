@@ -43,7 +43,7 @@ class SimulatedClocks:
 def as_recorded(audio: Audio, devices: Sequence[DeclaredDevice], clocks: SimulatedClocks, start: float = 0.0) -> Audio:
     """(samples, microphones), heard from the time `start`, to each device's channels in turn.
 
-    An array's other channels hold the mean of its microphones, as a stand-in for processed sound. A loopback is silent.
+    An array's other channels hold the mean of its microphones, as a stand-in for processed sound. A playback is silent.
     """
     centres = np.arange(0, len(audio) + STEP, STEP)
     lateness = clocks.lateness(start + centres / SAMPLE_RATE) * SAMPLE_RATE
@@ -53,6 +53,8 @@ def as_recorded(audio: Audio, devices: Sequence[DeclaredDevice], clocks: Simulat
         own = _delayed(audio[:, microphone : microphone + len(channels)], centres, delays)
         if not (device.array and device.array.slips):
             recorded[:, channel : channel + device.channel_count] = own.mean(axis=1, keepdims=True)
+        if device.array and device.array.playback is not None:
+            recorded[:, channel + device.array.playback] = 0
         recorded[:, list(channels)] = own
         microphone, channel = microphone + len(channels), channel + device.channel_count
     return recorded

@@ -84,8 +84,7 @@ class RobotScene:
         return responses
 
     def acoustics_at(self, pose: Pose) -> Acoustics:
-        own = self.positions
-        return self._acoustics.heard_at(np.column_stack([pose.from_own(own[:, :2]), self.height + own[:, 2]]))
+        return self._acoustics.heard_at(self.positions @ pose.attitude.T + (pose.x, pose.y, pose.z or self.height))
 
     def hear(self, dry: Audio, person: Person, pose: Pose, before: float = 0.0, after: float = 0.0) -> Audio:
         """(samples, microphones) without noise, between silences of so many seconds."""

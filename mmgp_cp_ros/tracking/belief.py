@@ -9,6 +9,7 @@ from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.evidence import Evidence
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
+from mmgp_cp_ros.tracking.people import Seen
 from mmgp_cp_ros.tracking.speech import Heard
 from mmgp_cp_ros.tracking.tracks import Track
 
@@ -41,6 +42,7 @@ class Belief:
     ignored: float = 0.0  # the probability that it came from an ignored box
     is_voice: bool = True  # or else the source has also been heard when nobody spoke
     slices: tuple[Slice, ...] = ()  # behind the evidence
+    seen: Seen | None = None  # the people who may be the talker
 
     @property
     def is_ignored(self) -> bool:

@@ -10,6 +10,7 @@ from mmgp_cp_ros.support.numeric import Floats
 
 ORDER = ("x min", "x max", "y min", "y max", "z min", "z max")
 HEIGHT_DOUBT = 0.25  # m; surveyed heights are good to about this
+ROBOT = 0.35  # m from a robot's centre on each axis, within which a voice is its own
 
 
 class IgnoredBoxes:
@@ -27,6 +28,14 @@ class IgnoredBoxes:
                 f"in box {box + 1} of ignore, {ORDER[2 * axis]} ({low:g}) must be below {ORDER[2 * axis + 1]} "
                 f"({high:g}); the order is {', '.join(ORDER)}"
             )
+
+    def with_robot(self, place: Sequence[float] | None) -> "IgnoredBoxes":
+        """The same, and the column in which a robot stands, if its x and y are known."""
+        if place is None:
+            return self
+        both, column = IgnoredBoxes(), np.add.outer([*place[:2], 0], [-ROBOT, ROBOT]) * [[1], [1], [np.inf]]
+        both._boxes = np.concatenate([self._boxes, [column]])
+        return both
 
     def extents(self, has_heights: bool) -> Floats:
         """(boxes, 3, 2), with room for the heights' errors. Without `has_heights`, each is at every height."""

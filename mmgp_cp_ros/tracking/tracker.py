@@ -14,7 +14,7 @@ import numpy as np
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.conformal.drift import DriftMonitor
 from mmgp_cp_ros.conformal.estimate import Requirements
-from mmgp_cp_ros.conformal.predictor import NOBODY, Predictor
+from mmgp_cp_ros.conformal.predictor import IGNORED, NOBODY, Predictor
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.slices import Slice
@@ -28,6 +28,7 @@ from mmgp_cp_ros.rigs.screening import Screening
 from mmgp_cp_ros.tracking.belief import Belief, Beliefs
 from mmgp_cp_ros.tracking.feed import Feed, Hop
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
+from mmgp_cp_ros.tracking.people import People, checked_error
 from mmgp_cp_ros.tracking.results import Update, Utterance
 from mmgp_cp_ros.tracking.settings import TrackerSettings
 
@@ -36,13 +37,15 @@ if TYPE_CHECKING:
 
 INTERRUPTED = "the input broke off as this was said, so it may be old or incomplete"
 DISREGARDED = "the robot is speaking"
+OR_ROBOT = ", or from the robot's own place"
 MOSTLY = 0.6  # of a window's slices
 
 
 class Tracker:
-    """`requirements`, `ignored` and `voices_only` may be changed between windows.
+    """`requirements`, `ignored`, `voices_only`, `label_error` and `robot` may be changed between windows.
 
-    With `odometry`, an array's poses on the clock of the windows' times, positions are in the poses' frame.
+    With `odometry`, an array's poses, positions are in the poses' frame. `people` holds where people are seen, to
+    `label_error` metres on each axis. Both are on the clock of the windows' times.
     """
 
     def __init__(
@@ -52,6 +55,8 @@ class Tracker:
         ignore: Sequence[float] = (),
         voices_only: bool = True,
         odometry: Odometry | None = None,
+        people: People | None = None,
+        label_error: float = defaults.LABEL_ERROR,
     ) -> None:
         if not isinstance(getattr(model, "rig", None), Rig):
             raise InputError(f"the model must be one that `fit` or `load` returned, not a {type(model).__name__}")
@@ -59,6 +64,8 @@ class Tracker:
             raise InputError(f"voices_only must be True or False, not {voices_only!r}")
         self.requirements, self.ignored = requirements or Requirements(), IgnoredBoxes(ignore)
         self.voices_only = bool(voices_only)
+        self.people, self.label_error = people or People(), checked_error(label_error)
+        self.robot: Sequence[float] | None = None  # its x and y in a room, where a voice is its own
         self.model, self.rig, self.state, self.drift = model, model.rig, model.rig.start(), DriftMonitor()
         self.state.follow(odometry)
         self.screening = Screening([], {}, False, False)  # of the last window, as its locator took it
@@ -94,8 +101,8 @@ class Tracker:
             beliefs = replace(beliefs, source=self._test_noise(features, inputs.locator))
 
         # The conformal stage: each belief gets its interval and its status.
-        predictor = Predictor(self.rig, inputs, self.requirements, DISREGARDED if is_disregarded else NOBODY)
-        update = predictor.conclude(beliefs)
+        reasons = DISREGARDED if is_disregarded else NOBODY, IGNORED + OR_ROBOT * (self.robot is not None)
+        update = Predictor(self.rig, inputs, self.requirements, *reasons).conclude(beliefs)
 
         self.screening, self.evidence = inputs.screening, beliefs.source.evidence if beliefs.source else None
         self.beliefs = (() if follows else self.beliefs) + beliefs.utterances
@@ -169,11 +176,19 @@ class Tracker:
         return self.state.health.clocks
 
     def _follow(self, hop: Hop) -> Beliefs:
-        self.state.talkers.ignored = self.ignored
+        # A robot may settle the clocks with its own voice.
+        self.state.talkers.ignored = self.ignored.with_robot(None if self.state.is_expecting else self.robot)
         beliefs = self.state.talkers.follow(hop, (self._inputs and self._inputs.locator) or Locator())
         # The slices of a span that was named late have been taken for speech already.
         kept = tuple(one for one in beliefs.utterances if not self._is_disregarded(*[(one.start + one.end) / 2] * 2))
-        return replace(beliefs, utterances=kept)
+        source = beliefs.source and self._among_people(beliefs.source, hop.now)
+        talkers = tuple(self._among_people(one, hop.now) for one in beliefs.talkers)
+        return Beliefs(source, talkers, tuple(self._among_people(one, one.end) for one in kept))
+
+    def _among_people(self, belief: Belief, time: float) -> Belief:
+        """A belief is about `time`, but somebody who stands is where they were last heard."""
+        seen = self.people.at(belief.end if belief.stands else time, self.label_error)
+        return replace(belief, seen=seen) if seen else belief
 
     def _heard(self, piece: Slice, inputs: Inputs) -> Slice:
         return piece.silenced() if inputs.fault or self._is_disregarded(piece.start, piece.end) else piece

@@ -9,9 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate
-from mmgp_cp_ros.rigs.array.poses import Pose
+from mmgp_cp_ros.rigs.array.poses import Pose, unit_vectors, wrapped
 from mmgp_cp_ros.rigs.floor_grid import Heat
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.results import Talker
@@ -118,7 +120,7 @@ class Board:
         reports = {node: one.value for node, one in self.reports.items() if one.within(REPORT_LIFE)}
         if (estimate := self._fresh(self.estimate)) is None:
             return Snapshot(self.topic, *self._silence(), self.plan, reports)
-        bearing = self._fresh(self.bearing)
+        bearing, array = self._fresh(self.bearing), self.plan.array if self.plan else None
         return Snapshot(
             self.topic,
             estimate.status.name,
@@ -126,7 +128,7 @@ class Board:
             self.plan,
             reports,
             estimate,
-            bearing if bearing and math.isfinite(bearing.azimuth) else None,
+            on_floor(bearing, array) if bearing and math.isfinite(bearing.azimuth) else None,
             self._fresh(self.talkers) or (),
             self._fresh(self.heat),
         )
@@ -166,3 +168,14 @@ class Board:
         is_new = not trail or math.dist(trail[-1].value, place[:2]) > TRAIL_STEP
         is_trusted = talker.estimate.has_position and not talker.estimate.needs_help
         return (*trail, Timed(place[:2])) if is_new and is_trusted else trail
+
+
+def on_floor(bearing: Bearing, array: Pose | None) -> Bearing:
+    """The same in the array's level frame, for a floor plan."""
+    if array is None or array.is_level or not math.isfinite(bearing.upper - bearing.lower):
+        return bearing
+    angles = np.linspace(bearing.lower, bearing.upper, 33)
+    x, y, _ = array.tilt @ unit_vectors(np.append(angles, bearing.azimuth), np.nan_to_num(bearing.elevation)).T
+    azimuths = np.arctan2(y, x)
+    ends = azimuths[-1] + wrapped(azimuths - azimuths[-1])
+    return replace(bearing, azimuth=azimuths[-1], lower=ends.min(), upper=ends.max())

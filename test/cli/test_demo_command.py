@@ -72,10 +72,12 @@ def test_the_demo_tells_its_story_saves_a_picture_and_stops(tmp_path):
 
 
 @pytest.mark.slow
-def test_with_one_array_the_planner_closes_in_on_the_caller_in_steps(tmp_path):
+def test_with_one_array_the_planner_comes_to_a_seen_caller_at_once_and_to_another_in_steps(tmp_path):
     with running_demo(tmp_path, "--scene", "robot") as (demo, output, _):
         output += demo.stdout.read()
         assert demo.wait() == 0, output
+    seen = re.split(r"^== .* ==$", output, flags=re.MULTILINE)[2]
+    assert re.search(r"  OK: .*planner: go to.* (0\.[89]|1\.[0-3]) m from the talker", seen, re.DOTALL), output
     story = "bearing OK.*TOO_WIDE: .*go part of the way.*please call again.*  OK: .*planner: go to"
     assert re.search(story, output, re.DOTALL), output
     gap, aside = map(float, re.findall(r"([\d.]+) m from the talker, facing (\d+)°", output)[-1])

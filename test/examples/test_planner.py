@@ -42,14 +42,14 @@ def yaw(pose):
 
 
 class Scene:
-    def __init__(self, rig, topic="utterances"):
+    def __init__(self, rig, topic="utterances", program=PLANNER):
         self.rig = rig
         self.goals, self.help = rig.listen("goal_pose", PoseStamped), rig.listen("help", String)
         self.state = (SourceEstimate.NO_SIGNAL, "")  # None: the localizer has died
         self._source = rig.publisher("source", SourceEstimate, subscribers=0)
         rig.node.create_timer(0.1, self._beat)
         remap = ["--ros-args", "-r", "calls:=commands"] if topic == "commands" else []
-        self.planner = rig.run([sys.executable, PLANNER, *remap])
+        self.planner = rig.run([sys.executable, program, *remap])
         self.calls = rig.publisher(topic, Utterance if topic == "utterances" else Call)
 
     def say(self, heard):
@@ -107,6 +107,16 @@ def test_one_goal_for_each_call_brings_the_robot_face_to_face_without_touching(s
         assert goal.header.stamp == to_stamp(0)  # to TF, the latest; any other time leaves its buffer during a drive
     assert (scene.requests(), len(scene.goals.messages())) == ([], 2)
     assert [scene.planner.interrupt(), robot.interrupt()] == [0, 0]
+
+
+def test_the_short_example_only_turns_and_needs_a_position_or_a_bearing_that_is_ok(rig):
+    scene = Scene(rig, "calls", PLANNER.with_name("turn_to_caller.py"))
+    robot, wide = scene.start_robot(speed=1), call(1, 3, width=4, status=TOO_WIDE, reason="wide")
+    scene.calls.publish(Call(utterance=wide, bearing=Bearing(status=Bearing.TOO_WIDE)))
+    assert scene.help.wait_for(lambda request: request.data == "wide") and not scene.goals.messages()
+    scene.calls.publish(Call(utterance=wide, bearing=Bearing(status=Bearing.OK)))
+    robot.wait_for_log("arrived at x=1.00 y=-1.00")
+    assert yaw(scene.goals.wait_for().pose) == pytest.approx(math.pi / 2)
 
 
 def test_it_waits_for_a_pose_asks_once_for_each_cause_and_a_second_wide_call_settles_the_first(scene):

@@ -1,1 +1,1 @@
-from ros_fixtures import other_talk, rig, talk  # noqa: F401
+from ros_fixtures import array_talk, other_talk, rig, talk  # noqa: F401

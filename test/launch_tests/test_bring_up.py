@@ -14,12 +14,15 @@ import pytest
 pytest.importorskip("ros2launch", reason="needs ros2launch, which comes with a ROS 2 installation")
 
 from ament_index_python import get_packages_with_prefixes
+from rclpy.qos import qos_profile_sensor_data
 from ros_harness import wait_until
-from ros_scenarios import is_fault, is_ok
+from ros_scenarios import Feed, is_fault, is_ok
+from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
 
 from mmgp_cp_ros.bringup.installed import shared_file
 from mmgp_cp_ros.msg import AudioFrame, Bearing, Call, SourceEstimate
+from mmgp_cp_ros.ros.messages import to_stamp
 
 ROBOT = """
 from launch import LaunchDescription
@@ -227,6 +230,19 @@ def test_a_real_respeakers_recording_gives_its_bearing_with_no_model(rig, shared
     bearing = calls.wait_for().bearing
     assert (bearing.status, bearing.header.frame_id) == (Bearing.OK, "microphone_array")
     assert abs(math.remainder(bearing.azimuth - azimuth, math.tau)) < math.radians(3)
+    assert process.interrupt() == 0
+
+
+def test_a_robots_replay_in_a_namespace_follows_the_clock_and_opens_no_card(rig, array_talk):
+    bearings, path = rig.listen("/one/bearing", Bearing), shared_file("launch/robot.launch.py")
+    process = launch(rig, path=path, array="respeaker_usb", namespace="one", use_sim_time="true")
+    clock = rig.publisher("/clock", Clock, qos_profile_sensor_data, subscribers=2)
+    feed = Feed(rig, rig.listen("/one/source", SourceEstimate), "/one/audio")
+    feed.start_ns = 5 * 10**9
+    feed.play(array_talk.samples, 2, lambda frame: clock.publish(Clock(clock=to_stamp(frame.stamp_ns))))
+    assert 5 <= bearings.wait_for(is_ok).header.stamp.sec <= 10
+    assert 5 <= bearings.wait_for(is_fault(), time.monotonic()).header.stamp.sec <= 10
+    assert set(live_nodes(rig)) == {"localizer", "rtf_features"}
     assert process.interrupt() == 0
 
 

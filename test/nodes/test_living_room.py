@@ -86,7 +86,7 @@ def test_calls_reach_the_planner_with_the_results_of_locate_and_their_coverage(r
     # At 90 %, a few dozen calls may well all be covered. Only a lower confidence shows intervals that are too wide.
     rig.start("localizer", namespace="/half", remap={"rtf": "/rtf"}, model=room.model, confidence=0.5)
     rig.diagnosis("/half/localizer")
-    room.start()
+    room.start(remap={"amcl_pose": "unheard"})  # since these callers may appear where the robot stands
     room.feed.play(calls.samples)
     room.feed.wait_for_silence()
 

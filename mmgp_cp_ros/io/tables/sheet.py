@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,14 +82,24 @@ def workbook_sheet(path: Path, kind: Columns) -> Sheet:
     return _sheet(path, kind, ",", titles, rows[index], enumerate(rows[index + 1 :], start=index + 2))
 
 
-def read_fixed_columns(path: Path, **units: str) -> Sheet:
+def read_fixed_columns(path: Path, optional: Collection[str] = (), /, **units: str) -> Sheet:
     """A table that has these columns, in these units only. An empty file has no rows."""
-    *others, last = (f"{name} (in {unit})" if unit else name for name, unit in units.items())
+    required = [name for name in units if name not in optional]
+    *others, last = (f"{name} (in {units[name]})" if units[name] else name for name in required)
     wanted = f"the columns {', '.join(others)} and {last}"
-    kind = Columns({name: [f"{name}(?: {unit})?"] for name, unit in units.items()}, list(units), wanted)
+    # An optional column in another unit is found too, since to skip it would give a wrong result.
+    endings = {
+        name: f"(?: ({unit}|{_OTHER_UNITS}))?" if name in optional else f"(?: {unit})?" for name, unit in units.items()
+    }
+    kind = Columns({name: [name + ending] for name, ending in endings.items()}, required, wanted)
     text = read_text(path, limits.MAX_TABLE_BYTES).text
-    sheet = csv_sheet(text if text.strip() else ",".join(units), path, kind)
+    sheet = csv_sheet(text if text.strip() else ",".join(required), path, kind)
     sheet.check_titles(_OTHER_UNITS, f"it needs {wanted}")
+    for name in optional:
+        if name in sheet.columns and (
+            sheet.units[name] not in ("", units[name]) or "°" in sheet.header[sheet.columns[name]]
+        ):
+            raise InputError(f"{path}: the column {quoted(sheet.header[sheet.columns[name]])} must be in {units[name]}")
     return sheet
 
 

@@ -1,13 +1,14 @@
 """The direction that some slices agree on, and the traits that tell how hard it was to find."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, DirectionMap, Steering, unit_vectors
+from mmgp_cp_ros.rigs.array.callers import usual_rise
+from mmgp_cp_ros.rigs.array.poses import Pose, unit_vectors, wrapped
+from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP, DirectionMap, Steering
 from mmgp_cp_ros.support.numeric import Floats, vertex
 
 RIVAL = math.radians(30)  # from the peak, another direction is a rival
@@ -42,17 +43,24 @@ class Direction:
     elevation: float  # NaN for a line; 0 or more for a level plane, unless it faces down
     alike: tuple[float, float]  # the ends of the arc of azimuths that the array's shape cannot tell from it
     traits: Floats  # in the order of Traits
+    same: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # the unit vectors that make up such an arc
 
 
-def seen_from(heard: DirectionMap, then: Pose, now: Pose, elevations: Floats, rise: float) -> DirectionMap:
-    """A map that was made at the pose `then`, for directions from `now` to a mouth `rise` metres above the array."""
+def seen_from(heard: DirectionMap, then: Pose, now: Pose, steering: Steering) -> DirectionMap:
+    """A map that was made at the pose `then`, for the directions from `now` to the mouth of somebody who stands."""
     if then == now:
         return heard
-    slopes = np.tan(np.abs(elevations)) + 1e-6
-    ranges = np.clip(abs(rise) / slopes, *RANGES) if len(elevations) > 1 else np.array([LINE_RANGE])
-    rays = np.stack([np.cos(AZIMUTHS), np.sin(AZIMUTHS)], axis=-1)
-    x, y = np.moveaxis(then.to_own(now.from_own(rays[:, None] * ranges[:, None])), -1, 0)
-    columns = np.interp(np.arctan2(ranges * np.tan(elevations), np.hypot(x, y)), elevations, range(len(elevations)))
+    elevations, rise, is_flat = steering.elevations, usual_rise(now.z), steering.array.is_level
+    own = unit_vectors(AZIMUTHS[:, None], elevations)
+    if is_flat:  # a cell stands for both sides of the array's plane, so take the one that is nearer to a usual mouth
+        up, usual = now.tilt[2], rise / math.hypot(rise, LINE_RANGE)
+        own[..., 2] *= np.copysign(1, up[2] * (usual - own[..., :2] @ up[:2]))
+    sines = own @ now.tilt[2]
+    cosines = np.sqrt(np.maximum(1 - np.square(sines), 1e-6))
+    ranges = np.clip(abs(rise) * cosines / (np.abs(sines) + 1e-6), *RANGES) if len(elevations) > 1 else LINE_RANGE
+    relative = np.linalg.solve(then.matrix, now.matrix)
+    x, y, z = np.moveaxis((ranges / cosines)[..., None] * own @ relative[:3, :3].T + relative[:3, 3], -1, 0)
+    columns = np.interp(np.arctan2(np.abs(z) if is_flat else z, np.hypot(x, y)), elevations, range(len(elevations)))
     rows = np.arctan2(y, x) / GRID_STEP
     row, column = np.floor(rows).astype(np.intp), columns.astype(np.intp)
     values = sum(
@@ -64,7 +72,7 @@ def seen_from(heard: DirectionMap, then: Pose, now: Pose, elevations: Floats, ri
     return DirectionMap(np.asarray(values), heard.weights)
 
 
-def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
+def likeliest(maps: list[DirectionMap], steering: Steering, pose: Pose) -> Direction:
     array, bands = steering.array, np.sum([one.values for one in maps], axis=0)
     bands -= bands.mean(axis=(1, 2), keepdims=True)
     total = bands.sum(axis=0, dtype=float)
@@ -74,7 +82,8 @@ def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
     azimuth, elevation = wrapped((row + step) * GRID_STEP), float(steering.elevations[column])
     if 0 < column < len(steering.elevations) - 1:
         elevation += float(vertex(*total[row, column - 1 : column + 2]) * np.diff(steering.elevations)[0])
-    alike = _alike(steering, azimuth, elevation)
+    same = _same(steering, azimuth, elevation, pose)
+    alike = arc_around(azimuth, np.arctan2(same[:, 1], same[:, 0]), same.sum(axis=0))
 
     weights = np.sum([one.weights for one in maps], axis=0, dtype=float) + 1e-9
     weight, tops = float(weights.sum()), bands.max(axis=(1, 2)) + 1e-9
@@ -105,7 +114,7 @@ def likeliest(maps: list[DirectionMap], steering: Steering) -> Direction:
     elif array.is_level and array.front[2] < 0:
         elevation = -elevation
     turns = azimuth - wrapped(azimuth)
-    return Direction(azimuth - turns, elevation, (alike[0] - turns, alike[1] - turns), np.array(traits, float))
+    return Direction(azimuth - turns, elevation, (alike[0] - turns, alike[1] - turns), np.array(traits, float), same)
 
 
 def outside(azimuths: Floats, arc: tuple[float, float]) -> Floats:
@@ -113,24 +122,27 @@ def outside(azimuths: Floats, arc: tuple[float, float]) -> Floats:
     return np.asarray(np.maximum(np.abs(wrapped(azimuths - (arc[0] + arc[1]) / 2)) - (arc[1] - arc[0]) / 2, 0))
 
 
-def _alike(steering: Steering, azimuth: float, elevation: float) -> tuple[float, float]:
-    """The shortest arc that holds every direction with the same delays: a cone about a line, or a mirror image.
+def arc_around(azimuth: float, others: Floats, inside: Floats) -> tuple[float, float]:
+    """The shortest arc that holds an azimuth and (n,) others, which lie to both sides of the vector `inside`."""
+    middle = math.atan2(inside[1], inside[0])
+    own = wrapped(azimuth - middle)
+    offsets = np.append(wrapped(others - middle), own)
+    return azimuth + float(offsets.min() - own), azimuth + float(offsets.max() - own)
+
+
+def _same(steering: Steering, azimuth: float, elevation: float, pose: Pose) -> Floats:
+    """(n, 3) directions with the same delays: a cone about a line, or a mirror image. None if all share the azimuth.
 
     What lies behind an array that `faces` one way does not count.
     """
     array, axes = steering.array, steering.array.axes
     if len(axes) == 3 or (len(axes) == 2 and array.is_level):
-        return azimuth, azimuth
-    along = axes.T @ axes @ unit_vectors(np.array(azimuth), np.array(elevation))
-    normals = np.linalg.svd(axes)[2][len(axes) :]
+        return np.zeros((0, 3))
+    found = unit_vectors(np.array(azimuth), np.array(elevation))
+    along, normals = axes.T @ axes @ found, np.linalg.svd(axes)[2][len(axes) :]
     turns = np.linspace(0, math.tau, 360 if len(normals) == 2 else 2, endpoint=False)
     across = np.column_stack([np.cos(turns), np.sin(turns)])[:, : len(normals)] @ normals
     same = along + math.sqrt(max(1 - float(along @ along), 0)) * across
-    is_sought = (same @ array.front >= 0) & (
-        np.abs(same[:, 2]) <= (math.sin(steering.steepest) if len(axes) == 1 else 1)
-    )
-    others = np.arctan2(same[is_sought, 1], same[is_sought, 0])
-    middle = math.atan2(along[1], along[0])
-    own = wrapped(azimuth - middle)
-    offsets = np.append(wrapped(others - middle), own)
-    return azimuth + float(offsets.min() - own), azimuth + float(offsets.max() - own)
+    steepest = math.sin(steering.steepest) if len(axes) == 1 else 1
+    is_sought = (same @ array.front >= 0) & (np.abs(same @ pose.tilt[2]) <= steepest)
+    return np.asarray(same[is_sought] if is_sought.any() else found[None])

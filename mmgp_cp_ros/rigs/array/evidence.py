@@ -1,17 +1,17 @@
 """What one array has heard: the bearings of one slice, and all the calls of one caller."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.scores import tail_bounds
+from mmgp_cp_ros.rigs.array.callers import MOUTH, NEAREST, usual_rise
 from mmgp_cp_ros.rigs.array.direction import Direction
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.steering import MOUTH
-from mmgp_cp_ros.rigs.array.triangulation import NEAREST, Caller, Triangulation
+from mmgp_cp_ros.rigs.array.triangulation import Caller, Triangulation
 from mmgp_cp_ros.rigs.evidence import Evidence, Linearized
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
@@ -27,7 +27,7 @@ class SliceEvidence(Evidence):
     """Each of its places stands for a ray from the array, in the poses' frame."""
 
     pose: Pose
-    azimuths: Floats  # (k,), rad, in the array's frame
+    azimuths: Floats  # (k,), rad, in the level frame of the pose
     scales: Floats  # (k,), of their errors
 
     @cached_property
@@ -44,7 +44,7 @@ class SliceEvidence(Evidence):
 
 @dataclass(frozen=True, eq=False)
 class ArrayEvidence(Evidence):
-    """Its one place is the median, in the poses' frame. Its direction is from its pose."""
+    """Its one place is the median, in the poses' frame. Its direction is in its pose's own frame."""
 
     pose: Pose
     caller: Caller
@@ -68,10 +68,13 @@ class ArrayEvidence(Evidence):
 
     def against(self, places: Floats) -> Linearized:
         """By the middle of the arc of azimuths that are alike."""
-        assert self.direction is not None
-        low, high = self.direction.alike
-        scale = math.hypot(self.direction.scale, (high - low) / 2)
+        level = self.caller.direction_from(replace(self.pose, roll=0.0, pitch=0.0))
+        low, high = level.alike
+        scale = math.hypot(level.scale, (high - low) / 2)
         return _bearings(self.pose, self.odds, np.array([(low + high) / 2]), np.array([scale]), places)
+
+    def azimuths_of(self, places: Floats) -> Floats:
+        return self.pose.own_azimuths(places[..., :2], places[..., 2] - MOUTH + usual_rise(self.pose.z))
 
     def bounds(self, miss_rate: float) -> Bounds:
         return tail_bounds(self.caller.quantiles, self.scores, miss_rate, self.calibrated)

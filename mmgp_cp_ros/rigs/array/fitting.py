@@ -11,13 +11,13 @@ from mmgp_cp_ros.conformal.scores import AngleScore
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.dataset import Dataset, Entry
 from mmgp_cp_ros.io.windows import read_windows
+from mmgp_cp_ros.rigs.array.callers import NEAREST
 from mmgp_cp_ros.rigs.array.deviation import TERMS, Swing, corrected, fit_deviation
 from mmgp_cp_ros.rigs.array.direction import Direction
 from mmgp_cp_ros.rigs.array.evidence import ArrayEvidence
 from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.array.pose_tables import read_stops
 from mmgp_cp_ros.rigs.array.poses import Pose
-from mmgp_cp_ros.rigs.array.triangulation import NEAREST
 from mmgp_cp_ros.rigs.calibration import group_positions
 from mmgp_cp_ros.rigs.evidence import Azimuth
 from mmgp_cp_ros.support.progress import Progress, quietly

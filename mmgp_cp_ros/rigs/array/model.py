@@ -13,6 +13,7 @@ from mmgp_cp_ros.rigs.array.poses import MAX_HEIGHT
 from mmgp_cp_ros.rigs.array.rig import ArrayRig
 from mmgp_cp_ros.rigs.array.steering import Steering
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
+from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice, card_settings
 
 _FFT_SIZE = 512  # the RTFs only show whether each channel works, so they are coarse
 REVERSED = (
@@ -51,9 +52,9 @@ class ArrayModel:
         channels = sorted(self.array.channels)
         firsts = (min(first, len(channels) - 2) for first in range(0, len(channels), 2))
         pairs = tuple((channels[first], channels[first + 1]) for first in firsts)
-        count, slipping = self.array.channel_count, (0,) * self.array.slips
+        count = self.array.channel_count
         settings = FeatureSettings(count, pairs, ARRAY, fft_size=_FFT_SIZE, overlap=0, window=self.window)
-        return replace(settings, slipping=slipping, is_wide=self.array.is_wide)
+        return replace(settings, is_wide=self.array.is_wide, **card_settings([DeclaredDevice(count, self.array)]))
 
     @cached_property
     def steering(self) -> Steering:

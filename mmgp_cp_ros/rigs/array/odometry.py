@@ -5,34 +5,34 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections import deque
 
+from mmgp_cp_ros.defaults import JITTER, LATEST, LONGEST_GAP
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
 
-LONGEST_GAP = 0.5  # s without a pose, across which a moving robot's is interpolated
-LATEST = 0.3  # s by which the newest pose may be older, or newer, than the newest sound
 TOP_SPEED, TOP_TURN = 2.0, 4.0  # m/s and rad/s; what is quicker is a jump
-JITTER = 0.05  # m or rad, which a pose may change by at any moment
 AT_ZERO = 1e-3  # m or rad, within which a pose is that of odometry that has just started
-CAPACITY = 2**16  # poses, in 2.6 MB: 22 minutes at 50 Hz
+CAPACITY = 2**16  # poses, in 3.1 MB: 22 minutes at 50 Hz
 LEADS = 8  # windows, of which one is taken to come with no backlog
+_ARE_ANGLES = (False, False, True, False, True, True)  # of Pose's fields
 
 
 class Odometry:
-    """Keeps the last `capacity` poses. `zero` is the array's pose when the robot's odometry starts.
+    """Keeps the last `capacity` poses.
 
     Times are in seconds. `origin` is added to those that are asked about, to bring them to the poses' clock.
     """
 
-    def __init__(self, capacity: float = CAPACITY, zero: Pose | None = None) -> None:
+    def __init__(self, capacity: float = CAPACITY) -> None:
         self.origin = 0.0
-        self.unplaced = ""  # why these poses say how the array moves, but not where it is or which way it faces
-        self._capacity, self._zero = capacity, zero or Pose()
-        self._times, self._x, self._y, self._yaw = (array("d") for _ in range(4))
-        self._frames = array("q")  # each pose's count of the jumps before it
+        self._capacity = capacity
+        self._times = array("d")
+        self._columns: list[array[float]] = [array(kind) for kind in "dddfff"]  # Pose's fields
+        self._frames = array("i")  # each pose's count of the jumps before it
         self._jumps = 0
         self._leads: deque[float] = deque(maxlen=LEADS)
 
     def add(self, time: float, pose: Pose) -> None:
-        if not all(map(math.isfinite, (time, pose.x, pose.y, pose.yaw))):
+        values = _values(pose)
+        if not all(abs(value) < 1e30 for value in (time, *values)):
             return
         if self._times and time < self._times[-1] - LONGEST_GAP:
             self._drop(len(self._times))
@@ -41,7 +41,7 @@ class Odometry:
             return
         if self._times:
             self._jumps += self._is_jump(time - self._times[-1], pose)
-        for column, value in (self._times, time), (self._x, pose.x), (self._y, pose.y), (self._yaw, pose.yaw):
+        for column, value in zip((self._times, *self._columns), (time, *values), strict=True):
             column.append(value)
         self._frames.append(self._jumps)
         if len(self._times) > self._capacity:
@@ -51,6 +51,11 @@ class Odometry:
         """The sound of this time has just come. Call this only where poses and sound both come live."""
         if self._times:
             self._leads.append(self._times[-1] - time - self.origin)
+
+    @property
+    def unplaced(self) -> str:
+        """Why these poses say how the array moves, but not where it is or which way it faces."""
+        return ""
 
     @property
     def lead(self) -> float:
@@ -76,8 +81,8 @@ class Odometry:
         if self._frames[before] != self._frames[after]:
             return second if time >= self._times[after] else first
         share = (time - self._times[before]) / (self._times[after] - self._times[before])
-        x, y = first.x + share * (second.x - first.x), first.y + share * (second.y - first.y)
-        return Pose(x, y, wrapped(first.yaw + share * wrapped(second.yaw - first.yaw)))
+        ends = zip(_values(first), _values(second), _ARE_ANGLES, strict=True)
+        return Pose(*(wrapped(a + share * wrapped(b - a)) if turns else a + share * (b - a) for a, b, turns in ends))
 
     def frame(self, time: float) -> int:
         """Poses can be compared only between times that give the same number."""
@@ -103,7 +108,7 @@ class Odometry:
     def _is_jump(self, elapsed: float, pose: Pose) -> bool:
         """After a pause, or at zero, nothing shows whether the robot drove there or its odometry started again."""
         distance, turn = _change(self._pose(-1), pose)
-        if _is_pause(elapsed) or max(_change(self._zero, pose)) < AT_ZERO:
+        if _is_pause(elapsed) or max(_change(Pose(), pose)) < AT_ZERO:
             return max(distance, turn) > JITTER + 1e-6
         return distance > TOP_SPEED * elapsed + JITTER or turn > TOP_TURN * elapsed + JITTER
 
@@ -113,10 +118,16 @@ class Odometry:
         return all(max(_change(pose, self._pose(index))) < JITTER for index in range(first, len(self._times)))
 
     def _pose(self, index: int) -> Pose:
-        return Pose(self._x[index], self._y[index], self._yaw[index])
+        return Pose(*(column[index] for column in self._columns))
 
     def _drop(self, count: int) -> None:
-        del self._times[:count], self._x[:count], self._y[:count], self._yaw[:count], self._frames[:count]
+        del self._frames[:count]
+        for column in self._times, *self._columns:
+            del column[:count]
+
+
+def _values(pose: Pose) -> tuple[float, ...]:
+    return pose.x, pose.y, pose.yaw, pose.z, pose.roll, pose.pitch
 
 
 def _is_pause(elapsed: float) -> bool:

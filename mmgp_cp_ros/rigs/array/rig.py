@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmgp_cp_ros.features.window import WindowFeatures
+from mmgp_cp_ros.rigs.array.callers import MOUTH
 from mmgp_cp_ros.rigs.array.locator import ArrayLocator
 from mmgp_cp_ros.rigs.array.odometry import Odometry
-from mmgp_cp_ros.rigs.array.steering import MOUTH
+from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.rigs.channel_monitor import ChannelMonitor
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.rig import Inputs, Rig, RigState
@@ -64,7 +65,7 @@ class ArrayState(RigState):
     def __init__(self, rig: ArrayRig) -> None:
         channels = ChannelMonitor(rig.settings, rig.model.array.by_channel().positions)
         super().__init__(rig, TalkerTracker(settings=CALLING_A_ROBOT), channels)
-        self._model, self._locator, self._frame = rig.model, ArrayLocator(rig.model, None, None), 0
+        self._model, self._locator, self._frame = rig.model, ArrayLocator(rig.model, None), 0
 
     @property
     def odometry(self) -> Odometry | None:
@@ -73,15 +74,17 @@ class ArrayState(RigState):
     @property
     def height(self) -> float:
         """In the odometry's frame, the floor is taken to be at 0."""
-        above_floor = self._locator.height
-        return MOUTH if self.odometry else 0.0 if above_floor is None else MOUTH - above_floor
+        return MOUTH if self.odometry else (above_floor := self.pose(0).z) and MOUTH - above_floor
 
-    def follow(self, odometry: Odometry | None, above_floor: float | None = None) -> None:
-        """From now on. The model's own height counts first. If anything changes, the callers are forgotten."""
-        above_floor = above_floor if self._model.above_floor is None else self._model.above_floor
-        if odometry is not self.odometry or above_floor != self._locator.height:
-            self._locator, self._frame = ArrayLocator(self._model, odometry, above_floor), 0
+    def pose(self, time: float) -> Pose:
+        return self._locator.pose(time)
+
+    def follow(self, odometry: Odometry | None, above_floor: float = 0.0) -> None:
+        """From now on. With other odometry, the callers are forgotten. The height serves where nothing else has one."""
+        if odometry is not self.odometry:
+            self._locator, self._frame = ArrayLocator(self._model, odometry), 0
             self.talkers.tracks.forget()
+        self._locator.height = above_floor
 
     def advance(self, features: WindowFeatures, now: float, is_broken: bool) -> Inputs:
         """After a jump of the odometry, nothing is known of where the callers are."""

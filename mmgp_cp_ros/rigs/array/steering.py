@@ -18,6 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmgp_cp_ros.features.covariances import LONG, SHORT, TINY, Complexes, Covariances, as_reals
+from mmgp_cp_ros.rigs.array.callers import MOUTH
+from mmgp_cp_ros.rigs.array.poses import unit_vectors
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
 from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats, Singles
 
@@ -28,7 +30,6 @@ MAX_WAVELENGTHS = 5.0  # across the array; at higher frequencies, a peak would f
 CURVED = 0.25  # m of aperture, beyond which a talker's wave is not plane
 RANGES = (1.3, 3.0)  # m from the centre of such an array
 STEEPEST = np.radians(40)  # a talker is taken to be no further above or below a line on a wall or a screen
-MOUTH = 1.55  # m above the floor, of somebody who stands
 NEAR = 0.8  # m: the range of a caller who is steeper than that from a low or a high line
 # Tuned for the least error of a bearing.
 INCOHERENT = 0.05  # of the diffuse field's power is unrelated between microphones
@@ -64,12 +65,6 @@ class DirectionMap:
     def means(self) -> Singles:
         """(BANDS,) over all directions."""
         return np.asarray(self.values.mean(axis=(1, 2)))
-
-
-def unit_vectors(azimuths: Floats, elevations: Floats) -> Floats:
-    """(..., 3)"""
-    level = np.cos(elevations)
-    return np.stack(np.broadcast_arrays(level * np.cos(azimuths), level * np.sin(azimuths), np.sin(elevations)), -1)
 
 
 class Steering:

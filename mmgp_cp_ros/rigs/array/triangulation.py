@@ -7,7 +7,7 @@ grid by its own likelihood, so parallax in azimuth and in elevation both narrow 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,21 +15,17 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from mmgp_cp_ros.conformal.scores import LEVELS
+from mmgp_cp_ros.rigs.array.callers import FURTHEST, MOUTHS, NEAREST, USUAL_RANGE, height_shares
 from mmgp_cp_ros.rigs.array.direction import Direction, outside
 from mmgp_cp_ros.rigs.array.error_model import ErrorModel
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
-from mmgp_cp_ros.rigs.array.steering import MOUTH
+from mmgp_cp_ros.rigs.array.tilt import Rays
 from mmgp_cp_ros.rigs.evidence import Azimuth
+from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import FREEDOM, Floats, student
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
 
-# m: from somebody who lies on the floor to somebody on a ladder; and above that the stairs, or an echo in the ceiling.
-MOUTHS = np.append(np.linspace(0.1, 2.3, 23), np.linspace(2.6, 3.8, 5))
-SEATED, SEATED_SHARE, ELSEWHERE_SHARE = 1.15, 0.15, 0.1  # m; and the shares who sit, and who are at any height
-STATURE = 0.12  # m, the standard deviation of a mouth's height
-NEAREST, FURTHEST = 0.3, 12.0  # m
-USUAL_RANGE = 1.5  # m; callers' ranges have a gamma distribution of shape 2 with this mode
 SAME_STOP = 0.3  # m; calls that are heard within this distance share their echoes, and so their errors
 STOPS = 4  # whose measurements are kept
 # The prior probability that a call comes from the last caller in its direction, who has stayed or has taken a step.
@@ -53,6 +49,29 @@ class BearingMeasurement:
     pose: Pose  # of the array
     direction: Direction
     scale: float  # rad, of the azimuth's error
+    array: MicrophoneArray
+    errors: ErrorModel
+
+    @cached_property
+    def rays(self) -> Rays:
+        return Rays.of(self.direction, self.scale, self.pose, self.array, self.errors)
+
+    @cached_property
+    def level(self) -> Azimuth:
+        """In the level frame of its pose."""
+        heard = self.direction
+        if self.pose.is_level:
+            return Azimuth(heard.azimuth, heard.alike, self.scale, heard.elevation)
+        return self.rays.seen(self.pose.tilt)
+
+    @property
+    def rises(self) -> Floats:
+        """From the array to each of MOUTHS. Without its height, every rise is as likely as any other."""
+        return MOUTHS - (self.pose.z or MOUTHS[0])
+
+    @property
+    def shares(self) -> Floats:
+        return height_shares() if self.pose.z else np.full(len(MOUTHS), 1 / len(MOUTHS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,31 +109,33 @@ class Caller:
         return np.asarray(np.ptp(self.quantiles[:, _ONE_SIGMA], axis=1) / 2)
 
     def direction_from(self, pose: Pose) -> Azimuth:
-        latest = self.measurements[-1]
-        ray, scale = latest.pose.yaw + latest.direction.azimuth, latest.scale
+        """In the pose's own frame."""
+        latest, turn, scatter = self.measurements[-1], 0.0, 0.0
         if _distance(pose, latest.pose) > SWAY:
             # The ray turns as the cloud's mean direction does, and its error grows by how much that turn may vary.
             before, after = (self.cloud.thinned.places - one.position for one in (latest.pose, pose))
             turns, weights = np.angle(after @ [1, 1j] / (before @ [1, 1j])), self.cloud.thinned.weights.sum(axis=1)
             turn = float(np.angle(weights @ np.exp(1j * turns)))
-            ray, scale = ray + turn, math.sqrt(scale**2 + weights @ np.square(wrapped(turns - turn)))
-        azimuth = wrapped(ray - pose.yaw)
-        low, high = (azimuth + end - latest.direction.azimuth for end in latest.direction.alike)
-        return Azimuth(azimuth, (low, high), scale, latest.direction.elevation)
+            scatter = math.sqrt(weights @ np.square(wrapped(turns - turn)))
+        if pose.is_level:
+            seen, turn = latest.level, turn + latest.pose.yaw - pose.yaw
+        else:
+            seen, turn = latest.rays.seen(pose.attitude.T @ Pose(yaw=turn).attitude @ latest.pose.attitude), 0.0
+        azimuth = wrapped(seen.azimuth + turn)
+        low, high = (azimuth + end - seen.azimuth for end in seen.alike)
+        return replace(seen, azimuth=azimuth, alike=(low, high), scale=math.hypot(seen.scale, scatter))
 
 
 class Triangulation:
-    def __init__(self, errors: ErrorModel, height: float | None, is_on_floor: bool) -> None:
-        """`height` is the array's, in metres above the floor. The poses' frame `is_on_floor` if its z starts there."""
-        self._errors, self._has_heights = errors, is_on_floor and height is not None
-        self._rises = MOUTHS - (MOUTHS[0] if height is None else height)
-        self._shares = np.full(len(MOUTHS), 1 / len(MOUTHS)) if height is None else _usual_heights()
+    def __init__(self, errors: ErrorModel, is_on_floor: bool) -> None:
+        """The poses' frame `is_on_floor` if its z starts there."""
+        self._errors, self._is_on_floor = errors, is_on_floor
 
     def locate(self, latest: BearingMeasurement, before: Caller | None) -> Caller:
         """Where a caller is who may be the one from `before`."""
         alone, density = self._cloud(latest)
         if before is None:
-            return Caller((latest,), alone, self._quantiles(alone.places, alone.weights))
+            return Caller((latest,), alone, _quantiles(alone.places, alone.weights, latest.shares))
         thinned, last, kept = before.cloud.thinned, before.measurements[-1], _clearest(before.measurements)
         elsewhere = [one for one in kept if _distance(one.pose, latest.pose) > SAME_STOP]
         odds, clouds = [], []
@@ -125,14 +146,15 @@ class Triangulation:
             clouds.append(self._cloud(latest, shifted)[0] if shifted else alone)
         shares = np.array([*odds, (1 - STAYED - STEPPED) * density])
         shares /= shares.sum()
-        quantiles = self._quantiles(alone.places, np.tensordot(shares, [one.weights for one in (*clouds, alone)], 1))
+        weights = np.tensordot(shares, [one.weights for one in (*clouds, alone)], 1)
+        quantiles = _quantiles(alone.places, weights, latest.shares)
         return Caller((*kept, latest), clouds[0], quantiles) if shares[0] > 0.5 else Caller((latest,), alone, quantiles)
 
     def chance_in(self, ignored: IgnoredBoxes, caller: Caller) -> float:
         """The probability that their latest call came from the boxes, which speak as often as all people do."""
-        if not len(boxes := ignored.extents(self._has_heights)):
-            return 0.0
         latest, places, weights = caller.measurements[-1], caller.cloud.places[..., None], caller.cloud.weights
+        if not len(boxes := ignored.extents(self._is_on_floor and latest.pose.z > 0)):
+            return 0.0
         odds = float(np.mean([self._density_in(latest, box) for box in boxes])) / self._cloud(latest)[1]
         is_inside = np.zeros(weights.shape, bool)
         for box in boxes:
@@ -146,38 +168,20 @@ class Triangulation:
 
         Also returns the probability density of them all.
         """
-        low, high = latest.direction.alike
-        azimuths = low + (high - low) * _ACROSS + latest.scale * _OFFSETS
+        low, high = latest.level.alike
+        azimuths = low + (high - low) * _ACROSS + latest.level.scale * _OFFSETS
         rays = np.column_stack([np.cos(azimuths), np.sin(azimuths)])
-        places = latest.pose.from_own((_DISTANCES[..., None] * rays[:, None]).reshape(-1, 2))
+        offsets = (_DISTANCES[..., None] * rays[:, None]).reshape(-1, 2)
+        places = latest.pose.from_own(offsets)
         # Wherever the robot has gone since, the caller's range was a matter of chance only at the first stop.
         first = np.linalg.norm(places - (earlier[0][0] if earlier else latest).pose.position, axis=1)
         areas = np.square(_DISTANCES.ravel()) * _LOG_STEP / _RAYS
         prior = areas * np.exp(-first / USUAL_RANGE) / (math.tau * USUAL_RANGE**2)
-        weights = prior[:, None] * self._shares * self._by_elevation(latest, _DISTANCES.ravel(), 0.0)
+        weights = prior[:, None] * latest.shares * self._by_elevation(latest, offsets, 0.0)
         for measurement, shift in earlier:
             weights *= self._likelihood(measurement, places, shift)
         total = float(weights.sum())
         return Cloud(places, weights / total), total
-
-    def _quantiles(self, places: Floats, weights: Floats) -> Floats:
-        """(2, LEVELS) of x and y, from a cloud's weights. Only the median rests on how common each height is.
-
-        The height is profiled out: the probability beyond a place is the largest that any one height gives it, against
-        the likeliest height's total. So the tails hold for a caller at every height, and not just on average.
-        """
-        likelihoods = weights / self._shares
-        likelihoods /= likelihoods.sum(axis=0).max()
-        usual, tail, rows = weights.sum(axis=1), LEVELS[: len(LEVELS) // 2], []
-        for axis in places.T:
-            order = axis.argsort()
-            values, below = axis[order], likelihoods[order].cumsum(axis=0)
-            above = below[-1] - below + likelihoods[order]
-            median = np.interp(usual.sum() / 2, usual[order].cumsum() - usual[order] / 2, values)
-            lower = np.minimum(np.interp(tail, below.max(axis=1), values), median)
-            upper = np.maximum(np.interp(tail, above.max(axis=1)[::-1], values[::-1]), median)
-            rows.append(np.concatenate([lower, [median], upper[::-1]]))
-        return np.array(rows)
 
     def _density_in(self, measurement: BearingMeasurement, box: Floats) -> float:
         """The probability density of a measurement of a source anywhere in a (3, 2) box, whose z is above the floor.
@@ -192,21 +196,43 @@ class Triangulation:
 
     def _likelihood(self, measurement: BearingMeasurement, places: Floats, shift: float) -> Floats:
         """(places, mouth heights)"""
-        x, y = measurement.pose.to_own(places).T
-        ranges, (low, high) = np.maximum(np.hypot(x, y), NEAREST), measurement.direction.alike
-        scales = np.hypot(measurement.scale, shift / ranges)
+        x, y = (offsets := measurement.pose.to_own(places)).T
+        ranges, (low, high) = np.maximum(np.hypot(x, y), NEAREST), measurement.level.alike
+        scales = np.hypot(measurement.level.scale, shift / ranges)
         by_azimuth = student(outside(np.arctan2(y, x), (low, high)), scales)
         by_azimuth /= 1 + (high - low) * student(np.zeros(1), scales)
-        return np.asarray(by_azimuth[:, None] * self._by_elevation(measurement, ranges, shift))
+        return np.asarray(by_azimuth[:, None] * self._by_elevation(measurement, offsets, shift))
 
-    def _by_elevation(self, measurement: BearingMeasurement, ranges: Floats, shift: float) -> Floats:
+    def _by_elevation(self, measurement: BearingMeasurement, offsets: Floats, shift: float) -> Floats:
+        """(places, mouth heights), for (places, 2) in the measurement's level frame."""
         if math.isnan(measurement.direction.elevation):
-            return np.ones((len(ranges), len(self._rises)))
-        squares = np.square(ranges)[:, None] + np.square(self._rises)
-        level = ranges[:, None] / np.sqrt(squares)
+            return np.ones((len(offsets), len(MOUTHS)))
+        rises, normal = measurement.rises, measurement.pose.tilt[:, 2]
+        squares = np.maximum(np.square(offsets).sum(axis=1), NEAREST**2)[:, None] + np.square(rises)
+        level = np.sqrt(np.maximum(1 - np.square((offsets @ normal[:2])[:, None] + rises * normal[2]) / squares, 0))
         centre, spread = self._errors.level(level, measurement.scale)
         spreads = np.sqrt(spread**2 + np.square(shift * (1 - np.square(level))) / squares) if shift else spread
         return student(math.cos(measurement.direction.elevation) - centre, spreads)
+
+
+def _quantiles(places: Floats, weights: Floats, shares: Floats) -> Floats:
+    """(2, LEVELS) of x and y, from a cloud's weights. Only the median rests on how common each height is.
+
+    The height is profiled out: the probability beyond a place is the largest that any one height gives it, against
+    the likeliest height's total. So the tails hold for a caller at every height, and not just on average.
+    """
+    likelihoods = weights / shares
+    likelihoods /= likelihoods.sum(axis=0).max()
+    usual, tail, rows = weights.sum(axis=1), LEVELS[: len(LEVELS) // 2], []
+    for axis in places.T:
+        order = axis.argsort()
+        values, below = axis[order], likelihoods[order].cumsum(axis=0)
+        above = below[-1] - below + likelihoods[order]
+        median = np.interp(usual.sum() / 2, usual[order].cumsum() - usual[order] / 2, values)
+        lower = np.minimum(np.interp(tail, below.max(axis=1), values), median)
+        upper = np.maximum(np.interp(tail, above.max(axis=1)[::-1], values[::-1]), median)
+        rows.append(np.concatenate([lower, [median], upper[::-1]]))
+    return np.array(rows)
 
 
 def _heights_in(box: Floats) -> NDArray[np.bool_]:
@@ -230,10 +256,3 @@ def _distance(first: Pose, second: Pose) -> float:
 
 def _shift(own: float, earlier: BearingMeasurement, later: BearingMeasurement) -> float:
     return math.hypot(own, DRIFT * _distance(earlier.pose, later.pose))
-
-
-def _usual_heights() -> Floats:
-    """The share of callers at each of MOUTHS."""
-    standing, seated = (np.exp(-np.square((MOUTHS - mean) / STATURE) / 2) for mean in (MOUTH, SEATED))
-    shares = (1 - SEATED_SHARE - ELSEWHERE_SHARE) * standing / standing.sum() + SEATED_SHARE * seated / seated.sum()
-    return np.asarray(shares + ELSEWHERE_SHARE / len(MOUTHS))

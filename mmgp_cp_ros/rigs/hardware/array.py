@@ -36,6 +36,7 @@ class MicrophoneArray:
     card: str = ""  # the name by which its sound card is found
     firmware: str = ""  # that which gives the raw channels, where the device has another that does not
     faces: tuple[float, float, float] | None = None  # the normal of a plane, behind which nobody is sought
+    playback: int | None = None  # the channel with what the card plays
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "microphones", tuple((float(x), float(y), float(z)) for x, y, z in self.microphones))
@@ -130,6 +131,9 @@ class MicrophoneArray:
             raise InputError(f"channel_count must be from {count} to {limits.MAX_CHANNELS}, not {self.channel_count}")
         if min(self.channels) < 0 or max(self.channels) >= self.channel_count:
             raise InputError(f"channels count from 0, so they must be from 0 to {self.channel_count - 1}")
+        others = set(range(self.channel_count)) - set(self.channels)
+        if self.playback is not None and operator.index(self.playback) not in others:
+            raise InputError(f"playback must be a channel below {self.channel_count} that is no microphone's")
 
 
 def preset_names() -> list[str]:
@@ -147,9 +151,10 @@ def read_array(name: str | Path) -> MicrophoneArray:
         card=Node.text,
         firmware=Node.text,
         faces=lambda node: node.numbers(3),
+        playback=Node.integer,
     )
     channels = values.setdefault("channels", range(len(values["microphones"])))
-    values.setdefault("channel_count", max(max(channels) + 1, len(channels)))
+    values.setdefault("channel_count", max(max(channels) + 1, len(channels), values.get("playback", 0) + 1))
     try:
         return MicrophoneArray(path.stem, **values)
     except InputError as error:

@@ -53,10 +53,16 @@ def microphone_channels(devices: Sequence[DeclaredDevice]) -> tuple[tuple[int, .
     return tuple(groups)
 
 
-def slipping_channels(devices: Sequence[DeclaredDevice]) -> tuple[int, ...]:
-    """In the same audio, the first channel of each device that may shift its channels."""
-    groups = zip(devices, microphone_channels(devices), strict=True)
-    return tuple(channels[0] for device, channels in groups if device.array and device.array.slips)
+def card_settings(devices: Sequence[DeclaredDevice]) -> dict[str, Any]:
+    """The fields of FeatureSettings that follow from the devices' cards, for the same audio."""
+    slipping, playback, first = [], [], 0
+    for device in devices:
+        if array := device.array:
+            slipping += [first] * array.slips
+            if array.playback is not None:
+                playback.append((first + array.playback, tuple(first + one for one in sorted(array.channels))))
+        first += device.channel_count
+    return {"slipping": tuple(slipping), "playback": tuple(playback)}
 
 
 def name_device(index: int, devices: Sequence[DeclaredDevice]) -> str:

@@ -16,7 +16,7 @@ from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Status
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.rigs.floor_grid import Heat
 from mmgp_cp_ros.tracking.results import Talker
-from mmgp_cp_ros.view.board import Board, FloorPlan, NodeReport, Said
+from mmgp_cp_ros.view.board import Board, FloorPlan, NodeReport, Said, on_floor
 
 Json = dict[str, Any]
 
@@ -39,6 +39,7 @@ _REMEDIES = {
     "recalibrate:": "If the room or the microphones have changed, run `mmgp-cp record` and `mmgp-cp fit` again.",
     "no fresh audio": "Check that the device is plugged in and that audio_capture runs. A file may have ended.",
     "no delays are arriving": "Check that rtf_features has the same model as the localizer.",
+    "who are seen fit": "Ask the talker to call again, from another spot or after the robot has moved.",
     "max_width is": "Ask the talker to speak again: for longer, louder, or nearer.",
     "max_angle is": "Ask the talker to speak again: for longer, louder, or nearer.",
     "too faint": "Ask the talker to speak again, louder or for longer.",
@@ -142,7 +143,7 @@ def _utterance(said: Said) -> Json:
         "seconds": _numbers(said.seconds),
         "talker": said.talker,
         "words": _text(said.words),
-        "bearing": bearing and _bearing(bearing, said.array),
+        "bearing": bearing and _bearing(on_floor(bearing, said.array), said.array),
     }
 
 

@@ -9,12 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import robot_messages as sent
 from alsa_device import AlsaDevice, needs_portaudio
 from message_packages import HERE, built
 from ros_harness import Rig, wait_until
 
 # isort: split
-from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import Point, PoseArray, Quaternion
+from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import Odometry
 from ros_scenarios import Feed
 from visualization_msgs.msg import Marker, MarkerArray
@@ -27,7 +29,6 @@ from mmgp_cp_ros.msg import AudioFrame, Bearing, Call, SourceEstimate
 from mmgp_cp_ros.rigs.array.pose_tables import read_stops
 from mmgp_cp_ros.rigs.hardware.array import PRESETS
 from mmgp_cp_ros.ros.messages import to_stamp
-from mmgp_cp_ros.ros.mount import StaticTransforms
 from mmgp_cp_ros.simulation.robot import on_device
 
 pytestmark = pytest.mark.slow
@@ -61,23 +62,42 @@ def own_array(folder):
     return folder / "own.yaml"
 
 
-def play(rig, source, samples, route, namespace="", ahead=0.0):
+@pytest.fixture(scope="module")
+def tf2(shared_folder):
+    with shared_folder("messages") as folder:
+        return built("tf2_msgs", folder)
+
+
+def start_tree(rig, tf2, namespace, *links):
+    tree = rig.run([sys.executable, HERE / "robot_tree.py", namespace, *" ".join(links).split()], tf2)
+    tree.wait_for_log("published")
+    return tree
+
+
+def start_nodes(rig, robot, namespace="", **localizer):
+    api.save(api.ArrayModel(robot.model.array), model := rig.folder / "array.mmgp")
+    calls, source = rig.listen(f"{namespace}/calls", Call), rig.listen(f"{namespace}/source", SourceEstimate)
+    rig.start("localizer", model=model, namespace=namespace or "/", **localizer)
+    rig.start("rtf_features", model=model, namespace=namespace or "/")
+    source.wait_for(lambda one: "no fresh audio" in one.reason)
+    return calls, source
+
+
+def play(rig, source, samples, route, namespace="", ahead=0.0, each=lambda stamp_ns: None, start_ns=None):
     """With the robot's poses, whose clock is so many seconds ahead."""
     feed, poses = Feed(rig, source, f"{namespace}/audio"), rig.publisher(f"{namespace}/odom", Odometry)
+    feed.start_ns = start_ns or feed.start_ns
 
     def publish_pose(frame):
         poses.publish(odometry(route(frame.first_sample / SAMPLE_RATE), frame.stamp_ns + round(ahead * 1e9)))
+        each(frame.stamp_ns)
 
     feed.play(samples, top_speed=4, before_each=publish_pose)
 
 
 def calls_during(rig, robot, drive, namespace="", ahead=0.0, **localizer):
     """Both calls of the drive, to an array that is mounted as MOUNT says."""
-    api.save(api.ArrayModel(robot.model.array), model := rig.folder / "array.mmgp")
-    calls, source = rig.listen(f"{namespace}/calls", Call), rig.listen(f"{namespace}/source", SourceEstimate)
-    rig.start("localizer", model=model, namespace=namespace or "/", **localizer)
-    rig.start("rtf_features", model=model, namespace=namespace or "/")
-    source.wait_for(lambda one: "no fresh audio" in one.reason)
+    calls, source = start_nodes(rig, robot, namespace, **localizer)
     samples = on_device(drive.audio, robot.model.array)
     play(rig, source, samples, lambda time: drive.route(time).carrying(UNMOUNT), namespace, ahead)
     wait_until(lambda: len(calls.messages()) == 2, "both calls")
@@ -110,15 +130,77 @@ def test_calls_from_two_stops_give_bearings_in_the_arrays_frame_and_a_place_in_t
     watch.wait_for_log("bearing OK")
 
 
-def test_a_robot_in_a_namespace_takes_its_mount_from_its_own_tree(rig, robot, drive, tmp_path_factory):
-    tf2 = built("tf2_msgs", tmp_path_factory.getbasetemp())
-    for topic, yaw in ("/tf_static", 0.0), ("/one/tf_static", MOUNT.yaw):
-        links = "base_link", "base_footprint", -0.2, 0, "base_link", "microphone_array", 0.15, yaw
-        rig.run([sys.executable, HERE / "static_tree.py", topic, *links], tf2).wait_for_log("published")
+def test_a_robot_in_a_namespace_takes_its_mount_from_its_own_tree(rig, robot, drive, tf2):
+    for namespace, yaw in ("/", 0.0), ("/one", MOUNT.yaw):
+        start_tree(rig, tf2, namespace, "base_link base_footprint -0.2 0 0", f"base_link microphone_array 0.15 {yaw} 0")
     centred = replace(drive, route=lambda time: drive.route(time).carrying(Pose(0.0, -MOUNT.x)))
     estimate = calls_during(rig, robot, centred, "/one", env=tf2)[1].utterance.estimate
     assert estimate.status == SourceEstimate.OK
     assert math.dist((estimate.pose.position.x, estimate.pose.position.y), drive.mouth) < 0.25
+
+
+def test_a_head_that_is_turned_gives_what_locate_gives_on_the_bag_and_a_stale_one_is_named(rig, robot, tf2):
+    base, head = Pose(2.0, 2.8, 0.7), Pose(0, 0, 1.0, 1.2, pitch=0.5)
+    person = robot.person(base, 2.0)
+    samples = robot.noisy(robot.scene.hear(robot.speech(0), person, base.carrying(head), 2, 1))
+    tree = start_tree(rig, tf2, "/", "base_link head 1.2 0.6 0.5", "head microphone_array 0 0 0")
+    calls, source = start_nodes(rig, robot, env=tf2)
+    wait_until(lambda: rig.node.count_subscribers("tf") and rig.node.count_subscribers("odom") == 2, "the tree")
+    play(rig, source, samples, lambda _: base)
+    call = calls.wait_for()
+    place = call.utterance.estimate.pose.position
+    assert call.bearing.status == Bearing.OK and base.azimuth_of(np.array([place.x, place.y])) == pytest.approx(
+        2, abs=0.07
+    )
+
+    def others(_, stamp):
+        yield "/tf_static", sent.tf(sent.link("head", "microphone_array", Pose()))
+        yield "/tf", sent.tf(sent.link("base_link", "head", head, stamp))
+        yield "/odom", sent.odometry(base, stamp)
+
+    (said,) = api.utterances(
+        api.load(rig.folder / "array.mmgp"), sent.write_robot_bag(rig.folder / "bag", samples, others)
+    )
+    assert (place.x, place.y, call.bearing.azimuth) == pytest.approx(
+        (*said.estimate.position, said.estimate.bearing.azimuth), abs=1e-4
+    )
+
+    tree.kill()
+    source.wait_for(lambda one: "no fresh audio" in one.reason, since=time.monotonic())
+    play(rig, source, samples, lambda _: base, start_ns=time.time_ns() + 10**10)
+    stale = calls.wait_for(lambda one: one.bearing.status == Bearing.UNFAMILIAR).utterance.estimate
+    assert stale.status == SourceEstimate.UNFAMILIAR and "from base_link to head is stale" in stale.reason
+    rig.diagnosis("/localizer", lambda status: "from base_link to head is stale" in status.message)
+
+
+def test_a_mount_is_broadcast_unless_the_tree_has_that_frame(rig, robot, tf2):
+    api.save(robot.model, model := rig.folder / "array.mmgp")
+    free = start_tree(rig, tf2, "/one", "base_footprint base_link 0.1 0 0")
+    taken = start_tree(rig, tf2, "/two", "base_link microphone_array 0.5 0 0")
+    for namespace in "/two", "/one":
+        rig.start("localizer", model=model, namespace=namespace, env=tf2, mount=[0.2, 0.0, 0.35, math.pi])
+    free.wait_for_log("heard base_link microphone_array 0.20 0.25 1.00")
+    rig.diagnosis("/two/localizer", since=time.monotonic() + 2)
+    assert "heard base_link microphone_array 0.20" not in taken.log
+
+
+def test_people_on_the_robots_base_make_the_first_call_ok_and_an_unknown_frame_is_named(rig, robot, drive):
+    calls, source = start_nodes(rig, robot, mount=[MOUNT.x, MOUNT.y, 0.35, MOUNT.yaw])
+    people, base = rig.publisher("people", PoseArray), drive.route(0).carrying(UNMOUNT)
+
+    def see(stamp_ns):
+        seen = PoseArray()
+        seen.header.stamp = to_stamp(stamp_ns)
+        seen.header.frame_id = "camera" if calls.messages() else "base_link"
+        for x, y in base.to_own(np.array([drive.mouth, (3.5, 1.0)])).tolist():
+            seen.poses.append(PoseMessage(position=Point(x=x, y=y)))
+        people.publish(seen)
+
+    play(rig, source, drive.audio, lambda time: drive.route(time).carrying(UNMOUNT), each=see)
+    estimate = calls.wait_for().utterance.estimate
+    assert estimate.status == SourceEstimate.OK
+    assert (estimate.pose.position.x, estimate.pose.position.y) == pytest.approx(drive.mouth, abs=1e-3)
+    rig.diagnosis("/localizer", lambda status: "no transform from odom to camera" in status.message)
 
 
 def test_without_a_mount_the_bearing_is_ok_and_the_position_is_not(rig, robot, drive):
@@ -131,32 +213,6 @@ def test_odometry_whose_clock_runs_ahead_is_named_and_gives_no_ok_position(rig, 
     _, call = calls_during(rig, robot, drive, ahead=2.5, mount=[MOUNT.x, MOUNT.y, 0.35, MOUNT.yaw])
     assert call.utterance.estimate.status == SourceEstimate.UNFAMILIAR and "ahead" in call.utterance.estimate.reason
     rig.diagnosis("/localizer", lambda status: "s ahead of the audio's" in status.message)
-
-
-def test_the_mount_is_composed_from_static_transforms(rig):
-    def link(parent, child, x, z, rotation):
-        message = TransformStamped(child_frame_id=child)
-        message.header.frame_id = parent
-        message.transform.translation, message.transform.rotation = Vector3(x=x, z=z), rotation
-        return message
-
-    transforms = StaticTransforms(rig.node, "tf_static")
-    transforms.add(
-        [link("base_footprint", "base_link", 0.0, 0.1, quaternion(0)), link("/mast", "mics", 0.1, 0.05, quaternion(0))]
-    )
-    assert transforms.mount("base_link", "mics") is None
-    transforms.add([link("base_link", "mast", 0.2, 0.3, quaternion(math.pi / 2))])
-    mount = transforms.mount("base_link", "mics")
-    assert (*vars(mount.pose).values(), mount.height, mount.tilt) == pytest.approx(
-        (0.2, 0.1, math.pi / 2, 0.45, 0), abs=1e-6
-    )
-    inverted = StaticTransforms(rig.node, "tf_static")  # the footprint is the child of the base
-    inverted.add(
-        [link("r/base", "r/base_footprint", 0.0, -0.1, quaternion(0)), link("r/base", "mics", 0.0, 0.35, quaternion(0))]
-    )
-    assert inverted.mount("r/base", "mics").height == pytest.approx(0.45)
-    transforms.add([link("mast", "mics", 0.0, 0.0, Quaternion(x=1.0, w=0.0))])
-    assert transforms.mount("base_link", "mics").tilt == pytest.approx(math.pi)
 
 
 @needs_portaudio

@@ -38,7 +38,7 @@ def test_a_model_with_the_xvf3800s_firmware_positions_opens_as_it_was_saved(tmp_
 
 @pytest.mark.parametrize("shift", [0, 2])
 def test_no_result_of_the_4_microphone_hat_is_ok_in_either_order(robot, shift):
-    hat = replace(robot.model.array, channels=(0, 1, 2, 3), channel_count=4, card="seeed-4mic-voicecard")
+    hat = replace(robot.model.array, channels=(0, 1, 2, 3), channel_count=4, card="seeed-4mic-voicecard", playback=None)
     updates = robot.updates(np.roll(robot.call(0.5), shift, axis=1), model=api.ArrayModel(hat, HEIGHT))
     (said,) = (one.estimate for update in updates for one in update.utterances)
     assert (said.status, said.bearing.status, said.bearing.reason) == (*[api.Status.UNFAMILIAR] * 2, REVERSED)

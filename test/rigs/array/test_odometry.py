@@ -51,11 +51,11 @@ def test_a_jump_parts_the_poses_before_it_from_those_after(after):
     assert odometry.frame(0.5) != odometry.frame(1.5)
 
 
-@pytest.mark.parametrize(("pause", "after"), [(3.0, Pose(0.2, 0.0, 0.1)), (0.4, Pose(0.1))])
+@pytest.mark.parametrize(("pause", "after"), [(3.0, Pose(0.2, 0.0, 0.1)), (0.4, Pose())])
 def test_odometry_that_starts_again_is_a_jump_though_the_robot_could_have_driven_there(pause, after):
     """After a long pause, it has driven a little before its first pose. After a short one, that is exactly zero."""
     times = [*np.arange(11) / 10, *(1 + pause + np.arange(11) / 10)]
-    odometry = following(lambda time: after if time > 1.05 else Pose(0.7, 0.2, 0.5), times, zero=Pose(0.1))
+    odometry = following(lambda time: after if time > 1.05 else Pose(0.7, 0.2, 0.5), times)
     assert odometry.frame(0.5) != odometry.frame(1.5 + pause) and odometry.doubt(0.5, 1.5 + pause)
     assert odometry.doubt(1.1 + pause, 2 + pause) == ""
 
@@ -86,7 +86,7 @@ def test_an_hour_of_poses_takes_a_few_megabytes_and_the_last_quarter_is_kept():
 
 
 def test_a_table_keeps_all_its_poses(tmp_path, monkeypatch):
-    monkeypatch.setattr(Odometry.__init__, "__defaults__", (16, None))
+    monkeypatch.setattr(Odometry.__init__, "__defaults__", (16,))
     (tmp_path / "poses.csv").write_text("time,x,y,yaw\n" + "".join(f"{step / 10},1,0,0\n" for step in range(99)))
     assert read_odometry(tmp_path / "poses.csv").doubt(0, 9) == ""
 

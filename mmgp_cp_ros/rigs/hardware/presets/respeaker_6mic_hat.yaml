@@ -8,4 +8,5 @@ microphones:  # m
   - [0.0231, 0.0401, 0]
 channels: [0, 1, 2, 3, 4, 5]
 channel_count: 8
+playback: 6
 card: seeed-8mic-voicecard

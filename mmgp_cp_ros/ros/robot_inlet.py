@@ -1,0 +1,40 @@
+"""The topics on which a robot tells the localizer where it is, and whom it sees."""
+
+from typing import Any
+
+from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from mmgp_cp_ros.ros.inlet import Inlet
+from mmgp_cp_ros.ros.tf_link import TfLink
+from mmgp_cp_ros.support.wording import join_reasons
+from mmgp_cp_ros.tracking.robot_feed import ROOM_POSE_TOPICS, RobotFeed
+
+POSE_KINDS = (Odometry, PoseStamped, PoseWithCovarianceStamped)
+
+
+class RobotInlet:
+    def __init__(self, node: Node, feed: RobotFeed) -> None:
+        self._node, self._feed, self._tf = node, feed, TfLink(node, feed.mounting)
+        self._odom = Inlet(node, "odom", dict.fromkeys(POSE_KINDS, lambda one, _: feed.add_odometry(one)), depth=50)
+        self._people = Inlet(node, "people", {PoseArray: lambda one, _: feed.add_people(one)}, depth=20)
+        receivers = {PoseWithCovarianceStamped: self._on_room_pose}
+        self._room_poses = [Inlet(node, topic, receivers, depth=1, latched=True) for topic in ROOM_POSE_TOPICS]
+        self.refresh()
+
+    @property
+    def warning(self) -> str:
+        return join_reasons(self._odom.mismatch, self._people.mismatch, self._feed.warning)
+
+    def refresh(self) -> None:
+        """Call this a few times a second. AMCL is silent while parked, so its pose holds for as long as it runs."""
+        feed = self._feed
+        for inlet in self._people, *([self._odom] if feed.is_mobile else self._room_poses):
+            inlet.refresh()
+        if not any(inlet.is_published for inlet in self._room_poses):
+            feed.room_pose = None
+        self._tf.refresh(feed.is_mobile, not (feed.is_mobile and feed.mounting.fixed) or self._people.is_published)
+
+    def _on_room_pose(self, message: Any, _transit: float) -> None:
+        self._feed.room_pose = message
