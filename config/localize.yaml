@@ -69,8 +69,10 @@
     joint: false
     # Locate only voices. With false, any sound that rises above the background is located.
     voices_only: true
-    # The standard deviation of the places on `people`, in metres on each axis. Can change while running.
+    # The standard deviation of the places on `people` and `confirmed`, in metres on each axis. Can change while running.
     label_error: 0.05
+    # Where confirmed calls are kept. Empty takes a file for this node and model under ROS_HOME.
+    confirmed_file: ""
     # The frame in which the calibration positions were measured. The node warns if the model names another.
     # For one array, it is the array's own frame, and map stands for microphone_array.
     frame_id: map

@@ -6,10 +6,10 @@ On `calls`, any speech is a call. With `-r calls:=commands`, only what a recogni
 PlannerNode watches `source` for faults and `amcl_pose` or `pose` for the robot's place. It sends goals on `goal_pose`
 and requests on `help`. Each decision is printed. Avoiding obstacles is left to Nav2.
 A call to one array on the robot has a bearing, and at first only a rough range. The robot then follows `odom`, drives
-part of the way, and asks the caller to speak again.
+part of the way, and asks the caller to speak again. A point on `caller_found` confirms the last call.
 """
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PointStamped, PoseStamped
 
 from mmgp_cp_ros.msg import Bearing, Call, SourceEstimate, Utterance
 from mmgp_cp_ros.planning.boxes import approach, box_of, goal_at, is_bounded, place_of, settle, width
@@ -24,9 +24,11 @@ class Planner(PlannerNode):
         self._max_width = self.length("max_width", 1.0, "m that two wide calls must narrow to; as the localizer's")
         self._wide: Utterance | None = None  # the last call, if it was too wide
         self._will_ask = False  # for another call, when the robot has stopped
+        self._last: Call | None = None
+        self.create_subscription(PointStamped, "caller_found", self._on_found, 1)
 
     def answer(self, call: Call, robot: PoseStamped) -> None:
-        heard, estimate = call.utterance, call.utterance.estimate
+        self._last, heard, estimate = call, call.utterance, call.utterance.estimate
         first, self._wide = self._wide, None
         is_wide = is_bounded(heard) and estimate.status == SourceEstimate.TOO_WIDE
         if call.bearing.status in (Bearing.OK, Bearing.TOO_WIDE, Bearing.UNFAMILIAR):
@@ -49,6 +51,15 @@ class Planner(PlannerNode):
         if self._will_ask and not self.navigation.is_driving:
             self._will_ask = False
             self.ask_for_help("again", "I have your direction, but not yet your distance; please call again")
+
+    def _on_found(self, found: PointStamped) -> None:
+        """Your robot would publish this once it knows who called: a face that says "yes", or a touch on its screen.
+
+        Do not take the person who is nearest to the call's position. That would only confirm the localizer's guess.
+        """
+        if self._last and found.header.frame_id == self._last.utterance.estimate.header.frame_id:
+            self.confirm(self._last, found.point.x, found.point.y)
+            print(f"confirm: the caller stood at x={found.point.x:.2f} y={found.point.y:.2f}", flush=True)
 
     def _close_in(self, call: Call, robot: PoseStamped) -> None:
         """Never past the near end of the call's box."""

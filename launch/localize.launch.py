@@ -26,7 +26,16 @@ ARGUMENTS = {
     **parameter_arguments("audio_capture", "devices"),
     **parameter_arguments("rtf_features", "audio_topics"),
     **parameter_arguments(
-        "localizer", "confidence", "max_width", "joint", "frame_id", "tolerance", "ignore", "voices_only", "label_error"
+        "localizer",
+        "confidence",
+        "max_width",
+        "joint",
+        "frame_id",
+        "tolerance",
+        "ignore",
+        "voices_only",
+        "label_error",
+        "confirmed_file",
     ),
     "features": "false leaves out rtf_features, when microphone_host.launch.py supplies the features.",
     "clips": "true also starts speech_clips, which publishes the sound of each utterance on speech.",

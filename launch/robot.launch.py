@@ -28,7 +28,7 @@ ARGUMENTS = {
     "model": "In place of array: the file that `mmgp-cp fit --array` wrote.",
     "device": "The audio input, by name or by index. By default, the array's own card, unless use_sim_time is true.",
     **parameter_arguments("localizer", "mount", "confidence", "max_angle", "max_width", "joint", "frame_id", "ignore"),
-    **parameter_arguments("localizer", "voices_only", "label_error"),
+    **parameter_arguments("localizer", "voices_only", "label_error", "confirmed_file"),
     "odom": "The topic of the robot's Odometry, or of a stream of stamped poses.",
     "clips": "true also starts speech_clips, which publishes the sound of each utterance on speech.",
     "rviz": "true also starts RViz 2.",

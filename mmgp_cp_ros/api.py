@@ -1,4 +1,4 @@
-"""The Python API: fit, save, load, locate, utterances, refit. Bad input raises InputError.
+"""The Python API: fit, save, load, locate, utterances, evaluate, refit. Bad input raises InputError.
 
 model = api.fit("dataset")
 api.save(model, "room.mmgp")
@@ -9,15 +9,19 @@ for said in api.utterances(api.fit(array="respeaker_usb", height=0.35), "call.wa
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, overload
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.coverage import Coverage
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.evaluation import dataset as _evaluation
+from mmgp_cp_ros.evaluation.dataset import Evaluation
 from mmgp_cp_ros.features.stream import FeatureStream
-from mmgp_cp_ros.io.dataset import read_dataset
+from mmgp_cp_ros.io.dataset import dataset_from
+from mmgp_cp_ros.io.recording import Source
 from mmgp_cp_ros.model.building import fit_array, fit_room
 from mmgp_cp_ros.model.config import Config, resolve_config
 from mmgp_cp_ros.model.file import load_any as load
@@ -38,7 +42,9 @@ __all__ = [
     "ArrayTracker",
     "Bearing",
     "Config",
+    "Coverage",
     "Estimate",
+    "Evaluation",
     "FeatureStream",
     "InputError",
     "Located",
@@ -54,6 +60,7 @@ __all__ = [
     "Tracker",
     "Update",
     "Utterance",
+    "evaluate",
     "fit",
     "load",
     "locate",
@@ -64,56 +71,90 @@ __all__ = [
 
 ArrayTracker = Tracker  # one tracker serves every rig
 
+Takes = str | Path | Iterable[Source]  # a dataset's folder; or paths, or arrays of (samples, channels)
+Positions = Iterable[Sequence[float] | None]  # in metres; None for an unlabelled take
+
 
 @overload
 def fit(
-    dataset: str | Path,
+    dataset: Takes,
+    positions: Positions | None = ...,
     *,
+    sample_rate: int | None = ...,
     method: str | None = ...,
     window: float | None = ...,
     config: Config | str | Path | None = ...,
 ) -> Model: ...
 @overload
 def fit(
-    dataset: str | Path | None = ..., *, array: str | Path, height: float | None = ..., window: float | None = ...
+    dataset: Takes | None = ...,
+    positions: Positions | None = ...,
+    *,
+    sample_rate: int | None = ...,
+    array: str | Path,
+    height: float | None = ...,
+    window: float | None = ...,
 ) -> ArrayModel: ...
 def fit(
-    dataset: str | Path | None = None,
+    dataset: Takes | None = None,
+    positions: Positions | None = None,
     *,
+    sample_rate: int | None = None,
     method: str | None = None,
     window: float | None = None,
     config: Config | str | Path | None = None,
     array: str | Path | None = None,
     height: float | None = None,
 ) -> Model | ArrayModel:
-    """Calibrate on a dataset folder. `method` and `window` override `config`. Mistakes raise warnings.
+    """Calibrate on a dataset's folder, or on takes with their `positions`. Takes that are arrays need a `sample_rate`.
 
-    With `array`, a preset or a file, the model is of that array, `height` metres above the floor. It needs no dataset.
+    `method` and `window` override `config`. Mistakes raise warnings. With `array`, a preset or a file, the model is of
+    that array, `height` metres above the floor. It needs no dataset.
     """
     mistakes: list[str] = []
     model: AnyModel
+    takes = None if dataset is None else dataset_from(dataset, positions, sample_rate)
     if array is not None:
         if method or config:
             raise InputError("method and config are for a room, and not for an array")
         plain = ArrayModel(read_array(array), height, defaults.WINDOW if window is None else window)
-        model = fit_array(plain, None if dataset is None else read_dataset(dataset), mistakes.append)
-    elif dataset is None or height is not None:
+        model = fit_array(plain, takes, mistakes.append)
+    elif takes is None or height is not None:
         raise InputError("give a dataset for a room, or an array; height is only for an array")
     else:
-        model = fit_room(read_dataset(dataset), resolve_config(config, method, window), mistakes.append).model
+        model = fit_room(takes, resolve_config(config, method, window), mistakes.append).model
     for message in mistakes:
         warnings.warn(message, stacklevel=2)
     return model
 
 
-def locate(model: AnyModel, recording: str | Path, **options: Any) -> Iterator[Located]:
-    """Stream an audio file or a bag, and yield an estimate for each window. The keywords are those of `Options`."""
+def locate(model: AnyModel, recording: Source, **options: Any) -> Iterator[Located]:
+    """Yield an estimate for each window of an audio file, a bag or an array. The keywords are those of `Options`."""
     yield from Replay(model, recording, Options(**options))
 
 
-def utterances(model: AnyModel, recording: str | Path, **options: Any) -> Iterator[Utterance]:
+def utterances(model: AnyModel, recording: Source, **options: Any) -> Iterator[Utterance]:
     """Like `locate`, but yield one result for each thing that somebody said.
 
     Nobody is heard during a fault. Each fault raises a warning, or InputError if it leaves the recording no result.
     """
     yield from Replay(model, recording, Options(**options)).utterances()
+
+
+def evaluate(
+    model: AnyModel,
+    dataset: Takes,
+    positions: Positions | None = None,
+    *,
+    sample_rate: int | None = None,
+    label_error: float = 0.0,
+    ignore: Sequence[float] = (),
+    voices_only: bool = True,
+    **requirements: Any,
+) -> Evaluation:
+    """Measure a model on takes that it has not seen, given as for `fit`. Other keywords are those of `Requirements`."""
+    takes, wanted = dataset_from(dataset, positions, sample_rate), Requirements(**requirements)
+    result = _evaluation.evaluate(model, takes, wanted, ignore=ignore, voices_only=voices_only, label_error=label_error)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result

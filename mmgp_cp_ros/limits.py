@@ -32,6 +32,7 @@ MAX_TABLE_BYTES = 16 << 20
 MAX_YAML_BYTES = 1 << 20
 MAX_YAML_DEPTH = 16
 MAX_MODEL_BYTES = 512 << 20
+MAX_CONFIRMED_BYTES = 1 << 20
 MAX_FRAME_VALUES = 4 << 20  # samples x channels in one audio message
 MAX_YAML_VALUES = 100000  # in one file, with aliases expanded
 MAX_TABLE_LINES = 200000  # empty ones included

@@ -36,6 +36,11 @@ def add_requirements(parser: _ActionsContainer) -> None:
     parser.add_argument("--joint", action="store_true", help="the confidence is for the whole box, not for each axis")
 
 
+def add_max_angle(parser: _ActionsContainer) -> None:
+    text = "a wider bearing of one array asks for help (%(default)s)"
+    parser.add_argument("--max-angle", type=float, default=defaults.MAX_ANGLE, metavar="RAD", help=text)
+
+
 def requirements(args: Namespace) -> "Requirements":
     from mmgp_cp_ros.conformal.estimate import Requirements
 
@@ -60,13 +65,13 @@ def add_ignore(parser: ArgumentParser) -> None:
     )
 
 
-def add_label_error(parser: ArgumentParser) -> None:
+def add_label_error(parser: ArgumentParser, default: float, what: str) -> None:
     parser.add_argument(
         "--label-error",
         type=float,
-        default=defaults.LABEL_ERROR,
+        default=default,
         metavar="M",
-        help="the standard deviation of those places on each axis (%(default)s)",
+        help=f"the standard deviation of {what} on each axis (%(default)s)",
     )
 
 

@@ -3,7 +3,15 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mmgp_cp_ros.cli.arguments import add_ignore, add_requirements, add_voices_only, ignored, requirements
+from mmgp_cp_ros.cli.arguments import (
+    add_ignore,
+    add_label_error,
+    add_max_angle,
+    add_requirements,
+    add_voices_only,
+    ignored,
+    requirements,
+)
 from mmgp_cp_ros.support.console import progress, warn
 
 REPORT_CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
@@ -14,26 +22,25 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("dataset", metavar="DATASET", help="labelled recordings at positions that were not calibrated")
     parser.add_argument("--report", metavar="DIR", help="also write DIR/report.html")
     add_requirements(parser)
+    add_max_angle(parser)
+    add_label_error(parser, 0.0, "the labels")
     add_ignore(parser)
     add_voices_only(parser)
 
 
 def run(args: Namespace) -> int:
-    from mmgp_cp_ros.conformal.estimate import shortage
+    from dataclasses import replace
+
     from mmgp_cp_ros.evaluation.dataset import evaluate
-    from mmgp_cp_ros.evaluation.summary import summarise
     from mmgp_cp_ros.io.atomic import atomic_write
     from mmgp_cp_ros.io.dataset import read_dataset
-    from mmgp_cp_ros.model.file import load_model
+    from mmgp_cp_ros.model.file import load_any
 
-    wanted, ignore = requirements(args), ignored(args)
-    model, dataset = load_model(args.model), read_dataset(args.dataset)
+    wanted, ignore = replace(requirements(args), max_angle=args.max_angle), ignored(args)
+    model, dataset = load_any(args.model), read_dataset(args.dataset)
     others = REPORT_CONFIDENCES if args.report else ()
-    evaluation = evaluate(model, dataset, wanted, others, progress, ignore, args.voices_only)
-    by_confidence, problems = evaluation.by_confidence, evaluation.warnings
-    summary = summarise(by_confidence[wanted.confidence], model.axes, wanted, evaluation.spoken)
-    too_few = shortage(len(model.labels), len(model.axes), wanted)
-    warnings = [message for message in (*dataset.warnings, *problems, too_few, *summary.warnings) if message]
+    evaluation = evaluate(model, dataset, wanted, others, progress, ignore, args.voices_only, args.label_error)
+    by_confidence, summary, warnings = evaluation.by_confidence, evaluation.summary, evaluation.warnings
     for message in warnings:
         warn(message)
     print(summary)

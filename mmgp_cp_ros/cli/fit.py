@@ -80,7 +80,7 @@ def _fit_room(args: Namespace) -> int:
     if too_few := shortage(len(model.labels), len(model.axes), wanted):
         warn(f"intervals will be unbounded: {too_few}")
     with blas_threads(1 if len(model.positions) < LARGE else None):
-        outcomes = held_out_of(model, wanted, progress)
+        outcomes = held_out_of(model, wanted, progress, config)
     if outcomes is not None:
         summary = summarise(outcomes, model.axes, wanted)
         for message in summary.warnings:

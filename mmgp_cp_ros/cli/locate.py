@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.cli.arguments import (
     add_ignore,
     add_label_error,
+    add_max_angle,
     add_recordings,
     add_requirements,
     add_voices_only,
@@ -17,7 +19,7 @@ from mmgp_cp_ros.cli.arguments import (
     requirements,
 )
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.support.console import complain
+from mmgp_cp_ros.support.console import complain, warn
 
 if TYPE_CHECKING:
     from mmgp_cp_ros.api import Bearing, Estimate, Located, Talker, Utterance
@@ -33,7 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_ignore(parser)
     parser.add_argument("--people", metavar="FILE", help="where people were seen: a table time,x,y in s and m")
-    add_label_error(parser)
+    parser.add_argument("--confirmed", metavar="FILE", help="where those who spoke really stood: a table time,x,y")
+    add_label_error(parser, defaults.LABEL_ERROR, "those places")
     bag = parser.add_argument_group("for a robot's bag, as the localizer had them")
     bag.add_argument("--frame-id", default=defaults.FRAME_ID, metavar="NAME", help="the room's frame, or the array's")
     bag.add_argument("--mount", default="", metavar="X,Y,Z,YAW", help="the array on the robot, if TF does not have it")
@@ -44,13 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="the array's poses: a table time,x,y,yaw in s, m and rad; z,roll,pitch are optional",
     )
-    array.add_argument(
-        "--max-angle",
-        type=float,
-        default=defaults.MAX_ANGLE,
-        metavar="RAD",
-        help="a wider bearing asks for help (%(default)s)",
-    )
+    add_max_angle(array)
     parser.add_argument_group("for several devices").add_argument(
         "--known-place",
         type=float,
@@ -75,6 +72,7 @@ def run(args: Namespace) -> int:
     from mmgp_cp_ros.features.stream import check_hop
     from mmgp_cp_ros.ros.parameters import number_list
     from mmgp_cp_ros.tracking.people import checked_error
+    from mmgp_cp_ros.tracking.replay import Replay
 
     options = {
         **asdict(replace(requirements(args), max_angle=args.max_angle)),
@@ -94,24 +92,27 @@ def run(args: Namespace) -> int:
         if len(args.recordings) > 1 or not model.rig.is_mobile:
             raise InputError("--poses goes with one recording, and a model from `fit --array`")
         options["poses"] = args.poses
-    if args.people is not None:
-        if len(args.recordings) > 1:
-            raise InputError("--people goes with one recording")
-        options["people"] = args.people
+    if (args.people is not None or args.confirmed is not None) and len(args.recordings) > 1:
+        raise InputError("--people and --confirmed go with one recording")
+    options.update(people=args.people, confirmed=args.confirmed)
     folder = _clip_folder(args.clips) if args.clips else None
     status = 0
     for recording in args.recordings:
         try:
+            replay = Replay(model, recording, api.Options(**options))
             if folder:
-                said = api.utterances(model, recording, **options)
-                for utterance, path in folder.fill(model, recording, said, args.topic):
+                for utterance, path in folder.fill(model, recording, replay.utterances(), args.topic):
                     print(_with_clip(_utterance_line(recording, utterance, args.json), path, args.json))
             elif args.utterances:
-                for utterance in api.utterances(model, recording, **options):
+                for utterance in replay.utterances():
                     print(_utterance_line(recording, utterance, args.json))
             else:
-                for located in api.locate(model, recording, **options):
+                for located in replay:
                     print(_window_lines(recording, located, args.talkers, args.json))
+            if (coverage := replay.tracker.confirmed).count or args.confirmed is not None:
+                print(f"{recording}  {coverage}", file=sys.stderr if args.json else sys.stdout)
+            if warning := coverage.warning(args.confidence):
+                warn(warning)
         except InputError as error:  # one bad file does not cost the results of the others
             complain(args.command, error)
             status = 1

@@ -1,9 +1,10 @@
 """The conformal predictor: each belief gets its interval and its status here, and nothing alters them afterwards."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from mmgp_cp_ros.conformal.attribution import attributed
+from mmgp_cp_ros.conformal.confirmed import Confirmations
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status, shortage, without_position
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.scores import AngleScore, split_quantile
@@ -32,6 +33,7 @@ class Predictor:
     rig: Rig
     inputs: Inputs
     requirements: Requirements
+    confirmations: Confirmations = field(default_factory=Confirmations)
     silence: str = NOBODY  # the reason for having no belief
     ignoring: str = IGNORED  # the same, for one that is ignored
 
@@ -59,11 +61,16 @@ class Predictor:
         miss_rate = self.requirements.miss_rate(len(self.rig.axes))
         if (standing := evidence.bounds(miss_rate)) is None:
             return self._nowhere(Status.FAULT, "the features are out of range")
+        # One array's positions keep their widths for every posture, which a few callers do not show.
+        standing = self.confirmations.box(standing, miss_rate, self.requirements.max_width, not evidence.direction)
         changed = CHANGED_RIG if health.faults else CHANGED_RIG / 2 if self.rig.is_mended else 0.0
         box, doubt = widened(standing, belief, miss_rate, changed), self._doubt(belief)
         outlier = doubt or evidence.outlier
         note = join_reasons(inputs.note, "" if outlier and outlier.what == health.warning else health.warning)
-        bearing = self._bearing(evidence.direction, belief, doubt) if evidence.direction else None
+        bearing = None
+        if evidence.direction:
+            bearing, is_confirmed = self._bearing(evidence.direction, belief, doubt)
+            box = replace(box, calibrated=box.calibrated or (is_confirmed and belief.stands))
         if outlier is None:
             box, fitting = attributed(box, bearing, belief, self.rig.area, miss_rate)
             note = join_reasons(f"{fitting} of the people who are seen fit the sound" * (fitting > 1), note)
@@ -78,9 +85,13 @@ class Predictor:
         why = belief.evidence.doubt or OTHER_SOUND * (not belief.is_voice) or MAY_BE_IGNORED * may_be_ignored
         return Outlier(why, moving=True) if why else None
 
-    def _bearing(self, heard: Azimuth, belief: Belief, doubt: Outlier | None) -> Bearing:
+    def _bearing(self, heard: Azimuth, belief: Belief, doubt: Outlier | None) -> tuple[Bearing, bool]:
+        """Also says whether confirmed calls have set its width."""
         wanted, scores = self.requirements, self.rig.bearing_scores
-        ends = AngleScore().interval(heard, split_quantile(scores, 1 - wanted.confidence))
+        own = split_quantile(scores, 1 - wanted.confidence)
+        width = heard.alike[1] - heard.alike[0] + 2 * heard.scale * float(own[0])
+        quantile, is_confirmed = self.confirmations.quantile(own, width, 1 - wanted.confidence, wanted.max_angle)
+        ends = AngleScore().interval(heard, quantile)
         azimuth, lower, upper = widened_bearing(heard.azimuth, ends, belief, 1 - wanted.confidence).tolist()
         width, status, reason = upper - lower, Status.OK, ""
         if doubt is not None:
@@ -92,7 +103,7 @@ class Predictor:
             reason += f"; {MIRROR}" * bool(heard.alike[1] - heard.alike[0] > width / 3)
         if width >= math.tau:
             lower, upper = -math.inf, math.inf
-        return Bearing(status, reason, wanted.confidence, azimuth, lower, upper, heard.elevation)
+        return Bearing(status, reason, wanted.confidence, azimuth, lower, upper, heard.elevation), is_confirmed
 
     def _nowhere(self, status: Status, why: str) -> Estimate:
         estimate = unlocated(self.rig, status, join_reasons(why, self.inputs.note), self.requirements.confidence)

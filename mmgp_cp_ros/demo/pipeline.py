@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from geometry_msgs.msg import Point, Pose, PoseArray, PoseWithCovarianceStamped
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray, PoseWithCovarianceStamped
 from std_msgs.msg import Header
 
 from mmgp_cp_ros import defaults
@@ -29,6 +30,7 @@ from mmgp_cp_ros.rigs.array.mounting import pose_of
 from mmgp_cp_ros.ros.board_feed import BoardFeed
 from mmgp_cp_ros.ros.client import client_node
 from mmgp_cp_ros.ros.messages import from_stamp, to_audio, to_stamp
+from mmgp_cp_ros.ros.rig_report import confirmed_in
 from mmgp_cp_ros.ros.source_reader import from_call, from_source, from_talkers
 from mmgp_cp_ros.simulation.robot import HEIGHT
 from mmgp_cp_ros.support.interrupts import interrupts_held
@@ -53,6 +55,8 @@ class Pipeline:
         self._planner = stack.enter_context((folder / "planner.log").open(errors="replace"))
         self._audio = self._node.create_publisher(AudioFrame, defaults.AUDIO_TOPIC, _QUEUE)
         self._people = self._node.create_publisher(PoseArray, "people", 1)
+        self._found = self._node.create_publisher(PointStamped, "caller_found", 1)
+        self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, _QUEUE)
         self._node.create_subscription(SourceEstimate, "source", self._on_source, _QUEUE)
         self._node.create_subscription(Call, "calls", self._on_call, _QUEUE)
         self._node.create_subscription(Talkers, "talkers", self._on_talkers, _QUEUE)
@@ -60,6 +64,7 @@ class Pipeline:
         self._start_ns, self._sent = time.time_ns(), 0  # the stamp of the first sample, and how many have gone out
         self._time = 0.0  # s into the story, of the newest window
         self._fault = ""  # the latest
+        self._confirmed: dict[str, str] = {}
 
     def meet(self) -> None:
         """Wait until everybody listens, and the page is open if there is one. Then the story's time begins."""
@@ -89,6 +94,19 @@ class Pipeline:
 
         self._wait(step, act.end - self._time + _PATIENCE, "the estimates stopped")
 
+    def confirm(self, performance: Performance, act: Act) -> dict[str, str]:
+        """The robot has found its caller. Returns what the localizer then says of its confirmed calls."""
+        (x, y), *_ = performance.detected(act.speeches[-1].places)
+        before = self._confirmed
+        self._found.publish(PointStamped(header=Header(frame_id="odom"), point=Point(x=x, y=y)))
+
+        def step() -> bool:
+            self._publish_due_frames(performance, act)
+            return self._confirmed != before
+
+        self._wait(step, _PATIENCE, "the confirmation was not taken")
+        return self._confirmed
+
     def _publish_due_frames(self, performance: Performance, act: Act) -> None:
         while self._start_ns + samples_to_ns(self._sent + _FRAME, SAMPLE_RATE) <= time.time_ns():
             samples = performance.samples(self._sent, _FRAME, self.transcript.poses[-1][1])
@@ -96,7 +114,7 @@ class Pipeline:
                 stamp_ns = self._start_ns + samples_to_ns(self._sent, SAMPLE_RATE)
                 self._audio.publish(to_audio(Frame(samples, SAMPLE_RATE, self._sent, stamp_ns)))
                 if act.seen:
-                    poses = [Pose(position=Point(x=x, y=y)) for x, y in performance.detected(act)]
+                    poses = [Pose(position=Point(x=x, y=y)) for x, y in performance.detected(act.seen)]
                     self._people.publish(
                         PoseArray(header=Header(stamp=to_stamp(stamp_ns), frame_id="odom"), poses=poses)
                     )
@@ -134,6 +152,10 @@ class Pipeline:
         speeds = (math.hypot(*talker.velocity) for talker in from_talkers(message))
         self.transcript.speeds.extend((self._seconds(message.header.stamp), speed) for speed in speeds if speed)
 
+    def _on_report(self, message: Any) -> None:
+        for status in message.status:
+            self._confirmed = confirmed_in({one.key: one.value for one in status.values}) or self._confirmed
+
     def _on_pose(self, message: Any) -> None:
         self.transcript.poses.append((self._seconds(message.header.stamp), pose_of(message)))
 
@@ -164,7 +186,7 @@ def running_pipeline(story: Story, model: Path, folder: Path, board: Board | Non
     processes: Processes = {}
     with ExitStack() as stack:
         stack.callback(_set_environment, dict(os.environ))
-        _set_environment({**loopback_environment(), "ROS_LOG_DIR": str(folder)})
+        _set_environment({**loopback_environment(), "ROS_HOME": str(folder), "ROS_LOG_DIR": str(folder)})
         stack.callback(_stop, processes)
         for name, command in commands.items():
             with open(folder / f"{name}.log", "wb") as log:

@@ -42,6 +42,11 @@ def tell(story: Story, seed: int, picture: Path, folder: Path, board: Board | No
             heard = pipeline.transcript.during(act)
             print("\n".join(report.describe_act(story, act, heard)), flush=True)
             acts.append(act)
+            if act.seen and any(words.startswith("go to") for _, words in heard.decisions):
+                shares = "; ".join(map(" ".join, pipeline.confirm(performance, act).items()))
+                print(
+                    f"The robot finds its caller, and the planner confirms the call. The localizer reports:\n  {shares}"
+                )
             if any(words.startswith(act.until) for _, words in heard.decisions):
                 break
     if not pipeline.transcript.decisions:

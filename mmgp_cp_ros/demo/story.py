@@ -1,7 +1,7 @@
 """What a scene is made of, and its sound. Places are (x, y) in metres, and times are seconds into the story."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,9 +108,9 @@ class Performance:
             self._add(speech, self._on_robot(speech, robot))
         return self._sound[first : first + count]
 
-    def detected(self, act: Act) -> list[list[float]]:
-        """Where a lidar puts the people whom the robot sees."""
-        return list((act.seen + self._lidar.normal(0, defaults.LABEL_ERROR, np.shape(act.seen))).tolist())
+    def detected(self, places: Sequence[tuple[float, float]]) -> list[list[float]]:
+        """Where the robot's lidar puts people who stand there."""
+        return list(self._lidar.normal(places, defaults.LABEL_ERROR).tolist())
 
     def _in_room(self, speech: Speech, scene: Scene) -> Audio:
         dry, path = call(synthetic_speech, speech.end - speech.start, self._rng), speech.path(self._height)

@@ -7,25 +7,61 @@ import numpy as np
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.conformal.estimate import Estimate, Requirements
+from mmgp_cp_ros.conformal.predictor import bearing_of, out_of_reach
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken
+from mmgp_cp_ros.evaluation.summary import Summary, summarise
 from mmgp_cp_ros.io.dataset import Dataset, Entry
 from mmgp_cp_ros.io.windows import read_windows
-from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.model.model import AnyModel
+from mmgp_cp_ros.rigs.array.callers import NEAREST
 from mmgp_cp_ros.rigs.calibration import SAME_POSITION, group_positions, same_position
+from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.support.parallel import parallel_map
 from mmgp_cp_ros.support.progress import Progress, quietly
+from mmgp_cp_ros.tracking.people import checked_error
 from mmgp_cp_ros.tracking.results import Utterance
 from mmgp_cp_ros.tracking.tracker import Tracker
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    by_confidence: dict[float, Outcomes]  # of the windows that `locate` gives
-    spoken: Spoken  # at the confidence that was asked for
+    """As text, it is what the command prints. Its figures are of the windows, and count each position once."""
+
+    windows: Outcomes  # that `locate` gives, at the confidence that was asked for
+    by_confidence: dict[float, Outcomes]  # the same at each
+    spoken: Spoken
+    summary: Summary
     warnings: list[str]
     window_names: tuple[str, ...] = ()  # the recording of each window
     utterance_names: tuple[str, ...] = ()
+
+    @property
+    def coverage(self) -> Floats:
+        """(axes,)"""
+        return (located := self.windows.located).mean(located.covered)
+
+    @property
+    def width(self) -> Floats:
+        """(axes,): the medians, in metres."""
+        located = self.windows.located
+        return np.array([located.quantile(column, 0.5) for column in located.widths.T])
+
+    @property
+    def error(self) -> float:
+        """The median, in metres."""
+        return (located := self.windows.located).quantile(located.errors, 0.5)
+
+    @property
+    def held(self) -> float:
+        return self.windows.held
+
+    @property
+    def wrong(self) -> float:
+        return self.windows.wrong
+
+    def __str__(self) -> str:
+        return str(self.summary)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +74,20 @@ class _Tracked:
 
 
 def evaluate(
-    model: Model,
+    model: AnyModel,
     dataset: Dataset,
     requirements: Requirements,
     other_confidences: Sequence[float] = (),
     progress: Progress = quietly,
     ignore: Sequence[float] = (),
     voices_only: bool = True,
+    label_error: float = 0.0,
 ) -> Evaluation:
     """Each labelled recording is tracked on its own, as `locate` does it.
 
-    Several devices keep their clocks from one recording of a run to the next.
+    Several devices keep their clocks from one recording of a run to the next. One array's labels are in its own frame.
     """
+    label_error = checked_error(label_error)
     entries = [entry for entry in dataset.entries if entry.position is not None]
     if not entries:
         raise InputError(f"{dataset.folder} has no labelled recording to evaluate on")
@@ -81,15 +119,21 @@ def evaluate(
             [window[column] for one in by_entry for window in one.windows],
             np.repeat(truths, counts, axis=0),
             np.repeat(places, counts),
-        )
+        ).with_label_error(label_error, each.miss_rate(len(model.axes)))
         for column, each in enumerate(asked)
     }
     said = [len(one.utterances) for one in by_entry]
     estimates = [utterance.estimate for one in by_entry for utterance in one.utterances]
+    own, bearings = (np.repeat(truths, said, axis=0), np.repeat(places, said)), None
+    if model.rig.bearing_scores:
+        turns = label_error / np.maximum(np.linalg.norm(own[0], axis=1, keepdims=True), NEAREST)
+        bearings = Outcomes.of_bearings(list(map(bearing_of, estimates)), *own)
+        bearings = bearings.with_label_error(turns, 1 - requirements.confidence)
     spoken = Spoken(
-        Outcomes.of(estimates, np.repeat(truths, said, axis=0), np.repeat(places, said)),
+        Outcomes.of(estimates, *own).with_label_error(label_error, requirements.miss_rate(len(model.axes))),
         np.array([flag for one in by_entry for flag in one.interrupted], bool),
         said.count(0),
+        bearings,
     )
 
     warnings = [
@@ -98,15 +142,26 @@ def evaluate(
         if not count
     ]
     distinct = truths[np.unique(places)]
-    if seen := sum(same_position(model.positions, truth).any() for truth in distinct):
+    if seen := sum(same_position(model.rig.labels, truth).any() for truth in distinct):
         warnings.append(
             f"{seen} of the {len(distinct)} test positions were calibrated on, so these figures are too good; "
             "record the test set at new positions"
         )
-    if labels.shape[1] > len(model.axes) and np.ptp(labels[:, 2]) >= SAME_POSITION:
+    if len(model.rig.labels) and labels.shape[1] > len(model.axes) and np.ptp(labels[:, 2]) >= SAME_POSITION:
         warnings.append("the test positions vary in height, and the calibration's did not")
     names = np.array([entry.name for entry in entries], object)
-    return Evaluation(outcomes, spoken, warnings, tuple(names.repeat(counts)), tuple(names.repeat(said)))
+    summary = summarise(outcomes[requirements.confidence], model.axes, requirements, spoken)
+    problems = *dataset.warnings, *warnings, out_of_reach(model.rig, requirements), *summary.warnings
+    warnings = list(filter(None, problems))
+    return Evaluation(
+        outcomes[requirements.confidence],
+        outcomes,
+        spoken,
+        summary,
+        warnings,
+        tuple(names.repeat(counts)),
+        tuple(names.repeat(said)),
+    )
 
 
 def _runs(entries: Sequence[Entry]) -> list[list[Entry]]:

@@ -7,6 +7,7 @@ import numpy as np
 from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.conformal.predictor import decided
 from mmgp_cp_ros.evaluation.metrics import Outcomes
+from mmgp_cp_ros.model.config import Config
 from mmgp_cp_ros.model.model import Model
 from mmgp_cp_ros.rigs.calibration import MIN_POSITIONS, Calibration
 from mmgp_cp_ros.support.progress import Progress, quietly
@@ -27,10 +28,12 @@ def held_out(calibration: Calibration, requirements: Requirements, progress: Pro
     return held_out_of(Model(calibration), requirements, progress)
 
 
-def held_out_of(model: Model, requirements: Requirements, progress: Progress = quietly) -> Outcomes | None:
+def held_out_of(
+    model: Model, requirements: Requirements, progress: Progress = quietly, config: Config | None = None
+) -> Outcomes | None:
     """The same for a model that is already fitted, which saves a survey."""
     if not (calls := model.rig.held_out()):
-        return _by_manifold(replace(model.calibration, soundings=None, takes=()), requirements, progress)
+        return _by_manifold(replace(model.calibration, soundings=None, takes=()), requirements, progress, config)
     # The survey already holds a geometry without each position. Takes that it rejected are not tested.
     boxes = model.rig.held_out_bounds(requirements.miss_rate(len(model.axes)))
     estimates = [
@@ -39,7 +42,9 @@ def held_out_of(model: Model, requirements: Requirements, progress: Progress = q
     return Outcomes.of(estimates, model.labels)
 
 
-def _by_manifold(calibration: Calibration, requirements: Requirements, progress: Progress) -> Outcomes | None:
+def _by_manifold(
+    calibration: Calibration, requirements: Requirements, progress: Progress, config: Config | None = None
+) -> Outcomes | None:
     """Each fold gets a model of its own, hyperparameters included."""
     count = len(calibration.positions)
     if count <= MIN_POSITIONS:
@@ -49,6 +54,7 @@ def _by_manifold(calibration: Calibration, requirements: Requirements, progress:
     folds = folds[: -(-ENOUGH // len(folds[0]))]
     estimates = []
     for fold in progress(folds, "held-out test", len(folds)):
-        model = Model(calibration.keeping(np.setdiff1d(order, fold)))
+        rest = calibration.keeping(np.setdiff1d(order, fold))
+        model = Model(rest, config.hyperparameters(rest) if config else None)
         estimates += [model.locate_spectra(calibration.references.take(index), requirements) for index in fold]
     return Outcomes.of(estimates, calibration.positions[np.concatenate(folds)])

@@ -1,19 +1,18 @@
 """Coverage, width, error and help requests of estimates whose true positions are known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import betaincinv
 
-from mmgp_cp_ros.conformal.estimate import Estimate, Status
+from mmgp_cp_ros.conformal.coverage import holds, slack_of
+from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Status
 from mmgp_cp_ros.defaults import WRONG_DISTANCE
+from mmgp_cp_ros.rigs.array.poses import wrapped
 from mmgp_cp_ros.support.numeric import Floats
 
 Flags = NDArray[np.bool_]
-
-GROSS = 0.3  # m; a planner that is told OK this far from the talker goes to the wrong place
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +25,7 @@ class Outcomes:
     upper: Floats
     status: NDArray[np.int_]
     place: NDArray[np.int_]  # equal for the windows of one position
+    slack: Floats | float = 0.0  # (windows, axes): what the labels' own error adds to each end
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate], truth: ArrayLike, place: ArrayLike | None = None) -> "Outcomes":
@@ -39,8 +39,20 @@ class Outcomes:
             np.arange(len(estimates)) if place is None else np.asarray(place, int),
         )
 
+    @classmethod
+    def of_bearings(cls, bearings: Sequence[Bearing], labels: Floats, place: ArrayLike) -> "Outcomes":
+        """In radians, on one axis. `labels` are (n, 2) in the array's frame."""
+        rows = [(one.azimuth, one.lower, one.upper) for one in bearings]
+        azimuth, lower, upper = np.reshape(rows, (-1, 3)).T[..., None]
+        truth = azimuth + wrapped(np.arctan2(labels[:, 1:], labels[:, :1]) - azimuth)
+        status = np.array([one.status for one in bearings], int)
+        return cls(truth, azimuth, lower, upper, status, np.asarray(place, int))
+
+    def with_label_error(self, errors: Floats | float, miss_rate: float) -> "Outcomes":
+        return replace(self, slack=slack_of(self.lower, self.upper, errors, miss_rate))
+
     def where(self, mask: Flags) -> "Outcomes":
-        return Outcomes(*(getattr(self, field.name)[mask] for field in fields(self)))
+        return replace(self, **{name: rows[mask] for name, rows in vars(self).items() if np.ndim(rows)})
 
     @property
     def located(self) -> "Outcomes":
@@ -53,7 +65,7 @@ class Outcomes:
 
     @property
     def covered(self) -> Flags:
-        return (self.lower <= self.truth) & (self.truth <= self.upper)
+        return holds(self.lower, self.upper, self.truth, self.slack)
 
     @property
     def boxed(self) -> Flags:
@@ -74,10 +86,6 @@ class Outcomes:
         return np.asarray(self.status == Status.OK)
 
     @property
-    def gross(self) -> Flags:
-        return np.asarray(self.ok & (self.errors > GROSS))
-
-    @property
     def held(self) -> float:
         """The share of the OK results' intervals that hold the truth. NaN if none is OK."""
         trusted = self.where(self.ok)
@@ -87,7 +95,8 @@ class Outcomes:
     def wrong(self) -> float:
         """The share of the OK results with the truth over WRONG_DISTANCE outside the box. NaN if none is OK."""
         trusted = self.where(self.ok)
-        beyond = np.linalg.norm(trusted.truth - trusted.truth.clip(trusted.lower, trusted.upper), axis=1)
+        nearest = trusted.truth.clip(trusted.lower - trusted.slack, trusted.upper + trusted.slack)
+        beyond = np.linalg.norm(trusted.truth - nearest, axis=1)
         return float(trusted.mean(beyond > WRONG_DISTANCE))
 
     @property
@@ -132,12 +141,4 @@ class Spoken:
     outcomes: Outcomes  # a row for each
     interrupted: Flags  # (utterances,) whether any window of it asked for help
     unheard: int  # recordings that gave none
-
-
-def coverage_interval(coverage: float, position_count: int, level: float = 0.95) -> tuple[float, float]:
-    """Clopper-Pearson interval with the position as the unit, since windows of one position err together."""
-    hits = coverage * position_count
-    misses, tail = position_count - hits, (1 - level) / 2
-    low = betaincinv(hits, misses + 1, tail) if hits > 1e-9 else 0.0
-    high = betaincinv(hits + 1, misses, 1 - tail) if misses > 1e-9 else 1.0
-    return float(low), float(high)
+    bearings: Outcomes | None = None  # where the rig is one array

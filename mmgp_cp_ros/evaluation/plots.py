@@ -9,7 +9,8 @@ from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from mmgp_cp_ros.evaluation.metrics import Outcomes, coverage_interval
+from mmgp_cp_ros.conformal.coverage import coverage_interval
+from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.support.numeric import Floats
 
 HIT, HELP, MISS, QUIET = "#0072b2", "#e69f00", "#d00000", "#999999"

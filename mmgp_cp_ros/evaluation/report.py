@@ -11,7 +11,7 @@ from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.evaluation import plots
 from mmgp_cp_ros.evaluation.metrics import Outcomes
 from mmgp_cp_ros.evaluation.summary import Rows, Summary
-from mmgp_cp_ros.model.model import Model
+from mmgp_cp_ros.model.model import AnyModel
 from mmgp_cp_ros.rigs.report import report_on
 
 _STYLE = """
@@ -27,7 +27,7 @@ img { max-width: 100%; } .note { color: #555; font-size: .9rem; }
 
 def report_page(
     title: str,
-    model: Model,
+    model: AnyModel,
     requirements: Requirements,
     by_confidence: Mapping[float, Outcomes],
     summary: Summary,
@@ -44,7 +44,7 @@ def report_page(
         map_note = f"The first window of each position, up to {plots.MAX_BOXES}. A line joins a miss to its estimate."
         if microphones := rig.places():
             map_note += f" The microphones are where the survey found them, with their {rig.numbered}' numbers."
-        figures = _section("Room map", plots.room_map(located, model.labels, microphones), map_note) + (
+        figures = _section("Room map", plots.room_map(located, model.rig.labels, microphones), map_note) + (
             '<div class="pair">'
             + _section("Coverage against confidence", curve, "Bands are 95 % confidence intervals over positions.")
             + _section("Width against error", scatter, "A point for each window and axis.")
@@ -58,13 +58,14 @@ def report_page(
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,"><title>{escape(title)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
-<p>{escape(summary.heading)}. Method: {escape(model.settings.method)}, {len(model.positions)} calibrated positions.</p>
+<p>{escape(summary.heading)}.
+Method: {escape(model.settings.method)}, {rig.facts()["labelled"]} calibrated positions.</p>
 {remarks}
 {notices}
 <h2>Coverage and width</h2>
 {_table(summary.axes)}
-<p class="note">Coverage is promised over all windows with a position, not over those called OK. "OK and wrong" and
-"gross" are shares of all of them, and "held" and "wrong" of the OK ones alone. The box row needs every axis to hold,
+<p class="note">Coverage is promised over all windows with a position, not over those called OK. "OK and wrong" is
+a share of all of them, and "held" and "wrong" of the OK ones alone. The box row needs every axis to hold,
 and gives the widest. Mean widths leave out unbounded intervals.</p>
 {_table(summary.overall, header=False)}
 <h2>Help requests</h2>

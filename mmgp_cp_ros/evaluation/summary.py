@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mmgp_cp_ros.conformal.coverage import coverage_interval
 from mmgp_cp_ros.conformal.estimate import Requirements, Status
-from mmgp_cp_ros.defaults import WRONG_DISTANCE
-from mmgp_cp_ros.evaluation.metrics import GROSS, Flags, Outcomes, Spoken, coverage_interval
+from mmgp_cp_ros.defaults import WRONG_ANGLE, WRONG_DISTANCE
+from mmgp_cp_ros.evaluation.metrics import Flags, Outcomes, Spoken
 from mmgp_cp_ros.support.wording import as_columns
 
 HEADROOM = 2.0  # times the median width; a call that is shorter or fainter than the takes is wider, and still right
@@ -44,6 +45,9 @@ def summarise(
     errors = (_metres(located.quantile(located.errors, share)) for share in (0.5, 0.9, 1.0))
     limits = _widths_to_try(located, requirements.max_width)
     promised = {"the box": located.boxed} if requirements.joint else dict(zip(axes, located.covered.T, strict=True))
+    shares = {name: (located, covered) for name, covered in promised.items()}
+    if spoken is not None and spoken.bearings is not None:
+        shares["the bearings"] = spoken.bearings.located, spoken.bearings.located.boxed
     return Summary(
         heading=(
             f"{outcomes.position_count} positions, {len(outcomes.status)} windows; "
@@ -62,8 +66,8 @@ def summarise(
         suggestion=_suggestion(located),
         warnings=[
             f"coverage of {name} is below {requirements.confidence:g} by more than chance explains"
-            for name, covered in promised.items()
-            if coverage_interval(float(located.mean(covered)), located.position_count)[1] < requirements.confidence
+            for name, (own, covered) in shares.items()
+            if coverage_interval(float(own.mean(covered)), own.position_count)[1] < requirements.confidence
         ],
         utterances=[] if spoken is None else _utterance_rows(spoken, axes),
     )
@@ -73,7 +77,6 @@ def _worth_of_ok(located: Outcomes) -> Rows:
     return [
         ("held", f"{_share(located.held)} (of the OK intervals hold the label)"),
         ("wrong", f"{_share(located.wrong)} (of the OK results have it over {WRONG_DISTANCE:g} m outside the box)"),
-        ("gross", f"{_share(float(located.mean(located.gross)))} (OK, and over {GROSS:g} m from the label)"),
     ]
 
 
@@ -93,6 +96,22 @@ def _utterance_rows(spoken: Spoken, axes: tuple[str, ...]) -> Rows:
         ("OK", ok),
         *_worth_of_ok(located),
         ("asks for help", f"{asks} of the utterances; {interrupted} have a window that does"),
+        *([] if spoken.bearings is None else _bearing_rows(spoken.bearings)),
+    ]
+
+
+def _bearing_rows(every: Outcomes) -> Rows:
+    located, trusted = every.located, every.where(every.ok)
+    low, high = coverage_interval(coverage := float(located.mean(located.boxed)), located.position_count)
+    width, error = (math.degrees(located.quantile(values, 0.5)) for values in (located.widths[:, 0], located.errors))
+    wrong = float(trusted.mean(trusted.errors > WRONG_ANGLE))
+    return [
+        ("bearings: coverage", f"{_share(coverage)} [{low:.3f}, {high:.3f}]"),
+        ("bearings: median", f"width {min(width, 360):.1f}°, error {error:.1f}°"),
+        (
+            "bearings: OK",
+            f"{_share(float(every.mean(every.ok)))}; of those, held {_share(every.held)}, wrong {_share(wrong)}",
+        ),
     ]
 
 

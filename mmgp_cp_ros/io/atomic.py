@@ -11,8 +11,11 @@ from mmgp_cp_ros.errors import InputError
 
 
 @contextmanager
-def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
-    """Yield a hidden file beside `path`, and move it over `path` once it is safely on the disk."""
+def atomic_write(path: str | Path, private: bool = False) -> Iterator[BinaryIO]:
+    """Yield a hidden file beside `path`, and move it over `path` once it is safely on the disk.
+
+    If it is `private`, only its owner can read it.
+    """
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
@@ -20,7 +23,9 @@ def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
             raise InputError(f"cannot write {path}: it exists and is not a regular file")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with open(partial, "w+b") as stream:
+            with open(
+                partial, "w+b", opener=lambda name, flags: os.open(name, flags, 0o600 if private else 0o666)
+            ) as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())

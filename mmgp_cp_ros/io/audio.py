@@ -18,7 +18,7 @@ from mmgp_cp_ros.io.atomic import atomic_write
 from mmgp_cp_ros.io.bags import bag
 from mmgp_cp_ros.io.frames import NS_PER_SECOND, Frame, Samples, frame_length, samples_to_ns
 from mmgp_cp_ros.io.input_warnings import warn_of_file
-from mmgp_cp_ros.io.recording import Recording
+from mmgp_cp_ros.io.recording import InMemory, Recording
 from mmgp_cp_ros.io.sound_file import VALUES_PER_READ, AudioFile
 
 _END_SLACK = 0.5  # s by which a span's end may be rounded up past the recording's
@@ -65,7 +65,10 @@ def read_frames(
     A bag gives the frames of `topic` as they were recorded, with their own indices, stamps and gaps.
     """
     recording = Recording.of(path)
-    frames = _bag_frames(recording, topic) if is_bag_recording(recording) else _file_frames(recording, duration)
+    if isinstance(recording, InMemory):
+        frames = _memory_frames(recording, duration)
+    else:
+        frames = _bag_frames(recording, topic) if is_bag_recording(recording) else _file_frames(recording, duration)
     first = last = None
     with closing(frames):
         for last in frames:
@@ -115,6 +118,15 @@ def write_wav(path: str | Path, samples: ArrayLike, rate: int) -> None:
 def _continues(previous: Frame, frame: Frame) -> bool:
     same_format = (previous.sample_rate, previous.channel_count) == (frame.sample_rate, frame.channel_count)
     return same_format and frame.first_sample == previous.first_sample + len(previous.samples)
+
+
+def _memory_frames(recording: InMemory, duration: float | None) -> Generator[Frame, None, None]:
+    samples, rate = recording.samples, recording.sample_rate
+    length = frame_length(rate, samples.shape[1]) if duration is None else max(round(duration * rate), 1)
+    full_scale = np.float32(1 if samples.dtype.kind == "f" else 2 ** (8 * samples.itemsize - 1))
+    for start in range(0, len(samples), length):
+        part = np.ascontiguousarray(samples[start : start + length], np.float32) / full_scale
+        yield Frame(part, rate, start, samples_to_ns(start, rate))
 
 
 def _file_frames(recording: Recording, duration: float | None) -> Generator[Frame, None, None]:

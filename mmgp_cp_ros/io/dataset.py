@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
@@ -14,7 +15,7 @@ from mmgp_cp_ros.io.atomic import atomic_write
 from mmgp_cp_ros.io.audio import duration_of
 from mmgp_cp_ros.io.bags.bag import is_bag
 from mmgp_cp_ros.io.dataset_checks import check_listed_once, check_takes_are_whole, dataset_warnings, some_of
-from mmgp_cp_ros.io.recording import Recording, matching_files, names_in
+from mmgp_cp_ros.io.recording import Recording, matching_files, names_in, recording_of
 from mmgp_cp_ros.io.tables.table import Position, Row, Table, empty_table, parse_table, with_rows, workbook_table
 from mmgp_cp_ros.io.text_file import quoted, read_text
 from mmgp_cp_ros.io.timing import TIMING_NAME, Timing, read_timings
@@ -31,9 +32,13 @@ class Entry:
     path: Path  # an audio file or a bag; the first, if several files are joined
     name: str  # the path from the dataset's folder, and the span if there is one
     position: Position | None  # (x, y) or (x, y, z) in m; None if unlabelled
-    line: int  # in the table
+    line: int  # in the table; negative for a take that is in none
     part: Recording | None = None  # the joined files or the span, where the row means other than all of `path`
     timing: Timing | None = None  # of the span, if there is one; None where that is not known
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (line {self.line})" if self.line > 0 else self.name
 
     @property
     def recording(self) -> Recording:
@@ -66,6 +71,29 @@ def read_dataset(folder: str | Path) -> Dataset:
     dataset = dataset_of(table)
     check_takes_are_whole(table, [entry.recording for entry in dataset.entries])
     return dataset
+
+
+def dataset_from(source: Any, positions: Any, sample_rate: int | None) -> Dataset:
+    """A folder; or else takes, each a path or an array, with `positions`. That of an unlabelled take is None."""
+    if isinstance(source, str | os.PathLike):
+        if positions is not None or sample_rate is not None:
+            raise InputError(f"{source} has its own table and rates; positions and sample_rate go with a list of takes")
+        return read_dataset(Path(source))
+    try:
+        takes, labels = list(source), [one if one is None else tuple(map(float, one)) for one in positions]
+    except (TypeError, ValueError):
+        raise InputError("give a dataset's folder, or a list of takes and their positions, each as x and y") from None
+    if not 0 < len(takes) == len(labels):
+        raise InputError(f"there are {len(takes)} takes and {len(labels)} positions; give one for each take")
+    sizes, entries = {len(one) for one in labels if one is not None}, []
+    for index, (take, label) in enumerate(zip(takes, labels, strict=True)):
+        if label is not None and not (sizes in ({2}, {3}) and all(abs(one) <= limits.MAX_COORDINATE for one in label)):
+            raise InputError(
+                f"every position must be a finite x and y, or every one x, y and z; number {index} is {label}"
+            )
+        recording = recording_of(take, sample_rate, f"take {index}")
+        entries.append(Entry(recording.path, str(recording.path), label, -1 - index, recording))
+    return Dataset(Path("the list of takes"), tuple(entries), sizes == {3}, ())
 
 
 def read_table(folder: str | Path) -> Table | None:

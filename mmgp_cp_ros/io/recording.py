@@ -6,10 +6,16 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.io.frames import check_sample_rate
 
 AUDIO_SUFFIXES = (
     *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf"),
@@ -61,6 +67,42 @@ class Recording:
         """What follows the name in a message; empty for a whole recording."""
         end = "the end" if self.end is None else f"{self.end:.10g} s"
         return f" from {self.start:.10g} s to {end}" if self.is_span else ""
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory(Recording):
+    """Its `path` is only a name, and it has no files."""
+
+    samples: NDArray[np.number] = field(kw_only=True)  # (n, channels); whole numbers count from their type's full scale
+    sample_rate: int = field(kw_only=True)  # Hz
+
+
+Source = str | Path | Recording | ArrayLike
+
+
+def recording_of(source: Source, sample_rate: int | None, name: str = "the audio") -> Recording:
+    """A path, or else an array of (samples, channels) with its rate."""
+    if isinstance(source, str | os.PathLike | Recording):
+        if sample_rate is not None:
+            raise InputError(
+                f"{source} has a sample rate of its own; sample_rate is for audio that is given as an array"
+            )
+        return Recording.of(source if isinstance(source, Recording) else Path(source))
+    try:
+        samples = np.asarray(source)
+    except ValueError:
+        samples = np.array(None)
+    if samples.dtype.kind != "f" and samples.dtype not in (np.int16, np.int32):
+        kinds = "floats, or 16-bit or 32-bit integers"
+        raise InputError(
+            f"{name} must be a path, or an array of {kinds}; it is this {type(source).__name__} of {samples.dtype}"
+        )
+    if samples.ndim != 2 or not 0 < samples.shape[1] <= min(limits.MAX_CHANNELS, len(samples)):
+        raise InputError(f"{name} must have the shape (samples, channels), not {samples.shape}")
+    if not (isinstance(sample_rate, Real) and sample_rate % 1 == 0):
+        raise InputError(f"{name} is an array, so give its sample_rate, as a whole number of Hz")
+    check_sample_rate(int(sample_rate))
+    return InMemory(Path(name), (), samples=samples, sample_rate=int(sample_rate))
 
 
 def matching_files(pattern: str | Path, folder: Path = Path()) -> tuple[Path, ...]:

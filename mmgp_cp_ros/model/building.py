@@ -13,6 +13,7 @@ from mmgp_cp_ros.rigs.array.fitting import calibrate_array
 from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.hardware.compactness import ADVICE, is_compact
+from mmgp_cp_ros.rigs.manifold.regressor import Hyperparameters
 from mmgp_cp_ros.rigs.manifold.report import RoomReport
 from mmgp_cp_ros.rigs.report import report_on
 from mmgp_cp_ros.rigs.wired.survey import MIN_POSITIONS
@@ -46,7 +47,7 @@ def fit_room(
     for message in problems:
         warn(message)
     with blas_threads(1 if len(calibration.positions) < LARGE else None):
-        report, left_out = without_spoilt_takes(calibration)
+        report, left_out = without_spoilt_takes(calibration, config.hyperparameters(calibration))
         messages = *left_out, unlike_standing(report.model.calibration), *report.mistakes()
     for message in messages:
         if message and message not in problems:
@@ -54,12 +55,14 @@ def fit_room(
     return report
 
 
-def without_spoilt_takes(calibration: Calibration) -> tuple[RoomReport, list[str]]:
+def without_spoilt_takes(
+    calibration: Calibration, hyperparameters: Hyperparameters | None = None
+) -> tuple[RoomReport, list[str]]:
     """The model of the takes that no mistake has spoilt, if the geometry then serves; and a warning for each mistake.
 
     Where too few takes would be left, all stay, and the report keeps naming the mistake.
     """
-    whole = report_on(Model(calibration))
+    whole = report_on(Model(calibration, hyperparameters))
     causes = [cause for cause in whole.causes if cause.rows]
     kept = np.setdiff1d(np.arange(len(calibration.positions)), [row for cause in causes for row in cause.rows])
     if causes and len(kept) >= MIN_POSITIONS and (rest := Model(calibration.keeping(kept))).microphones:

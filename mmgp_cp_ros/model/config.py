@@ -1,13 +1,17 @@
 """The optional settings file of `fit` and `record`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings, Pair, adjacent_pairs
 from mmgp_cp_ros.io.dataset import DEVICES_NAME, Dataset
 from mmgp_cp_ros.io.yaml_file import Node, read_yaml
+from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.hardware.devices import (
     DeclaredDevice,
     card_settings,
@@ -15,11 +19,15 @@ from mmgp_cp_ros.rigs.hardware.devices import (
     microphone_channels,
     read_devices,
 )
+from mmgp_cp_ros.rigs.manifold.paper import PaperRegressor
+from mmgp_cp_ros.rigs.manifold.regressor import GAMMA, Hyperparameters
+
+_OF_PAPER = ("gamma", "kernel_widths")
 
 
 @dataclass(frozen=True)
 class Config:
-    """Choices of feature settings. None leaves one to the recordings, or to its default."""
+    """Choices for `fit`. None leaves one to the recordings, or to its default."""
 
     method: str | None = None
     window: float | None = None
@@ -29,10 +37,34 @@ class Config:
     fft_size: int | None = None
     overlap: float | None = None
     devices: tuple[DeclaredDevice, ...] | None = None  # where the audio is of several, each on its own clock
+    gamma: float | None = None  # for the method `paper`: a residual is divided by its variance to the power 1 / gamma
+    kernel_widths: float | Sequence[float] | None = None  # the same: of all pairs or of each, in squared RTF distance
+
+    def __post_init__(self) -> None:
+        _ = self._given(1)  # checks them
+
+    def hyperparameters(self, calibration: Calibration) -> Hyperparameters | None:
+        """With the paper's as they are given, and the rest tuned. None if none is given."""
+        if (given := self._given(len(calibration.settings.pairs))) is None:
+            return None
+        if self.method != "paper":
+            raise InputError(f"gamma and kernel_widths are for the method paper, not {calibration.settings.method}")
+        trials = PaperRegressor.trials(calibration.references, calibration.positions, calibration.settings, given)
+        return PaperRegressor.best_of(trials)
+
+    def _given(self, pair_count: int) -> Hyperparameters | None:
+        if self.gamma is None and self.kernel_widths is None:
+            return None
+        try:
+            gamma = float(GAMMA if self.gamma is None else self.gamma)
+            widths = np.array([] if self.kernel_widths is None else self.kernel_widths, float).ravel().tolist()
+        except (TypeError, ValueError):
+            raise InputError("gamma must be a number, and kernel_widths one number or one for each pair") from None
+        return Hyperparameters(1.0, 1.0, gamma=gamma, kernel_widths=widths * (pair_count if len(widths) == 1 else 1))
 
     def settings(self, channel_count: int, lowest_rate: int) -> FeatureSettings:
         """The settings for recordings with this many channels, none of them below `lowest_rate`."""
-        chosen = {name: value for name, value in vars(self).items() if value is not None}
+        chosen = {name: value for name, value in vars(self).items() if value is not None and name not in _OF_PAPER}
         chosen.setdefault("sample_rate", min(defaults.SAMPLE_RATE, lowest_rate))
         if self.devices:
             chosen["devices"] = groups = _microphones_of(self.devices, channel_count)
@@ -77,6 +109,8 @@ def read_config(path: str | Path) -> Config:
         fft_size=Node.integer,
         overlap=Node.number,
         devices=read_devices,
+        gamma=Node.number,
+        kernel_widths=lambda node: node.numbers(-1) if isinstance(node.value, list) else node.number(),
     )
     return Config(**values)
 

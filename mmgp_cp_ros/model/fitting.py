@@ -90,7 +90,7 @@ def _calibrate(dataset: Dataset, config: Config, progress: Progress, map_over: M
     for entry, harvest in zip(dataset.entries, progress(harvests, "features", len(dataset.entries)), strict=True):
         failures.update(harvest.failures)
         if harvest.problem:
-            warnings.append(f"{entry.name} (line {entry.line}) is not used: {harvest.problem}")
+            warnings.append(f"{entry.title} is not used: {harvest.problem}")
         elif entry.position is None:
             unlabelled = _thinned(unlabelled + harvest.windows, 2 * limits.MAX_UNLABELLED)
         else:
@@ -173,9 +173,7 @@ def _settings_for(dataset: Dataset, config: Config) -> FeatureSettings:
     channel_count = Counter(info.channel_count for info in infos).most_common(1)[0][0]
     for entry, info in zip(dataset.entries, infos, strict=True):
         if info.channel_count != channel_count:
-            raise InputError(
-                f"{entry.name} (line {entry.line}) has {info.channel_count} channels; the others have {channel_count}"
-            )
+            raise InputError(f"{entry.title} has {info.channel_count} channels; the others have {channel_count}")
     if channel_count == 1:
         raise InputError(f"the audio has one channel; a microphone pair needs two. {TRACKS_ADVICE}")
     return config.settings(channel_count, min(info.sample_rate for info in infos))

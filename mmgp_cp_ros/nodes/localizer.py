@@ -19,6 +19,7 @@ from mmgp_cp_ros.model.model import AnyModel
 from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.ros import rig_report, timing
 from mmgp_cp_ros.ros.base import ERROR, OK, WARN, NodeStatus, ReportingNode
+from mmgp_cp_ros.ros.confirmed_inlet import ConfirmedInlet
 from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.ros.known_place import KnownPlace
 from mmgp_cp_ros.ros.outlet import Outlet
@@ -54,6 +55,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
         self._preparer = Preparer()
         self._robot = RobotInlet(self, self._tracks.robot)
+        self._confirmed = ConfirmedInlet(self, self._tracks, self.parameters)
         self._outlet = Outlet(self, self._tracks)
         self._robot_speaking = RobotSpeaking(self)
         self._known_place = KnownPlace(self, self._tracks, self.parameters.frame_id)
@@ -77,6 +79,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         if reload_model:
             self._finish(time.monotonic())
             self._tracks.change_model(model)
+            self._confirmed.open()
             if model.settings != self._receiver.settings:
                 self._receiver = Receiver(model.settings, parameters.tolerance)
         self._tracks.tracker.requirements, self._tracks.tracker.ignored = requirements, ignored
@@ -84,7 +87,8 @@ class Localizer(ReportingNode[LocalizerParameters]):
         self._tracks.tracker.label_error = parameters.label_error
 
     def tick(self, now: float) -> NodeStatus:
-        self._robot.refresh()
+        self._confirmed.inlet.refresh()
+        self._robot.refresh(self._confirmed.inlet.is_published)
         self._robot_speaking.refresh(now)
         self._known_place.refresh(now)
         self._locate(self._receiver.release(now), now)
@@ -124,6 +128,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
             self._outlet.publish(self._latest, update.talkers, fused.stamp_ns)
             self._outlet.publish_utterances(update.utterances)
             self._outlet.publish_sound_map(fused.features.slices, self._left_out(), fused.stamp_ns)
+            self._confirmed.keep()
             self._tracks.tracker.catch_up()
             self._preparer.follow(self._tracks.tracker, self._latest.dropped)
             # From the end of the work: scoring a rig that has lost a device takes a second, and that is no fault.
@@ -135,6 +140,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
         is_old = now - self._located_at > self._hop + timing.FEATURE_TIMEOUT + 2 * timing.TICK
         utterances = self._tracks.finish(INTERRUPTED if is_old else "")
         self._outlet.publish_utterances(utterances)
+        self._confirmed.keep()
         if utterances:
             self._known_place.give_up("the input broke off during its sound", now)
         return any(not one.estimate.needs_help for one in utterances)
@@ -177,9 +183,10 @@ class Localizer(ReportingNode[LocalizerParameters]):
         values |= self._known_place.values | rig_report.left_out_value(self._left_out())
         values["unfamiliar share"] = f"{tracker.drift.unfamiliar_share:.2f}"
         values["changed_channels"] = ", ".join(map(str, tracker.changed_channels))
-        values |= rig_report.clock_values(tracker)
+        values |= rig_report.clock_values(tracker) | rig_report.confirmed_values(tracker.confirmed)
+        values["confirmed_file"] = self._confirmed.path or ""
         about_rig = join_reasons(self._robot.warning, _RECALIBRATE * tracker.drift.recalibrate, tracker.warning)
-        about_place = self._known_place.warning(time.monotonic())
+        about_place = join_reasons(self._known_place.warning(time.monotonic()), self._confirmed.warning)
         mismatch = self._frame_mismatch()
         if self._too_few and (latest is None or latest.status != Status.FAULT):
             return NodeStatus(ERROR, self._too_few, values)

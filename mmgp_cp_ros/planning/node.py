@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import Point, PointStamped, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
@@ -39,6 +39,7 @@ class PlannerNode(Node):
         super().__init__(name)
         self.navigation = Navigation(self, self.ask_for_help)
         self._help = self.create_publisher(String, "help", 10)
+        self._confirmed = self.create_publisher(PointStamped, "confirmed", 10)
         # Queues of one: a planner that falls behind gets the newest message, not a backlog.
         self.create_subscription(SourceEstimate, "source", self._on_source, 1)
         self._calls = self._listen_for_calls()
@@ -73,6 +74,12 @@ class PlannerNode(Node):
         self.navigation.go(goal)
         self._asked.clear()
         return True
+
+    def confirm(self, call: Call, x: float, y: float) -> None:
+        """Tell the localizer where that caller really stood, in the call's frame. It must not come from the call."""
+        said = call.utterance
+        header = Header(stamp=said.end, frame_id=said.estimate.header.frame_id)
+        self._confirmed.publish(PointStamped(header=header, point=Point(x=float(x), y=float(y))))
 
     def ask_for_help(self, cause: str, reason: str) -> None:
         """Once for each cause, until things have gone well or the cause has stayed away for a while."""

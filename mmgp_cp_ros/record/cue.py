@@ -19,6 +19,7 @@ from mmgp_cp_ros.record.terminal import metered
 
 LEAD = 0.5  # s of quiet that a take keeps
 PAUSE = 1.5  # s without speech between two takes; after less, the talker has only drawn breath at the old place
+ENDED = 1.0  # s after the last word, at which a call is over
 
 _VOICED, _SPAN = 3, 4  # so many of so many slices are speech, and not a cough or a single word
 _KEPT = 3.0  # s of audio; speech is noticed up to a second after it begins
@@ -54,8 +55,11 @@ class Cue:
                         return True
         return False
 
-    def take(self, seconds: float) -> tuple[TakeBuffer, float]:
-        """After `wait` has returned True: LEAD before the speech and `seconds` of it, and how long it lasted."""
+    def take(self, seconds: float, shortest: float) -> tuple[TakeBuffer, float]:
+        """After `wait` has returned True: LEAD before the speech and `seconds` of it, and how long it lasted.
+
+        Once it has `shortest` seconds, the take also ends with the speech.
+        """
         self._forget_before(self._onset - LEAD)
 
         def read(timeout: float) -> tuple[int, Frame] | None:
@@ -67,7 +71,7 @@ class Cue:
 
         take = TakeBuffer(self._names, LEAD + seconds)
         with metered(read, take.caption) as shown:
-            take.run(shown)
+            take.run(shown, lambda: take.recorded >= LEAD + shortest and self._now - self._last_word > ENDED)
         is_talking = bool(self._slices) and self._slices[-1].voiced
         return take, seconds if is_talking else self._last_word - self._onset
 

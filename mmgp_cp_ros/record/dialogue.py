@@ -55,7 +55,8 @@ class Session:
             print(f"recovered {self.writer.recovered} from the last session")
         print(self._help())
         if self.hands_free:
-            print(f"Hands-free: stand still, talk for {self.seconds:g} s until the bell, then move on in silence.")
+            how = f"call or talk for up to {self.seconds:g} s" if self.labeller else f"talk for {self.seconds:g} s"
+            print(f"Hands-free: stand still, {how} until the bell, then move on in silence.")
             print("Three bells mean a refusal: pause, and talk again. Ctrl-C ends the session.")
         try:
             with closing(self.recorder):
@@ -176,7 +177,7 @@ class Session:
             assert position is not None
             if heard:
                 print(f"Recording at {_shown(position)}", flush=True)
-                track = self.recorder.spoken(self.seconds)
+                track = self.recorder.spoken(self.seconds, is_placed=labeller is not None)
             else:
                 track = self._speech(f"Speak at {_shown(position)}")
             if labeller:

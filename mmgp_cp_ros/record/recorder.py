@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
+from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.frames import Frame
 from mmgp_cp_ros.io.timing import Timing
@@ -72,12 +73,13 @@ class Recorder:
                 warn(f"{error}; trying again")
                 time.sleep(1)
 
-    def spoken(self, seconds: float) -> TakeAudio:
-        """Record the speech that `wait` has heard begin."""
+    def spoken(self, seconds: float, is_placed: bool = False) -> TakeAudio:
+        """Record the speech that `wait` has heard begin. If a topic shows where it `is_placed`, any call will do."""
         assert self._cue is not None
-        take, spoken = self._cue.take(seconds)
+        window = self._config.window or defaults.WINDOW
+        take, spoken = self._cue.take(seconds, window if is_placed else math.inf)
         track = self._checked(take)
-        if spoken < _MIN_SPOKEN * seconds:
+        if not is_placed and spoken < _MIN_SPOKEN * seconds:
             raise InputError(f"the speech stopped after {spoken:.1f} s; keep talking for {seconds:g} s")
         return track
 

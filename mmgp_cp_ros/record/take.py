@@ -55,14 +55,16 @@ class TakeBuffer:
     def caption(self) -> str:
         return f"{'get ready' if self.recorded < 0 else 'recording'} {abs(self.recorded):4.1f} s"
 
-    def run(self, read: Read) -> None:
-        """Fill the take. If this is interrupted, `tracks` still gives what came before."""
+    def run(self, read: Read, is_over: Callable[[], bool] = lambda: False) -> None:
+        """Fill the take, or stop once it `is_over`. If this is interrupted, `tracks` still gives what came before."""
         latest = self._meet(read)
         start_ns = max(frame.end_stamp_ns for frame in latest) + round(self._delay * NS_PER_SECOND)
         if sum(frame.sample_rate * frame.channel_count for frame in latest) * self._seconds > limits.MAX_LOADED_VALUES:
             raise InputError(f"a take holds at most {limits.MAX_LOADED_VALUES} values; record fewer seconds")
         self._lanes = [_DeviceBuffer(*pair, start_ns, self._seconds) for pair in zip(self._names, latest, strict=True)]
         while unfinished := [lane for lane in self._lanes if lane.reached < len(lane.samples)]:
+            if is_over():
+                return
             if heard := read(POLL):
                 self._lanes[heard[0]].add(heard[1])
             for lane in unfinished:

@@ -38,6 +38,7 @@ class Azimuth:
     alike: tuple[float, float]  # the ends of the arc of azimuths that the rig's shape cannot tell from it
     scale: float  # of its error
     elevation: float  # NaN when it is not known
+    correction: float = 0.0  # that calibration has added to the azimuth
 
 
 class Linearized(NamedTuple):

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mmgp_cp_ros.conformal.confirmed import Confirmations
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.features.settings import FeatureSettings
@@ -71,6 +73,15 @@ class Rig(ABC):
         """The channels that can be steered to a position, with their signs and their ranges to it."""
         return None
 
+    def correction(self, azimuth: float) -> float:
+        """What its calibration adds to an azimuth that it has heard, in radians."""
+        return 0.0
+
+    @property
+    @abstractmethod
+    def measured(self) -> Sequence[ArrayLike]:
+        """The numbers that tell this calibration from any other."""
+
     @property
     def scored(self) -> int:
         """How many scores are behind a position's interval."""
@@ -131,6 +142,10 @@ class RigState:
 
     def observe(self, utterances: Iterable[Belief]) -> None:
         """Once a window, with the utterances that it ended. What takes time waits for `work`."""
+
+    def learn(self, confirmations: Confirmations) -> Confirmations:
+        """Correct what these show to be off. Returns them with their misses as that correction would have left them."""
+        return confirmations
 
     def work(self) -> None:
         """Do now what the next window would begin with."""

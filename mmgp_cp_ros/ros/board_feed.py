@@ -149,7 +149,8 @@ class BoardFeed:
         for status in (one for one in message.status if one.name in ours):
             values = {one.key: one.value for one in status.values}
             warning = "" if status.level == DiagnosticStatus.OK else status.message
-            report = NodeReport(warning, rig_report.left_out_in(values), rig_report.clocks_in(values))
+            about = rig_report.left_out_in(values), rig_report.clocks_in(values), rig_report.confirmed_in(values)
+            report = NodeReport(warning, *about)
             known = {node: one for node, one in self._board.reports.items() if one.within(_FORGOTTEN)}
             self._board.reports = known | {status.name: Timed(report)}
 

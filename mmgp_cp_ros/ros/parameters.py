@@ -153,8 +153,11 @@ class LocalizerParameters(Parameters):
     voices_only: bool = _parameter(True, "Locate only what the voice detector takes for a voice; if false, any sound.")
     label_error: float = _parameter(
         defaults.LABEL_ERROR,
-        "The standard deviation of the places on people, in metres on each axis.",
+        "The standard deviation of the places on people and confirmed, in metres on each axis.",
         range=(0, limits.MAX_LABEL_ERROR),
+    )
+    confirmed_file: str = _parameter(
+        "", "Where confirmed calls are kept. Empty takes a file for this node and model under ROS_HOME.", is_path=True
     )
 
     def __post_init__(self) -> None:

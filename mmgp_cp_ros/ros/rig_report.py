@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+from mmgp_cp_ros.conformal.coverage import Coverage
 from mmgp_cp_ros.rigs.hardware.devices import name_device
 from mmgp_cp_ros.rigs.health import Clock
 from mmgp_cp_ros.support.wording import name_channels
@@ -10,11 +11,22 @@ from mmgp_cp_ros.tracking.tracker import Tracker
 from mmgp_cp_ros.view.board import DeviceClock
 
 _LEFT_OUT, _CLOCK, _CHANNELS, _UNKNOWN = "left_out_channels", "clock of ", "microphones of ", "unknown"
-_UNUSED = "not used"
+_UNUSED, _CONFIRMED, _HELD = "not used", "confirmed calls", " held"
 
 
 def left_out_value(channels: Collection[int]) -> dict[str, object]:
     return {_LEFT_OUT: ", ".join(map(str, sorted(channels)))}
+
+
+def confirmed_values(coverage: Coverage) -> dict[str, object]:
+    shares = {name + _HELD: share for name, share in coverage.shares.items() if coverage.count}
+    return {_CONFIRMED: coverage.count, **shares}
+
+
+def confirmed_in(values: Mapping[str, str]) -> dict[str, str]:
+    """The number of confirmed calls and the shares, as text by their names. Nothing until there is one."""
+    own = {name: value for name, value in values.items() if name == _CONFIRMED or name.endswith(_HELD)}
+    return own if len(own) > 1 else {}
 
 
 def clock_values(tracker: Tracker) -> dict[str, object]:

@@ -27,14 +27,15 @@ class RobotInlet:
     def warning(self) -> str:
         return join_reasons(self._odom.mismatch, self._people.mismatch, self._feed.warning)
 
-    def refresh(self) -> None:
+    def refresh(self, has_confirmations: bool = False) -> None:
         """Call this a few times a second. AMCL is silent while parked, so its pose holds for as long as it runs."""
         feed = self._feed
         for inlet in self._people, *([self._odom] if feed.is_mobile else self._room_poses):
             inlet.refresh()
         if not any(inlet.is_published for inlet in self._room_poses):
             feed.room_pose = None
-        self._tf.refresh(feed.is_mobile, not (feed.is_mobile and feed.mounting.fixed) or self._people.is_published)
+        has_points = has_confirmations or self._people.is_published
+        self._tf.refresh(feed.is_mobile, has_points or not (feed.is_mobile and feed.mounting.fixed))
 
     def _on_room_pose(self, message: Any, _transit: float) -> None:
         self._feed.room_pose = message

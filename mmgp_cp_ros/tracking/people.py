@@ -35,7 +35,7 @@ def places_of(places: ArrayLike, what: str) -> Floats:
         rows = np.array(places, float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers: x and y in metres") from None
-    if rows.size and (rows.ndim != 2 or rows.shape[1] not in (2, 3)):
+    if len(np.atleast_1d(rows)) and (rows.ndim != 2 or rows.shape[1] not in (2, 3)):
         raise InputError(f"{what} must be x and y in metres, not numbers of the shape {rows.shape}")
     if not (np.abs(rows := rows[:, :2] if rows.size else np.zeros((0, 2))) <= limits.MAX_COORDINATE).all():
         raise InputError(f"{what} must be finite, and within {limits.MAX_COORDINATE:g} m")

@@ -1,9 +1,11 @@
 """A robot's topics in a bag, given to a tracker as they reached the localizer: in the order of recording."""
 
 import math
+from collections import deque
 from collections.abc import Generator
 from pathlib import Path
 from posixpath import dirname, join
+from typing import Any
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
@@ -18,6 +20,7 @@ _ODOMETRY, _WITH_COVARIANCE = "nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseWi
 _TYPES = {
     "odom": (_ODOMETRY, "geometry_msgs/msg/PoseStamped", _WITH_COVARIANCE),
     "people": ("geometry_msgs/msg/PoseArray",),
+    "confirmed": ("geometry_msgs/msg/PointStamped",),
     "robot_speaking": ("std_msgs/msg/Bool",),
     **dict.fromkeys(("tf", "tf_static"), ("tf2_msgs/msg/TFMessage",)),
     **dict.fromkeys(ROOM_POSE_TOPICS, (_WITH_COVARIANCE,)),
@@ -32,6 +35,7 @@ class RobotBag:
         self._path, self._feed, self._stamps = path, feed, self._read(topic, odom)
         self._before = self._next = -math.inf  # s; the stamps of two messages of sound in a row
         self._spans: list[list[float]] = []  # in which the robot spoke
+        self._points: list[Any] = []  # of `confirmed`, which wait for the next window
         self._warned: set[str] = set()
 
     def hand_over(self, tracker: Tracker, stamp: float, time: float) -> None:
@@ -41,6 +45,7 @@ class RobotBag:
                 break
             self._before, self._next = self._next, following
         self._feed.hand_over(tracker, origin := stamp - time, time)
+        self._confirm(tracker)
         for start, end in self._spans:
             tracker.disregard(start - origin, max(start, end) - origin)
         self._spans = [span for span in self._spans if span[1] == math.inf]
@@ -49,8 +54,20 @@ class RobotBag:
             self._warned.add(kind)
             warn_of_input(f"{self._path}: {warning}")
 
+    def finish(self, tracker: Tracker) -> None:
+        """Take in what was recorded after the last window."""
+        deque(self._stamps, maxlen=0)
+        self._confirm(tracker)
+
     def close(self) -> None:
         self._stamps.close()
+
+    def _confirm(self, tracker: Tracker) -> None:
+        while self._points:
+            try:
+                self._feed.confirm(tracker, self._points.pop(0))
+            except InputError as error:
+                tracker.confirmer.refusals.append(str(error))
 
     def _read(self, topic: str | None, odom: str | None) -> Generator[float, None, None]:
         """Yields the stamp of each message of sound, once all that was recorded before it is taken in."""
@@ -75,6 +92,8 @@ class RobotBag:
             feed.add_odometry(one.message)
         elif role == "people":
             feed.add_people(one.message)
+        elif role == "confirmed":
+            self._points.append(one.message)
         elif role in ROOM_POSE_TOPICS:
             feed.room_pose = one.message
         elif one.message.data and not is_speaking:

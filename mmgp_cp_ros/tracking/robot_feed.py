@@ -1,4 +1,5 @@
-"""What a robot publishes beside the audio, brought into the frame of the results: its poses, and the people it sees.
+"""What a robot publishes beside the audio, in the frame of the results: its poses, the people it sees,
+and the calls that it confirms.
 
 The localizer and the reader of bags both use this, so it takes any object with a message's fields. Times are in seconds
 on the clock of the stamps.
@@ -40,7 +41,7 @@ class RobotFeed:
         self._has_topic, self._sampled_until = False, -math.inf
         self._people, self._people_frame, self._people_problem = People(), "", ""
         self._detections: deque[tuple[float, Any]] = deque(maxlen=100)  # not yet transformed
-        self._seen_at = -math.inf
+        self._seen_at = self._now = -math.inf
 
     @property
     def own_frame(self) -> str:
@@ -71,7 +72,8 @@ class RobotFeed:
 
     def hand_over(self, tracker: Tracker, origin: float, time: float) -> None:
         """Call this before each window. It ends at `time` on the tracker's clock, whose 0 has the stamp `origin`."""
-        self.is_mobile, now = tracker.rig.is_mobile, origin + time
+        self.is_mobile = tracker.rig.is_mobile
+        self._now = now = origin + time
         if self.is_mobile:
             self._follow_tf(now, tracker.model.settings.window)
             if self._odometry is not None:
@@ -83,7 +85,13 @@ class RobotFeed:
         self._take_detections(now)
         tracker.people, self._people.origin = self._people, origin
 
-    def in_place_frame(self, points: Sequence[Any], frame: str, time: float) -> Floats:
+    def confirm(self, tracker: Tracker, message: Any) -> None:
+        """Takes a PointStamped. A zero stamp means the latest call. InputError says why it is refused."""
+        stamp = from_stamp(message.header.stamp) / 1e9
+        place = self._in_place_frame([message.point], message.header.frame_id, stamp or self._now)[0]
+        tracker.confirm(place.tolist(), stamp - self._people.origin if stamp else None)
+
+    def _in_place_frame(self, points: Sequence[Any], frame: str, time: float) -> Floats:
         """(n, 2) from points with an x, a y and a z. An empty frame is that of the positions."""
         xyz, frame = np.array([(one.x, one.y, one.z) for one in points]).reshape(-1, 3), frame_name(frame)
         if frame in ("", self.place_frame):
@@ -140,7 +148,7 @@ class RobotFeed:
             time, message = self._detections.popleft()
             try:
                 points = [pose.position for pose in message.poses]
-                self._people.add(time or now, self.in_place_frame(points, message.header.frame_id, time or now))
+                self._people.add(time or now, self._in_place_frame(points, message.header.frame_id, time or now))
             except InputError as error:
                 self._people_problem = f"people is not used: {error}"
 

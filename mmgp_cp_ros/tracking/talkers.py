@@ -41,6 +41,11 @@ class TalkerTracker:
         self._ended: list[Heard] = []  # the speech before that
         self.tracks.forget()
 
+    @property
+    def speaks_since(self) -> float:
+        """When the speech began that is going on; infinite while there is none."""
+        return self._speech[0].first if self._speech else np.inf
+
     def follow(self, hop: Hop, locator: Locator) -> Beliefs:
         turns = [turn for piece in hop.slices for turn in self.take(piece, locator.scan)]
         utterances = []

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.conformal.coverage import Coverage
 from mmgp_cp_ros.conformal.drift import DriftMonitor
 from mmgp_cp_ros.conformal.estimate import Requirements
 from mmgp_cp_ros.conformal.predictor import IGNORED, NOBODY, Predictor
@@ -26,9 +27,10 @@ from mmgp_cp_ros.rigs.health import Clock
 from mmgp_cp_ros.rigs.rig import Inputs, Rig
 from mmgp_cp_ros.rigs.screening import Screening
 from mmgp_cp_ros.tracking.belief import Belief, Beliefs
+from mmgp_cp_ros.tracking.confirmer import Confirmer
 from mmgp_cp_ros.tracking.feed import Feed, Hop
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
-from mmgp_cp_ros.tracking.people import People, checked_error
+from mmgp_cp_ros.tracking.people import People, checked_error, places_of
 from mmgp_cp_ros.tracking.results import Update, Utterance
 from mmgp_cp_ros.tracking.settings import TrackerSettings
 
@@ -68,6 +70,7 @@ class Tracker:
         self.robot: Sequence[float] | None = None  # its x and y in a room, where a voice is its own
         self.model, self.rig, self.state, self.drift = model, model.rig, model.rig.start(), DriftMonitor()
         self.state.follow(odometry)
+        self.confirmer = Confirmer(self.rig, self.state)
         self.screening = Screening([], {}, False, False)  # of the last window, as its locator took it
         self.evidence: Evidence | None = None  # behind the latest estimate
         self.beliefs: tuple[Belief, ...] = ()  # behind the utterances that were given last
@@ -102,12 +105,15 @@ class Tracker:
 
         # The conformal stage: each belief gets its interval and its status.
         reasons = DISREGARDED if is_disregarded else NOBODY, IGNORED + OR_ROBOT * (self.robot is not None)
-        update = Predictor(self.rig, inputs, self.requirements, *reasons).conclude(beliefs)
+        update = Predictor(self.rig, inputs, self.requirements, self.confirmer.confirmations, *reasons).conclude(
+            beliefs
+        )
 
         self.screening, self.evidence = inputs.screening, beliefs.source.evidence if beliefs.source else None
         self.beliefs = (() if follows else self.beliefs) + beliefs.utterances
         self.drift.update(update.estimate)
         self.state.observe(beliefs.utterances)
+        self.confirmer.follow(zip(update.utterances, beliefs.utterances, strict=True), self.requirements, now)
         return replace(update, utterances=cut_off + update.utterances)
 
     def finish(self, fault: str = "") -> tuple[Utterance, ...]:
@@ -120,7 +126,9 @@ class Tracker:
         if self._inputs is not None:
             beliefs, inputs = self._follow(self._feed.last()), replace(self._inputs, fault=fault or self._fault)
             self.beliefs = beliefs.utterances
-            utterances = Predictor(self.rig, inputs, self.requirements).conclude(beliefs).utterances
+            predictor = Predictor(self.rig, inputs, self.requirements, self.confirmer.confirmations)
+            utterances = predictor.conclude(beliefs).utterances
+        self.confirmer.follow(zip(utterances, self.beliefs, strict=True), self.requirements, None)
         self.state.talkers.forget()
         self._feed, self._inputs = Feed(self.model.settings), None
         return utterances
@@ -141,6 +149,16 @@ class Tracker:
         """
         self.state.expect(place)
 
+    def confirm(self, place: Sequence[float], time: float | None = None) -> None:
+        """Who spoke at `time`, or else last, stood at this x and y, to `label_error`. Later intervals learn from it.
+
+        InputError says why it is refused. One for a call that is still going on waits for that, and if it is refused
+        then, `confirmer.refusals` says why.
+        """
+        if time is not None and not math.isfinite(time):
+            raise InputError(f"its time must be finite, not {time}")
+        self.confirmer.confirm(places_of([place], "its place")[0], time, self.label_error)
+
     def forget_clocks(self) -> None:
         """Several devices have been opened anew, so their clocks have new offsets."""
         self.state.forget_clocks()
@@ -151,6 +169,11 @@ class Tracker:
             raise InputError(f"a span to disregard must not end ({end:g} s) before it starts ({start:g} s)")
         spans = {**self._disregarded, start: end}
         self._disregarded = {first: last for first, last in spans.items() if last > start - TrackerSettings.longest}
+
+    @property
+    def confirmed(self) -> Coverage:
+        """How often the confirmed calls were held."""
+        return self.confirmer.confirmations.coverage
 
     @property
     def channels(self) -> ChannelMonitor:

@@ -58,6 +58,7 @@ class NodeReport:
     warning: str
     left_out: frozenset[int] = frozenset()
     clocks: tuple[DeviceClock, ...] = ()
+    confirmed: Mapping[str, str] = field(default_factory=dict)  # their number, and the shares that were held
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,6 +78,7 @@ def test_with_one_array_the_planner_comes_to_a_seen_caller_at_once_and_to_anothe
         assert demo.wait() == 0, output
     seen = re.split(r"^== .* ==$", output, flags=re.MULTILINE)[2]
     assert re.search(r"  OK: .*planner: go to.* (0\.[89]|1\.[0-3]) m from the talker", seen, re.DOTALL), output
+    assert re.findall(r"confirmed calls (\d+); OK positions held [\d.]+ \[", output) == ["1", "2"], output
     story = "bearing OK.*TOO_WIDE: .*go part of the way.*please call again.*  OK: .*planner: go to"
     assert re.search(story, output, re.DOTALL), output
     gap, aside = map(float, re.findall(r"([\d.]+) m from the talker, facing (\d+)°", output)[-1])

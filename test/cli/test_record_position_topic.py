@@ -14,6 +14,8 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from std_msgs.msg import String
 
+from mmgp_cp_ros import defaults
+from mmgp_cp_ros.io.audio import duration_of
 from mmgp_cp_ros.io.dataset import read_dataset
 from mmgp_cp_ros.ros.messages import to_stamp
 from mmgp_cp_ros.ros.position_topic import PositionTopic
@@ -75,6 +77,23 @@ def test_hands_free_a_latched_pose_labels_the_speech_and_more_talk_there_adds_no
         assert "All 2 positions are recorded" in process.stdout.read()
         assert process.wait(30) == 0
     assert [position for _, position in rows(tmp_path)] == [(1, 2), (3, 4)]
+
+
+def test_hands_free_saves_ordinary_calls_at_the_default_length_of_a_take(tmp_path, rig):
+    rig.card.load(with_pauses([(start, start + 1.2) for start in range(3, 200, 6)], seconds=200))
+    poses = rig.publisher("where", PoseWithCovarianceStamped, LATCHED, subscribers=0)
+    poses.publish(at(PoseWithCovarianceStamped, 0, 2))
+    options = "--hands-free", "--count", "3", "--seconds", defaults.TAKE_SECONDS, "--delay", defaults.TAKE_DELAY
+    with start(tmp_path, rig.environment, *ARGUMENTS, *map(str, options)) as process:
+        process.stdin.close()
+        for x in 1, 2, 3:
+            outcome = next(line for line in process.stdout if "saved" in line or "speech stopped" in line)
+            assert "saved" in outcome
+            poses.publish(at(PoseWithCovarianceStamped, x, 2))
+        process.stdout.read()
+        assert process.wait(30) == 0
+    lengths = [duration_of(entry.recording) for entry in read_dataset(tmp_path / "room").entries]
+    assert len(lengths) == 3 and defaults.WINDOW < min(lengths) <= max(lengths) < 3.6
 
 
 @pytest.mark.parametrize("kind", [PoseStamped, Odometry])

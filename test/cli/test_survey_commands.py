@@ -106,10 +106,10 @@ def test_evaluate_sees_what_locate_gives(living_room, turns):
     assert evaluate(model, dataset, api.Requirements(max_width=0.01)).spoken.interrupted.all()
 
 
-def test_evaluate_counts_a_wrong_place_as_gross_in_text_and_in_the_report(run, living_room, turns):
+def test_evaluate_counts_a_far_place_as_wrong_in_text_and_in_the_report(run, living_room, turns):
     write_table("set", [(str(turns / "set" / f"{number}.wav"), (PLACES[number][0], 2.0)) for number in range(2)])
     status, out, _ = run("evaluate", living_room.model_path, "set", "--report", "report")
-    assert status == 0 and out.count("0.500 (OK, and over 0.3 m from the label)") == 2
+    assert status == 0 and out.count("0.500 (of the OK results have it over 0.2 m outside the box)") == 2
     page = Path("report/report.html").read_text()
     assert "<td>utterances</td><td>2</td>" in page and "where the survey found them" in page
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from mmgp_cp_ros.conformal.coverage import coverage_interval
 from mmgp_cp_ros.conformal.estimate import Requirements, Status
-from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken, coverage_interval
+from mmgp_cp_ros.evaluation.metrics import Outcomes, Spoken
 from mmgp_cp_ros.evaluation.report import miss_rows, report_page
 from mmgp_cp_ros.evaluation.summary import summarise
 from mmgp_cp_ros.io.audio import write_wav
@@ -37,9 +38,15 @@ def test_the_summary_gives_coverage_over_all_windows_and_over_those_called_ok():
     assert row == ("x", "0.750 [0.194, 0.994]", "0.500", "0.250", "0.400 m", "0.400 m", "0.250")
 
 
-def test_only_an_ok_that_is_far_off_is_gross():
-    assert MIXED.gross.tolist() == [False] * 7 + [True, False, False, False]
-    assert dict(summarise(MIXED, ("x", "y"), Requirements()).overall)["gross"].startswith("0.250 ")
+def test_a_stated_label_error_is_not_held_against_intervals_that_are_right():
+    rng = np.random.default_rng(0)
+    errors, reach = rng.normal(0, 0.03, (4000, 2)), np.full((4000, 2), 1.645 * 0.03)
+    labels, rows = rng.normal(0, 0.15, errors.shape), np.arange(len(errors))
+    tested = Outcomes(labels, errors, errors - reach, errors + reach, np.full(len(rows), OK), rows)
+    assert tested.held < 0.3 and tested.wrong > 0.15
+    allowing = tested.with_label_error(0.15, 0.1).located
+    assert allowing.held == pytest.approx(0.9, abs=0.012) and allowing.wrong < 0.01
+    np.testing.assert_array_equal(allowing.widths, tested.widths)
 
 
 def test_held_and_wrong_are_shares_of_the_ok_results_and_a_near_miss_is_not_wrong():
@@ -57,7 +64,7 @@ def test_utterances_are_summarised_by_position_and_none_is_no_error():
     said = MIXED.located
     rows = dict(summarise(MIXED, ("x", "y"), Requirements(), Spoken(said, said.place > 0, 1)).utterances)
     assert (rows["utterances"], rows["coverage"]) == ("10, and 1 recording with none", "x 0.750, y 0.750")
-    assert (rows["OK"], rows["gross"][:5]) == ("0.500", "0.250")
+    assert (rows["OK"], rows["held"][:5]) == ("0.500", "0.500")
     assert rows["asks for help"] == "0.500 of the utterances; 0.750 have a window that does"
     nothing = Spoken(Outcomes.of([], np.zeros((0, 2))), np.zeros(0, bool), 5)
     assert summarise(MIXED, ("x", "y"), Requirements(), nothing).utterances[0][1] == "0, and 5 recordings with none"

@@ -127,6 +127,7 @@ class Rig:
     def __init__(self, folder):
         self.folder = Path(folder)
         self.environment = {**loopback_environment(), "ROS_PYTHON_CHECK_FIELDS": "1", "ROS_LOG_DIR": str(folder)}
+        self.environment["ROS_HOME"] = str(self.folder / "ros_home")
         self.processes = []
         self._inherited = dict(os.environ)
 

@@ -44,6 +44,7 @@ class Direction:
     alike: tuple[float, float]  # the ends of the arc of azimuths that the array's shape cannot tell from it
     traits: Floats  # in the order of Traits
     same: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # the unit vectors that make up such an arc
+    correction: float = 0.0  # that calibration has added to the azimuth
 
 
 def seen_from(heard: DirectionMap, then: Pose, now: Pose, steering: Steering) -> DirectionMap:

@@ -12,7 +12,7 @@ from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.dataset import Dataset, Entry
 from mmgp_cp_ros.io.windows import read_windows
 from mmgp_cp_ros.rigs.array.callers import NEAREST
-from mmgp_cp_ros.rigs.array.deviation import TERMS, Swing, corrected, fit_deviation
+from mmgp_cp_ros.rigs.array.deviation import LEAST_TAKES, TERMS, Swing, fit_deviation
 from mmgp_cp_ros.rigs.array.direction import Direction
 from mmgp_cp_ros.rigs.array.evidence import ArrayEvidence
 from mmgp_cp_ros.rigs.array.model import ArrayModel
@@ -24,7 +24,6 @@ from mmgp_cp_ros.support.progress import Progress, quietly
 from mmgp_cp_ros.tracking.belief import Belief, longest
 from mmgp_cp_ros.tracking.tracker import Tracker
 
-LEAST_TAKES = 3
 ASTRAY = np.radians(20)  # a median miss that no room explains
 
 
@@ -58,7 +57,7 @@ def calibrate_array(model: ArrayModel, dataset: Dataset, progress: Progress = qu
         if np.hypot(*label) < NEAREST:
             call = "its label is at the array itself; labels are the caller's places in the array's frame"
         if isinstance(call, str):
-            warnings.append(f"{entry.name} (line {entry.line}) is not used: {call}")
+            warnings.append(f"{entry.title} is not used: {call}")
         else:
             takes.setdefault(place, Take.of(call, (label[0], label[1]), stops.get(entry.name)))
     if len(takes) < LEAST_TAKES:
@@ -82,15 +81,10 @@ def with_takes(model: ArrayModel, takes: list[Take]) -> tuple[ArrayModel, list[f
     swing = Swing(heard, scales, np.array([take.label for take in takes]), turned)
     # An array that cannot tell front from back has no one azimuth to correct.
     is_plain = all(take.heard.alike[0] == take.heard.alike[1] for take in takes)
-    fit = fit_deviation if is_plain else lambda _: (np.zeros(TERMS), np.zeros(2))
-    scores, misses = [], []
-    for index, take in enumerate(takes):
-        deviation, spot = fit(swing.without(index))
-        direction, true = corrected(take.heard, deviation), swing.azimuths(spot)[[index]]
-        said = Azimuth(direction.azimuth, direction.alike, take.scale, direction.elevation)
-        scores.append(float(AngleScore().score(said, true)[0]))
-        misses.append(scores[-1] * take.scale)
-    return replace(model, deviation=tuple(fit(swing)[0].tolist()), scores=tuple(scores)), misses
+    deviation, errors = fit_deviation(swing) if is_plain else (np.zeros(TERMS), swing.errors(np.zeros(TERMS + 2)))
+    said = [Azimuth(take.heard.azimuth, take.heard.alike, take.scale, take.heard.elevation) for take in takes]
+    scores = np.concatenate(list(map(AngleScore().score, said, (heard + errors)[:, None])))
+    return replace(model, deviation=tuple(deviation.tolist()), scores=tuple(scores.tolist())), list(scores * scales)
 
 
 def _call_in(model: ArrayModel, entry: Entry) -> Belief | str:

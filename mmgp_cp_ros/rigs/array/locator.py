@@ -44,6 +44,7 @@ class ArrayLocator(Locator):
         self.odometry, self.needs = odometry, ENOUGH / model.window
         self.height = 0.0  # m above the floor, where neither the model nor the poses have one
         self.motors = Motors(model.steering)
+        self.deviation = np.array(model.deviation)  # with what confirmed calls have added
         self.minds_motors = True  # or else any sound is wanted, however steady
         self.now = -math.inf  # s; the end of the latest window
         self._model, self._triangulation = model, Triangulation(model.error_model, is_on_floor=odometry is not None)
@@ -65,7 +66,7 @@ class ArrayLocator(Locator):
             return None
         bends = (2 * at - before - after)[peaks].astype(float)
         azimuths = AZIMUTHS[peaks] + GRID_STEP * vertex(before, at, after)[peaks]
-        azimuths += terms(azimuths) @ self._model.deviation
+        azimuths += terms(azimuths) @ self.deviation
         scales, odds = (
             np.minimum(FINE * GRID_STEP / np.sqrt(bends), 1.0),
             np.exp(at[peaks], dtype=float) / (1 + ECHO * math.exp(at.max())),
@@ -86,7 +87,7 @@ class ArrayLocator(Locator):
         if not (slices := tuple(heard)[-LATEST:]):
             return None
         doubt = self._doubt(slices[0].start, slices[-1].centre)
-        key = slices, sound.earlier, doubt
+        key = slices, sound.earlier, doubt, self.deviation.tobytes()
         if key not in self._latest:
             self._latest = {key: self._of(slices, sound.earlier, doubt)}
         return self._latest[key]
@@ -105,7 +106,7 @@ class ArrayLocator(Locator):
         model, time = self._model, slices[-1].centre
         steering, pose = model.steering, self.pose(time)
         maps = [seen_from(self.motors.map_of(one), self.pose(one.centre), pose, steering) for one in slices]
-        direction = corrected(likeliest(maps, steering, pose), np.array(model.deviation))
+        direction = corrected(likeliest(maps, steering, pose), self.deviation)
         if usual_rise(pose.z) < 0 and steering.array.is_level:  # it cannot tell up from down
             direction = replace(direction, elevation=-abs(direction.elevation))
         before = earlier.caller if isinstance(earlier, ArrayEvidence) else None

@@ -1,12 +1,16 @@
 """One compact array as a rig. It has no microphone to spare, so any broken one is a fault."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mmgp_cp_ros.conformal.confirmed import Confirmations
 from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.rigs.array.callers import MOUTH
+from mmgp_cp_ros.rigs.array.deviation import learn_deviation, terms
 from mmgp_cp_ros.rigs.array.locator import ArrayLocator
 from mmgp_cp_ros.rigs.array.odometry import Odometry
 from mmgp_cp_ros.rigs.array.poses import Pose
@@ -40,6 +44,13 @@ class ArrayRig(Rig):
     @property
     def scored(self) -> int:
         return len(self.model.error_model.position_scores)
+
+    @property
+    def measured(self) -> Sequence[ArrayLike]:
+        return self.model.array.microphones, self.model.array.channels, self.model.deviation, self.model.scores
+
+    def correction(self, azimuth: float) -> float:
+        return float(terms(np.array(azimuth)) @ self.model.deviation)
 
     def start(self) -> "ArrayState":
         return ArrayState(self)
@@ -82,9 +93,15 @@ class ArrayState(RigState):
     def follow(self, odometry: Odometry | None, above_floor: float = 0.0) -> None:
         """From now on. With other odometry, the callers are forgotten. The height serves where nothing else has one."""
         if odometry is not self.odometry:
-            self._locator, self._frame = ArrayLocator(self._model, odometry), 0
+            deviation, self._locator, self._frame = self._locator.deviation, ArrayLocator(self._model, odometry), 0
+            self._locator.deviation = deviation
             self.talkers.tracks.forget()
         self._locator.height = above_floor
+
+    def learn(self, confirmations: Confirmations) -> Confirmations:
+        added, relearned = learn_deviation(confirmations)
+        self._locator.deviation = self._model.deviation + added
+        return relearned
 
     def advance(self, features: WindowFeatures, now: float, is_broken: bool) -> Inputs:
         """After a jump of the odometry, nothing is known of where the callers are."""

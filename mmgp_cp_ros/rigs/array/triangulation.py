@@ -123,7 +123,8 @@ class Caller:
             seen, turn = latest.rays.seen(pose.attitude.T @ Pose(yaw=turn).attitude @ latest.pose.attitude), 0.0
         azimuth = wrapped(seen.azimuth + turn)
         low, high = (azimuth + end - seen.azimuth for end in seen.alike)
-        return replace(seen, azimuth=azimuth, alike=(low, high), scale=math.hypot(seen.scale, scatter))
+        scale = math.hypot(seen.scale, scatter)
+        return replace(seen, azimuth=azimuth, alike=(low, high), scale=scale, correction=latest.direction.correction)
 
 
 class Triangulation:

@@ -1,7 +1,7 @@
 """What the two methods have in common: what they provide, how they are tuned, and their distances between samples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra
 from mmgp_cp_ros.support.numeric import Floats, Singles
 
+GAMMA = 32.0  # as in the paper
 MEDIAN_SAMPLE = 400  # references, evenly spread, from which a median is taken
 
 
@@ -45,8 +46,15 @@ class Hyperparameters:
     noise: float  # label noise, as a share of the mean prior variance
     sharpness: int = 0  # adaptive method: the power of the fingerprint similarity
     cross_checks: bool = False  # a key of the model file, which changes nothing: every place is checked
+    gamma: float = GAMMA  # the paper's: a residual is divided by its variance to the power 1 / gamma
+    kernel_widths: tuple[float, ...] = ()  # the paper's, for each pair, in place of `width`
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "kernel_widths", tuple(map(float, self.kernel_widths)))
+        if not 1 <= self.gamma <= 1e9:
+            raise InputError(f"gamma must be from 1 to 1e9, not {self.gamma:g}")
+        if not all(1e-9 <= width <= 1e12 for width in self.kernel_widths):
+            raise InputError(f"each of kernel_widths must be above 0 and finite; they are {list(self.kernel_widths)}")
         if not (1e-3 <= self.width <= 1e3 and 1e-9 <= self.noise <= 1e3 and self.sharpness in range(17)):
             raise InputError(f"{self} is out of range")
 
@@ -95,10 +103,14 @@ class Regressor(ABC):
         Choosing uses the labels that are later scored, which flatters their errors. So the candidates are few, and
         each must beat the first by `caution` standard errors of the difference.
         """
-        candidates, errors = zip(*cls.trials(references, positions, settings), strict=True)
+        return cls.best_of(cls.trials(references, positions, settings))
+
+    @classmethod
+    def best_of(cls, trials: Iterable[tuple[Hyperparameters, Floats]]) -> Hyperparameters:
+        candidates, errors = zip(*trials, strict=True)
         losses = np.linalg.norm(errors, axis=2)
         excess = losses - losses[0]
-        doubt = cls.caution * excess.std(axis=1) / np.sqrt(len(positions))
+        doubt = cls.caution * excess.std(axis=1) / np.sqrt(losses.shape[1])
         best: Hyperparameters = candidates[int(np.argmin(excess.mean(axis=1) + doubt))]
         return best
 
@@ -111,7 +123,8 @@ class PairDistances:
         self.pair_count = references.shape[1]
         self._mean = references.mean(axis=0)
         centred = (references - self._mean).transpose(1, 0, 2)
-        self._scale = np.array([_median_distance(vectors) ** -0.5 for vectors in centred], np.float32)[:, None]
+        self.medians = np.array(list(map(_median_distance, centred)))
+        self._scale = (self.medians[:, None] ** -0.5).astype(np.float32)
         centred *= self._scale[:, None]
         self._norms = np.square(centred).sum(axis=2)
         self._vectors = np.ascontiguousarray(centred.transpose(0, 2, 1))  # (pairs, features, references)

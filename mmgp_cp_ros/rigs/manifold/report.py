@@ -99,7 +99,8 @@ class RoomReport(Report):
             "RTF": "{:g}-{:g} Hz, {} points, {:.0%} overlap".format(
                 *settings.band, settings.fft_size, settings.overlap
             ),
-            "kernel": f"width {chosen.width:g}, noise {chosen.noise:g}{sharpness}",
+            "kernel": f"width {', '.join(f'{one:g}' for one in chosen.kernel_widths or [chosen.width])}, "
+            f"noise {chosen.noise:g}{sharpness}" + f", gamma {chosen.gamma:g}" * (settings.method == "paper"),
             "fingerprint": settings.fingerprint,
         }
 

@@ -1,7 +1,10 @@
 """A room that the manifold process locates in. A surveyed room falls back on it for a window without delays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
+
+from numpy.typing import ArrayLike
 
 from mmgp_cp_ros.conformal.p_values import DOUBTED, cusum
 from mmgp_cp_ros.features.window import WindowFeatures
@@ -27,6 +30,11 @@ class RoomRig(Rig):
         self.axes = ("x", "y", "z")[: self.labels.shape[1]]
         self.height, self.frame_id = calibration.height, calibration.frame_id
         self.sound, self.devices = calibration.sound, calibration.devices
+
+    @property
+    def measured(self) -> Sequence[ArrayLike]:
+        first = self.calibration.references.rtf[0]
+        return self.calibration.positions, first.real, first.imag, *self.microphones.values()
 
 
 class ManifoldRig(RoomRig):
@@ -61,7 +69,9 @@ class ManifoldRig(RoomRig):
 
     def _fitted(self, pairs: tuple[int, ...]) -> Regressor:
         references = self.calibration.references.take((slice(None), list(pairs)))
-        return self._method(references, self.labels, self.hyperparameters, self.settings)
+        own = self.hyperparameters
+        own = replace(own, kernel_widths=tuple(own.kernel_widths[pair] for pair in pairs if own.kernel_widths))
+        return self._method(references, self.labels, own, self.settings)
 
 
 class ManifoldState(RigState):

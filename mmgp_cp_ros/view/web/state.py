@@ -37,6 +37,7 @@ _REMEDIES = {
     "beyond the tolerance": "Synchronize the computers' clocks, as NTP does.",
     "`mmgp-cp refit`": "Record a minute or two of talk around the room, run `mmgp-cp refit`, and set the new model.",
     "recalibrate:": "If the room or the microphones have changed, run `mmgp-cp record` and `mmgp-cp fit` again.",
+    "fall short of": "The widths follow the confirmed calls. If this stays, check their frame and label_error.",
     "no fresh audio": "Check that the device is plugged in and that audio_capture runs. A file may have ended.",
     "no delays are arriving": "Check that rtf_features has the same model as the localizer.",
     "who are seen fit": "Ask the talker to call again, from another spot or after the robot has moved.",
@@ -76,6 +77,7 @@ def state_of(board: Board) -> Json:
         "left_out": sorted({channel for report in reports.values() for channel in report.left_out}),
         "voice": _voice(board),
         "clocks": [{**vars(one), "channels": sorted(one.channels)} for own in reports.values() for one in own.clocks],
+        "confirmed": [list(map(_text, row)) for own in reports.values() for row in own.confirmed.items()],
         "warnings": warnings,
         "utterances": [_utterance(one) for one in board.utterances],
     }

@@ -2,7 +2,7 @@
 
 import { byId, setText } from "./elements.js";
 import { drawFloor } from "./floor.js";
-import { showBanner, showMeters, showUtterances, showWarnings } from "./panels.js";
+import { showBanner, showConfirmed, showMeters, showUtterances, showWarnings } from "./panels.js";
 
 const PERIOD = 150; // ms from an answer to the next request
 const PATIENCE = 2000; // ms for an answer
@@ -11,7 +11,8 @@ const LOST = {
   reason: "the connection to mmgp-cp is lost",
   remedies: ["Check that it runs, and that any ssh tunnel is open. This page keeps trying."],
 };
-const NOTHING_LIVE = { live: false, bearing: null, heat: null, voice: null, talkers: [], clocks: [], warnings: [] };
+const NO_LISTS = { talkers: [], clocks: [], warnings: [], confirmed: [] };
+const NOTHING_LIVE = { live: false, bearing: null, heat: null, voice: null, ...NO_LISTS };
 
 let state = { ...NOTHING_LIVE, source: LOST, topic: "", frame: "", levels: [], left_out: [], utterances: [] };
 let chosenKey = null;
@@ -44,6 +45,7 @@ function show() {
   setText(byId("frame"), state.frame ? `metres in the frame ${state.frame}; x is to the right` : "");
   showWarnings(state.warnings);
   showMeters(state);
+  showConfirmed(state.confirmed);
   showUtterances(state.utterances, chosenKey, state.frame);
   drawFloor(state, state.utterances.find((said) => said.key === chosenKey));
 }

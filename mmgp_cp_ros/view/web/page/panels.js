@@ -32,6 +32,12 @@ export function showWarnings(warnings) {
   setChildren(byId("warnings"), warnings.map(item));
 }
 
+export function showConfirmed(rows) {
+  byId("confirmed-panel").hidden = !rows.length;
+  const item = ([name, value]) => html("li", {}, html("span", {}, sentence(name)), html("b", {}, value));
+  setChildren(byId("confirmed"), rows.map(item));
+}
+
 // Where there are several devices, each has a row with its clock and its channels.
 export function showMeters({ levels, left_out: leftOut, voice, clocks }) {
   const meter = ({ channel, level }) => {
