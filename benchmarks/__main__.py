@@ -20,6 +20,7 @@ def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of public recordings; without it, talkers are synthetic")
     parser.add_argument("--clones", type=Path, help="the folder of the public sets' clones, for robot-public")
+    parser.add_argument("--odas", type=Path, help="the path of odaslive, for tracking and robot-public")
     parser.add_argument(
         "--tuning", action="store_true", help="use the rooms and recordings that settings were chosen on"
     )
@@ -30,7 +31,7 @@ def main() -> None:
         parser.error(f"no study is called {unknown[0]!r}; choose from {', '.join(STUDIES)}")
     if args.rooms is not None and args.rooms < 1:
         parser.error("--rooms must be 1 or more")
-    data, everything = Data(args.data, args.tuning, args.clones), list[Row]()
+    data, everything = Data(args.data, args.tuning, args.clones, args.odas), list[Row]()
     try:
         for name in args.studies or SPEED:
             study = STUDIES[name]

@@ -23,6 +23,7 @@ class Data:
     folder: Path | None
     tuning: bool = False
     clones: Path | None = None  # the folder with those of benchmarks/public_sets.py
+    odas: Path | None = None  # the program odaslive
 
     @property
     def first_seed(self) -> int:

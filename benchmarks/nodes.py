@@ -2,34 +2,37 @@
 
 import io
 import os
+import re
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from urllib.request import urlopen
 
 import numpy as np
+from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray
+from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 from scipy.signal import resample_poly
+from std_msgs.msg import Header
 
 from benchmarks.data import Data
 from benchmarks.figures import Figures, Rows
 from benchmarks.speed import conversation, fitted
 from benchmarks.stage import samples
+from benchmarks.throughput import ARRAY, DEVICES, RIGS, WIRED
 from mmgp_cp_ros import api
-from mmgp_cp_ros.defaults import AUDIO_TOPIC, HOP, SAMPLE_RATE, WINDOW
+from mmgp_cp_ros.defaults import AUDIO_TOPIC, HOP, SAMPLE_RATE
 from mmgp_cp_ros.io.audio import write_wav
 from mmgp_cp_ros.io.frames import from_audio, from_stamp
-from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Utterance
+from mmgp_cp_ros.msg import AudioFrame, SourceEstimate, Speech, Utterance
 from mmgp_cp_ros.ros.inlet import subscribe
-from mmgp_cp_ros.simulation.acoustics import Acoustics
-from mmgp_cp_ros.simulation.mixing import Audio, add_noise, utterance
-from mmgp_cp_ros.simulation.presets import living_room, living_room_with_arrays, paper_room
-from mmgp_cp_ros.simulation.talker import synthetic_speech
+from mmgp_cp_ros.simulation.mixing import Audio
+from mmgp_cp_ros.simulation.presets import living_room, living_room_with_arrays
 
 SECONDS = 40.0  # for which the nodes are measured
 SOAK_MINUTES, SOAK_RATE = 60, 3.0  # of audio, and how many times faster it is played
@@ -66,23 +69,21 @@ class Chain:
         self.rig, self._rate = rig, capture.get("rate", 1.0)
         self._source = rig.listen("source", SourceEstimate)
         nodes = {"localizer": {}, "rtf_features": {}, "audio_capture": capture}
-        self._pids = {name: rig.start(name, model=model, **own).popen.pid for name, own in nodes.items()}
-        self._source.arrival(lambda estimate: estimate.status != estimate.FAULT)
+        self.pids = {name: rig.start(name, model=model, **own).popen.pid for name, own in nodes.items()}
+        began = time.monotonic()
+        self._start_up = self._source.arrival(lambda estimate: estimate.status != estimate.FAULT)[0] - began
 
     def measure(self, seconds: float) -> Figures:
-        """Over the coming seconds. CPU is in percent of a core, and memory is the largest node's peak."""
+        """Over the coming seconds. CPU is in percent of a core, and each node's MB are its peak."""
         time.sleep(1.0)
-        before, began = self._cpu_seconds(), time.monotonic()
+        before, began = sum(map(_cpu_seconds, self.pids.values())), time.monotonic()
         time.sleep(seconds)
-        share = (self._cpu_seconds() - before) / (time.monotonic() - began)
-        return {"CPU": 100 * share, "MB": max(self.megabytes("VmHWM").values()), **self.losses()}
+        share = (sum(map(_cpu_seconds, self.pids.values())) - before) / (time.monotonic() - began)
+        return {"first estimate": self._start_up, "CPU": 100 * share, **self.megabytes("VmHWM"), **self.losses()}
 
     def megabytes(self, field: str) -> dict[str, float]:
         """Each node's resident memory: now with VmRSS, or at its peak with VmHWM. Shared pages count in each."""
-        return {
-            name: 1024e-6 * sum(int(text.split(f"{field}:")[1].split()[0]) for text in _of_family(pid, "status"))
-            for name, pid in self._pids.items()
-        }
+        return {name: _megabytes(pid, field) for name, pid in self.pids.items()}
 
     def answers(self) -> list[tuple[float, int]]:
         """(arrival on `time.monotonic`, stamp in ns) of the estimates that came from audio."""
@@ -96,9 +97,14 @@ class Chain:
         counts = {entry.key: entry.value for entry in self.rig.diagnosis("/rtf_features", since=now).values}
         return {"estimates missed": skipped + overdue, "gaps": int(counts["gaps"]) + int(counts["restarts"])}
 
-    def _cpu_seconds(self) -> float:
-        fields = [text.rpartition(")")[2].split() for pid in self._pids.values() for text in _of_family(pid, "stat")]
-        return sum(int(own[11]) + int(own[12]) for own in fields) / os.sysconf("SC_CLK_TCK")
+
+def _cpu_seconds(pid: int) -> float:
+    fields = [text.rpartition(")")[2].split() for text in _of_family(pid, "stat")]
+    return sum(int(own[11]) + int(own[12]) for own in fields) / os.sysconf("SC_CLK_TCK")
+
+
+def _megabytes(pid: int, field: str) -> float:
+    return 1024e-6 * sum(int(text.split(f"{field}:")[1].split()[0]) for text in _of_family(pid, "status"))
 
 
 def _of_family(pid: int | str, file: str) -> Iterator[str]:
@@ -117,17 +123,49 @@ def _looping(model: api.Model, sound: Audio, sample_rate: int = SAMPLE_RATE, rat
         yield Chain(rig, path, file=rig.folder / "talk.wav", loop=True, rate=rate)
 
 
-def wired(_: Data) -> Rows:
-    figures = _with_latency(fitted(living_room()), conversation(living_room(), 10)[0])
-    yield "survey, 10 channels", figures | {"target": "≤ 11 %, 200 MB, 12 ms and 30 ms"}
+def rigs(data: Data) -> Rows:
+    """Each plays a file: first with somebody speaking half of the time, and then the room's noise alone."""
+    for (name, make), percent in zip(RIGS.items(), (3, 6, 15), strict=True):
+        model, sound = make(data)
+        quiet = np.resize(sound[: samples(0.9)], sound.shape)
+        for state, own, share in ("speech", sound, 1), ("silence", quiet, 0.5):
+            with _looping(model, own) as chain:
+                yield f"{name}, {state}", chain.measure(SECONDS) | {"target": f"{share * percent:g} %, 100 MB"}
 
-    room, rng = replace(paper_room(t60=0.25), duration=WINDOW), np.random.default_rng([1, 0, 1])
-    responses = map(Acoustics(room).responses, room.scattered(3, rng))
-    sound = np.concatenate(
-        [add_noise(utterance(synthetic_speech, one, 5.0, rng), room.snr[0], rng) for one in responses]
-    )
-    figures = _with_latency(fitted(room, "adaptive"), sound)
-    yield "adaptive, 10 channels", figures | {"target": "≤ 15 %, 150 MB, 10 ms and 25 ms"}
+
+def latency(data: Data) -> Rows:
+    for name, make in RIGS.items():
+        model, sound = make(data)
+        yield name, _with_latency(model, sound) | {"target": "8 ms and 15 ms" * (name == WIRED)}
+
+
+def others(data: Data) -> Rows:
+    """One process at a time, with one array: the localizer as a robot feeds it, the clips, and the live page."""
+    with _looping(*RIGS[ARRAY](data)) as chain:
+        rig, now = chain.rig, lambda: Header(frame_id="odom", stamp=chain.rig.node.get_clock().now().to_msg())
+        people = [Pose(position=Point(x=2.0, y=float(y))) for y in range(3)]
+        for topic, kind, period, fields in (
+            ("odom", Odometry, 0.02, {}),
+            ("people", PoseArray, 0.1, {"poses": people}),
+            ("confirmed", PointStamped, 6.0, {"point": people[0].position}),
+        ):
+            send = rig.publisher(topic, kind).publish
+            rig.node.create_timer(period, lambda send=send, kind=kind, own=fields: send(kind(header=now(), **own)))
+        clips = rig.start("speech_clips", model=rig.folder / "room.mmgp")
+        rig.listen("speech", Speech)
+        page = rig.run([Path(sys.executable).with_name("mmgp-cp"), "watch", "--web", "0"])
+        page.wait_for_log("http://")
+        pids = {"localizer with odom, people and confirmed": chain.pids["localizer"]}
+        pids |= {"speech_clips": clips.popen.pid, "watch --web": page.popen.pid}
+        address, answers = re.findall(r"http://\S+", page.log)[0], []
+        before, began = {name: _cpu_seconds(pid) for name, pid in pids.items()}, time.monotonic()
+        while (start := time.monotonic()) < began + SECONDS:
+            urlopen(f"{address}state").read()
+            answers.append(time.monotonic() - start)
+            time.sleep(0.2)
+        for name, pid in pids.items():
+            yield name, {"CPU": 100 * (_cpu_seconds(pid) - before[name]) / SECONDS, "MB": _megabytes(pid, "VmHWM")}
+        yield "watch --web", {"ms to answer": 1e3 * np.median(answers)}
 
 
 def large(_: Data) -> Rows:
@@ -153,13 +191,8 @@ def _with_latency(model: api.Model, sound: Audio, sample_rate: int = SAMPLE_RATE
     return figures | {"median ms": np.median(latencies), "99th percentile": np.percentile(latencies, 99)}
 
 
-def devices(_: Data) -> Rows:
-    room = living_room_with_arrays()
-    model, sound = fitted(room), conversation(room, 10)[0]
-    with _looping(model, sound) as chain:
-        figures = chain.measure(SECONDS)
-    yield "four arrays, from a file", figures | {"target": "≤ 20 %"}
-
+def from_cards(data: Data) -> Rows:
+    model, sound = RIGS[DEVICES](data)
     alsa = from_tests("alsa_device")
     if alsa.needs_portaudio.args[0]:
         yield "four arrays, from ALSA", {"not measured": "it needs PortAudio with ALSA"}
@@ -169,7 +202,7 @@ def devices(_: Data) -> Rows:
     with harness(model) as (rig, path), alsa.several(rig.folder, **cards) as (_, environment):
         rig.environment.update(environment)
         figures = Chain(rig, path, devices=list(cards)).measure(SECONDS)
-    yield "four arrays, from ALSA", figures | {"target": "≤ 20 %"}
+    yield "four arrays, from ALSA", figures | {"target": "15 %"}
 
 
 def soak(_: Data) -> Rows:

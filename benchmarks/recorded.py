@@ -11,6 +11,7 @@ from scipy.signal import resample_poly, stft
 
 from benchmarks.data import Data
 from benchmarks.figures import UNHEARD, Figures, Rows, among_ok, bearing
+from benchmarks.odas import Odas
 from benchmarks.public_sets import SETS, PublicSet, Take
 from mmgp_cp_ros import api
 from mmgp_cp_ros.defaults import SAMPLE_RATE, WRONG_ANGLE
@@ -36,20 +37,25 @@ def by_pyroomacoustics(algorithm: str, own: PublicSet, take: Take) -> float:
     return float(finder.grid.azimuth[finder.grid.values.argmax()])
 
 
-PEERS: dict[str, Peer] = {
-    f"pyroomacoustics' {name}": partial(by_pyroomacoustics, name) for name in ("SRP", "NormMUSIC")
-}
+def by_odas(odas: Odas, own: PublicSet, take: Take) -> float:
+    """It is told the sound's frames. It has no setting for a band."""
+    return odas.azimuth(own.array, resample_poly(take.audio, SAMPLE_RATE, take.rate), _labelled(own, take)[1])
 
 
 def public_sets(data: Data) -> Rows:
     """`far off` is the share of the takes with an error over 30°, whatever the status."""
     if data.clones is None:
         raise api.InputError("this study needs --clones with a folder of clones; see docs/results.md#data")
+    peers: dict[str, Peer] = {
+        f"pyroomacoustics' {one}": partial(by_pyroomacoustics, one) for one in ("SRP", "NormMUSIC")
+    }
+    if data.odas:
+        peers["ODAS"] = partial(by_odas, Odas(data.odas))
     for name, own in SETS.items():
         model = api.ArrayModel(own.array)
         for take in own.takes(data.clones):
             yield f"{name}: ours", _ours(model, own, take)
-            for peer, find in PEERS.items():
+            for peer, find in peers.items():
                 yield f"{name}: {peer}", _errors(wrapped(find(own, take) - take.azimuth))
 
 

@@ -1,16 +1,12 @@
 """The speed of the core and of the commands, alone and beside other implementations. The talker is synthetic."""
 
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pyroomacoustics as pra
@@ -22,9 +18,11 @@ from benchmarks.robot import heard
 from benchmarks.stage import LIVING, WORKSHOP, Played, Stage, play, samples, utterances
 from benchmarks.trials import BEFORE, SECONDS, Robot, said_in
 from mmgp_cp_ros import api
-from mmgp_cp_ros.defaults import FFT_SIZE, FRAME_DURATION, SAMPLE_RATE, SLICE
+from mmgp_cp_ros.defaults import FFT_SIZE, SAMPLE_RATE, SLICE
 from mmgp_cp_ros.evaluation.baselines import BAND, OVERSAMPLING, STEP
 from mmgp_cp_ros.features.covariances import OnsetCovariances
+from mmgp_cp_ros.io.frames import frame_length
+from mmgp_cp_ros.model.model import AnyModel
 from mmgp_cp_ros.rigs.array.direction import likeliest
 from mmgp_cp_ros.rigs.array.poses import wrapped
 from mmgp_cp_ros.rigs.array.steering import AZIMUTHS
@@ -37,22 +35,15 @@ from mmgp_cp_ros.simulation.scene import Scene
 from mmgp_cp_ros.simulation.talker import call, synthetic_speech
 from mmgp_cp_ros.support.numeric import Floats
 
-# Peak memory is read by a small parent, because a forked child starts out with its parent's peak.
-_MEASURE = (
-    "import resource, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
-
 
 def race(*contenders: Callable[[], object], rounds: int = 3) -> list[float]:
     """The median seconds of a call of each. They take turns, so that a slow spell of the machine hits them all."""
-    calls = [max(int(0.05 / _time(contender)), 1) for contender in contenders]
-    times = [[_time(each, count) for each, count in zip(contenders, calls, strict=True)] for _ in range(rounds)]
+    calls = [max(int(0.05 / timed(contender)), 1) for contender in contenders]
+    times = [[timed(each, count) for each, count in zip(contenders, calls, strict=True)] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
-def _time(work: Callable[[], object], calls: int = 1) -> float:
+def timed(work: Callable[[], object], calls: int = 1) -> float:
     start = time.perf_counter()
     for _ in range(calls):
         work()
@@ -84,16 +75,12 @@ def conversation(room: Room, count: int, walks: int = 0) -> tuple[Audio, dict[fl
     return as_recorded(sound, room.devices, scene.clocks(rng)) if room.devices else sound, places
 
 
-def _live(model: api.Model, sound: Audio, sample_rate: int = SAMPLE_RATE) -> Played:
+def live(model: AnyModel, sound: Audio, sample_rate: int = SAMPLE_RATE) -> Played:
     """The sound comes in frames, as from the capture node."""
-    stream, step = api.FeatureStream(model.settings, sample_rate, sound.shape[1]), round(FRAME_DURATION * sample_rate)
+    form = sample_rate, sound.shape[1]
+    stream, step = api.FeatureStream(model.settings, *form), frame_length(*form)
     windows = (window for start in range(0, len(sound), step) for window in stream.push(sound[start : start + step]))
     return play(api.Tracker(model), windows)
-
-
-def tracking(_: Data) -> Rows:
-    yield "survey, 10 channels", _speed(living_room(), turns=14) | {"target": "≥ 30×, and ≥ 0.4 of adaptive's"}
-    yield "adaptive, 10 channels", _speed(living_room(), turns=14, method="adaptive")
 
 
 def large_rigs(_: Data) -> Rows:
@@ -106,47 +93,12 @@ def large_rigs(_: Data) -> Rows:
 def _speed(room: Room, turns: int, method: str = "survey", sample_rate: int = SAMPLE_RATE) -> Figures:
     model = fitted(room, method)
     sound = signal.resample_poly(conversation(room, turns)[0], sample_rate, SAMPLE_RATE).astype(np.float32)
-    said = utterances(_live(model, sound, sample_rate))
-    (seconds,) = race(lambda: _live(model, sound, sample_rate))
+    said = utterances(live(model, sound, sample_rate))
+    (seconds,) = race(lambda: live(model, sound, sample_rate))
     return {
         "times real time": len(sound) / sample_rate / seconds,
         "OK": np.mean([not one.estimate.needs_help for one in said]),
     }
-
-
-def commands(_: Data) -> Rows:
-    yield from (("--help", _command("--help") | {"target": "< 0.3 s"}) for _ in range(9))
-    yield from _fits("living_room.yaml", 20, 0, survey="≤ 20 s, ≤ 25 MB, loading ≤ 2 s")
-    yield from _fits("room.yaml", 225, 100, adaptive="≤ 15 s")
-
-
-def large_fit(_: Data) -> Rows:
-    yield from _fits("room.yaml", 2250, 1000, survey="≤ 240 s, ≤ 2 GB", adaptive="≤ 240 s, ≤ 2 GB")
-
-
-def _fits(room: str, labelled: int, unlabelled: int, **targets: str) -> Rows:
-    """A fit by each method that has a target."""
-    with tempfile.TemporaryDirectory() as folder:
-        takes, model, file = (
-            Path(folder, "takes"),
-            Path(folder, "room.mmgp"),
-            Path(__file__).parents[1] / "config" / room,
-        )
-        _command("simulate", file, "--out", takes, "--labelled", labelled, "--unlabelled", unlabelled)
-        for method, target in targets.items():
-            figures = _command("fit", takes, "--method", method, "--out", model)
-            figures |= {"model's MB": model.stat().st_size / 1e6, "loading": race(lambda: api.load(model))[0]}
-            yield f"fit {method}, {labelled + unlabelled} recordings", figures | {"target": target}
-            model.unlink()
-
-
-def _command(*arguments: object) -> Figures:
-    """`mmgp-cp` in a process of its own. The memory is the peak of its largest process."""
-    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
-    command = [sys.executable, "-S", "-c", _MEASURE, Path(sys.executable).with_name("mmgp-cp"), *map(str, arguments)]
-    start = time.perf_counter()
-    kilobytes = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment).stdout
-    return {"seconds": time.perf_counter() - start, "GB": int(kilobytes) * 1024 / 1e9}
 
 
 class VolumeSrp:
@@ -187,15 +139,15 @@ def srp_peer(_: Data) -> Rows:
     """Both search the same volume, for the last window of each turn. All of our time counts, that of the pauses too."""
     room = living_room()
     model, (sound, places) = fitted(room), conversation(room, 10)
-    updates = dict(_live(model, sound))
+    updates = dict(live(model, sound))
     truth = {max(end for end in updates if end <= turn): place for turn, place in places.items()}
-    (whole,) = race(lambda: _live(model, sound))
+    (whole,) = race(lambda: live(model, sound))
     each = whole / sum(update.estimate.has_position for update in updates.values())
     yield "survey, taped", {"ms": 1e3 * each, "target": "a tenth of the time, and no larger errors"}
     # A tape measure places each pair as well as it does a label. A pair's own spacing is known exactly.
     slips = np.random.default_rng(0).standard_normal((len(room.microphones) // 2, 3)).repeat(2, axis=0)
     for name, tape in ("taped", room.label_error), ("exact", 0.0):
-        ours = dict(_live(fitted(replace(room, label_error=tape)), sound))
+        ours = dict(live(fitted(replace(room, label_error=tape)), sound))
         srp = VolumeSrp(room.microphones + tape * slips, model.rig.region.volume, room.sound_speed)
         for end, place in truth.items():
             yield f"survey, {name}", {"mean error": np.linalg.norm(ours[end].estimate.position - place)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from benchmarks import (
     calibrations,
     changes,
+    commands,
     company,
     confirmed,
     cries,
@@ -17,6 +18,7 @@ from benchmarks import (
     robot,
     sounds,
     speed,
+    throughput,
     wired,
     words,
 )
@@ -36,15 +38,18 @@ class Study:
 
 
 SPEED = {
-    "tracking": Study(speed.tracking, cores=1),
-    "commands": Study(speed.commands),
+    "tracking": Study(throughput.tracking, cores=1),
+    "commands": Study(commands.commands),
+    "recordings": Study(commands.recordings),
     "srp-peer": Study(speed.srp_peer, cores=1),
     "array-peers": Study(speed.array_peers, cores=1),
-    "nodes": Study(nodes.wired),
-    "device-nodes": Study(nodes.devices),
+    "nodes": Study(nodes.rigs),
+    "latency": Study(nodes.latency),
+    "other-nodes": Study(nodes.others),
+    "device-nodes": Study(nodes.from_cards),
     "large-rigs": Study(speed.large_rigs, cores=1),
     "large-nodes": Study(nodes.large),
-    "large-fit": Study(speed.large_fit),
+    "large-fit": Study(commands.large_fit),
     "gpyconform-peer": Study(speed.gpyconform_peer, cores=1),
 }
 STUDIES = {

@@ -28,7 +28,9 @@ FRAME_ID = "map"
 TOLERANCE = 0.3  # s between the ends of several hosts' windows that are fused
 
 AUDIO_TOPIC = "audio"
-FRAME_DURATION = 0.05  # s of audio in one published frame; divides HOP, so no window waits for a frame
+# A published frame has the longest of these seconds that is not too large. Each divides HOP, so no window waits.
+FRAME_DURATIONS = (0.125, 0.05, 0.025)
+TIMED_FRAME = 0.05  # s at most, for devices whose clocks are followed by their frames' arrivals
 
 CAPTURE_BACKLOG = 1.0  # s of live audio kept for a slow reader; older audio is dropped
 BAG_STORAGES = ("sqlite3", "mcap")

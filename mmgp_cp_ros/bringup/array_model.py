@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.file import load_array, save_model
+from mmgp_cp_ros.model.file import save_model
+from mmgp_cp_ros.model.header import load_array
 from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.hardware.array import preset_names, read_array
 

@@ -27,7 +27,7 @@ from launch_ros.substitutions import ExecutableInPackage
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.bringup.installed import PACKAGE, shared_file
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.model.file import load_devices, load_settings
+from mmgp_cp_ros.model.header import load_devices, load_settings
 from mmgp_cp_ros.ros.channel_map import device_map
 from mmgp_cp_ros.ros.lifetime import LAUNCHER, REFUSED
 from mmgp_cp_ros.ros.parameters import KINDS, as_text, default_values, descriptions, name_list, number_list, value_of

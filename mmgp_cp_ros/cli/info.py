@@ -10,7 +10,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from mmgp_cp_ros.model.file import format_version, load_any
+    from mmgp_cp_ros.model.container import format_version
+    from mmgp_cp_ros.model.file import load_any
     from mmgp_cp_ros.rigs.report import report_on
 
     report, version = report_on(load_any(args.model)), format_version(args.model)

@@ -21,7 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mmgp_cp_ros import api
-    from mmgp_cp_ros.model.file import format_version, load_model
+    from mmgp_cp_ros.model.container import format_version
+    from mmgp_cp_ros.model.file import load_model
 
     out = Path(args.out)
     model = load_model(args.model)

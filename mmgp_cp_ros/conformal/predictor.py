@@ -8,12 +8,13 @@ from mmgp_cp_ros.conformal.confirmed import Confirmations
 from mmgp_cp_ros.conformal.estimate import Bearing, Estimate, Requirements, Status, shortage, without_position
 from mmgp_cp_ros.conformal.intervals import Bounds
 from mmgp_cp_ros.conformal.scores import AngleScore, split_quantile
-from mmgp_cp_ros.conformal.widening import widened, widened_bearing
-from mmgp_cp_ros.rigs.evidence import Azimuth, Outlier
+from mmgp_cp_ros.conformal.widening import widened, widened_bearing, with_error
+from mmgp_cp_ros.rigs.evidence import Azimuth, Evidence, Outlier
 from mmgp_cp_ros.rigs.rig import Inputs, Rig
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.support.wording import join_reasons
-from mmgp_cp_ros.tracking.belief import Belief, Beliefs
+from mmgp_cp_ros.tracking.belief import Alternatives, Belief, Beliefs
 from mmgp_cp_ros.tracking.results import Talker, Update, Utterance
 
 SLACK = 1e-9  # m added to each end, so that rounding never excludes a label that ties
@@ -59,17 +60,18 @@ class Predictor:
     def estimate(self, belief: Belief) -> Estimate:
         evidence, inputs, health = belief.evidence, self.inputs, self.inputs.health
         miss_rate = self.requirements.miss_rate(len(self.rig.axes))
-        if (standing := evidence.bounds(miss_rate)) is None:
+        known = evidence, belief.alternatives, self.requirements, self.confirmations, self.rig
+        if (box := _box(*known)) is None:
             return self._nowhere(Status.FAULT, "the features are out of range")
-        # One array's positions keep their widths for every posture, which a few callers do not show.
-        standing = self.confirmations.box(standing, miss_rate, self.requirements.max_width, not evidence.direction)
         changed = CHANGED_RIG if health.faults else CHANGED_RIG / 2 if self.rig.is_mended else 0.0
-        box, doubt = widened(standing, belief, miss_rate, changed), self._doubt(belief)
+        spread = math.hypot(belief.shuffle, 0 if box.margin is None else changed)
+        box, doubt = with_error(box, spread, miss_rate), self._doubt(belief)
         outlier = doubt or evidence.outlier
         note = join_reasons(inputs.note, "" if outlier and outlier.what == health.warning else health.warning)
         bearing = None
         if evidence.direction:
-            bearing, is_confirmed = self._bearing(evidence.direction, belief, doubt)
+            angles, is_confirmed = _arc(*known)
+            bearing = self._bearing(evidence.direction, angles, doubt)
             box = replace(box, calibrated=box.calibrated or (is_confirmed and belief.stands))
         if outlier is None:
             box, fitting = attributed(box, bearing, belief, self.rig.area, miss_rate)
@@ -85,14 +87,8 @@ class Predictor:
         why = belief.evidence.doubt or OTHER_SOUND * (not belief.is_voice) or MAY_BE_IGNORED * may_be_ignored
         return Outlier(why, moving=True) if why else None
 
-    def _bearing(self, heard: Azimuth, belief: Belief, doubt: Outlier | None) -> tuple[Bearing, bool]:
-        """Also says whether confirmed calls have set its width."""
-        wanted, scores = self.requirements, self.rig.bearing_scores
-        own = split_quantile(scores, 1 - wanted.confidence)
-        width = heard.alike[1] - heard.alike[0] + 2 * heard.scale * float(own[0])
-        quantile, is_confirmed = self.confirmations.quantile(own, width, 1 - wanted.confidence, wanted.max_angle)
-        ends = AngleScore().interval(heard, quantile)
-        azimuth, lower, upper = widened_bearing(heard.azimuth, ends, belief, 1 - wanted.confidence).tolist()
+    def _bearing(self, heard: Azimuth, angles: Floats, doubt: Outlier | None) -> Bearing:
+        wanted, scores, (azimuth, lower, upper) = self.requirements, self.rig.bearing_scores, angles.tolist()
         width, status, reason = upper - lower, Status.OK, ""
         if doubt is not None:
             status, reason = Status.UNFAMILIAR, doubt.what
@@ -103,11 +99,36 @@ class Predictor:
             reason += f"; {MIRROR}" * bool(heard.alike[1] - heard.alike[0] > width / 3)
         if width >= math.tau:
             lower, upper = -math.inf, math.inf
-        return Bearing(status, reason, wanted.confidence, azimuth, lower, upper, heard.elevation), is_confirmed
+        return Bearing(status, reason, wanted.confidence, azimuth, lower, upper, heard.elevation)
 
     def _nowhere(self, status: Status, why: str) -> Estimate:
         estimate = unlocated(self.rig, status, join_reasons(why, self.inputs.note), self.requirements.confidence)
         return replace(estimate, dropped=self.inputs.dropped)
+
+
+@remembered
+def _box(
+    evidence: Evidence, others: Alternatives, wanted: Requirements, confirmations: Confirmations, rig: Rig
+) -> Bounds | None:
+    miss_rate = wanted.miss_rate(len(rig.axes))
+    if (standing := evidence.bounds(miss_rate)) is None:
+        return None
+    # One array's positions keep their widths for every posture, which a few callers do not show.
+    return widened(confirmations.box(standing, miss_rate, wanted.max_width, not evidence.direction), others, miss_rate)
+
+
+@remembered
+def _arc(
+    evidence: Evidence, others: Alternatives, wanted: Requirements, confirmations: Confirmations, rig: Rig
+) -> tuple[Floats, bool]:
+    """The azimuth and the ends of its interval; and whether confirmed calls have set its width."""
+    heard, miss_rate = evidence.direction, 1 - wanted.confidence
+    assert heard is not None
+    own = split_quantile(rig.bearing_scores, miss_rate)
+    width = heard.alike[1] - heard.alike[0] + 2 * heard.scale * float(own[0])
+    quantile, is_confirmed = confirmations.quantile(own, width, miss_rate, wanted.max_angle)
+    ends = AngleScore().interval(heard, quantile)
+    return widened_bearing(heard.azimuth, ends, evidence, others, miss_rate), is_confirmed
 
 
 def decided(

@@ -39,7 +39,7 @@ from mmgp_cp_ros.view.board import Board
 _PATIENCE = 30.0  # s of delay, after which the pipeline counts as broken
 _STOP_TIMEOUT = 5.0  # s
 _QUEUE = 100  # messages
-_FRAME = round(defaults.FRAME_DURATION * SAMPLE_RATE)
+_FRAME = round(defaults.TIMED_FRAME * SAMPLE_RATE)
 
 Processes = dict[str, subprocess.Popen[bytes]]
 
@@ -123,7 +123,7 @@ class Pipeline:
     def _wait(self, is_done: Callable[[], bool], seconds: float, problem: str) -> None:
         deadline = time.monotonic() + seconds
         while not is_done():
-            self._executor.spin_once(timeout_sec=defaults.FRAME_DURATION / 2)
+            self._executor.spin_once(timeout_sec=defaults.TIMED_FRAME / 2)
             self._check_interrupt()
             for name, process in self.processes.items():
                 if process.poll() is not None:

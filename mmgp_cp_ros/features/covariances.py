@@ -19,6 +19,8 @@ from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.features.framing import hann
 from mmgp_cp_ros.features.onsets import onset_weights, running_maximum
 from mmgp_cp_ros.features.settings import ARRAY_BINS
+from mmgp_cp_ros.features.slices import Correlations
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.numeric import Singles
 
 Complexes = NDArray[np.complex64]
@@ -85,7 +87,8 @@ class _Piece:
     @cached_property
     def blocks(self) -> list[Complexes]:
         """The mean covariance in each half."""
-        return [_covariance(half) / np.float32(FRAMES) for half in np.split(self.spectra, 2, axis=2)]
+        halves = self.spectra[..., : FRAMES // 2], self.spectra[..., FRAMES // 2 :]
+        return [_covariance(half) / np.float32(FRAMES) for half in halves]
 
 
 class OnsetCovariances:
@@ -156,7 +159,7 @@ def as_hermitian(reals: Singles) -> Complexes:
     count = round(reals.shape[-1] ** 0.5)
     square = reals.reshape(*reals.shape[:-1], count, count)
     mirrored = square.swapaxes(-1, -2)
-    return np.asarray((square + mirrored) / 2 + 1j * (square - mirrored) / 2, np.complex64)
+    return np.asarray(square * np.complex64(0.5 + 0.5j) + mirrored * np.complex64(0.5 - 0.5j))
 
 
 def packed(heard: Covariances) -> Singles:
@@ -174,9 +177,12 @@ def equalized(heard: Covariances) -> Covariances:
     return replace(heard, onsets=heard.onsets / gains, past=heard.past / gains)
 
 
-def unpacked(rows: Singles) -> Covariances:
+@remembered
+def unpacked(rounded: Correlations) -> Covariances:
     """Values that `packed` cannot have given, as a message may hold, are brought within range."""
-    onsets, past = np.split(rows[:-3].T.clip(-limits.MAX_CHANNELS, limits.MAX_CHANNELS), 2, axis=1)
+    rows = rounded.scaled
+    both = rows[:-3].clip(-limits.MAX_CHANNELS, limits.MAX_CHANNELS).reshape(2, -1, rows.shape[1])
+    onsets, past = both.swapaxes(1, 2)
     root_levels, weights, log_powers = rows[-3:]
     past = past * np.square(root_levels.clip(0, 1))[:, None]
     return Covariances(as_hermitian(onsets), as_hermitian(past), weights.clip(min=0), np.exp(log_powers.clip(max=80)))

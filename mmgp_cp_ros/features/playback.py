@@ -28,11 +28,11 @@ class Playback:
     """Slices are `length` samples of the input, which need not be a whole number. Ask about each in turn."""
 
     def __init__(self, played: int, microphones: Sequence[int], length: float) -> None:
-        self._played, self._microphones = played, list(microphones)
+        self._channels = np.array([*microphones, played])
         self._length, self._step = length, int(length / FRAMES)
         self._span = (FRAMES + TAPS) * self._step
-        self._samples = RingBuffer((2,), np.float32)
-        self._samples.append(np.zeros((self._span, 2), np.float32))
+        self._samples = RingBuffer(self._channels.shape, np.float32, "F")
+        self._samples.append(np.zeros((self._span, len(self._channels)), np.float32))
         self._taper = hann(2 * self._step)
         self._sums: Singles | float = 0.0  # (bins, TAPS, TAPS + 1): the normal equations
         self._residuals: deque[float] = deque(maxlen=QUIETEST)
@@ -40,15 +40,17 @@ class Playback:
 
     def add(self, samples: Singles) -> None:
         """The next (samples, channels)."""
-        self._samples.append(np.column_stack([samples[:, self._microphones].mean(axis=1), samples[:, self._played]]))
+        self._samples.append(samples.take(self._channels, axis=1))
 
     def explains(self, index: int) -> bool:
         start = int((index + 1) * self._length)
         self._samples.forget_before(start)
-        samples = np.nan_to_num(self._samples.view(start, start + self._span)).T.clip(-1e6, 1e6)
+        raw, loudest = self._samples.view(start, start + self._span).T, max(self._powers)
+        if not (loudest or np.fmax.reduce(np.abs(raw[-1])) > SILENT):
+            return False
+        samples = np.nan_to_num([raw[:-1].mean(axis=0), raw[-1]]).clip(-1e6, 1e6)
         # Stored datasets of `simulate` have the microphones' mean on that channel.
         plays = np.ptp(samples[1]) > 2 * SILENT and np.ptp(samples[1] - samples[0]) > 0.01 * np.ptp(samples[1])
-        loudest = max(self._powers)
         if not (plays or loudest):
             return False
         frames = sliding_window_view(samples, 2 * self._step, axis=1)[:, :: self._step] * self._taper

@@ -18,8 +18,7 @@ from mmgp_cp_ros.features.slicer import Slicer
 from mmgp_cp_ros.features.slips import Unslipper
 from mmgp_cp_ros.features.window import WindowFeatures, check_pairs
 
-BATCH = 0.5  # s of audio transformed at once
-LAST_BATCH = defaults.FRAME_DURATION  # s; the rest of a window is transformed while this is still being heard
+BATCH = 0.5  # s of audio transformed at once, at most
 
 
 def check_hop(hop: float) -> None:
@@ -115,9 +114,7 @@ class FeatureStream:
         rate = self._settings.sample_rate
         self._window_start = round(self._windows_done * self._hop * rate)
         self._window_end = self._window_start + self._settings.window_samples
-        early = self._window_end - round(LAST_BATCH * rate)
-        edge = early if self._audio.end < early else self._window_end
-        self._batch_end = min(edge, self._audio.end + round(BATCH * rate))
+        self._batch_end = min(self._window_end, self._audio.end + round(BATCH * rate))
         self._batch_input_end = self._to_input(self._batch_end)
         needed = self._resampler.oldest_input(self._audio.end) if self._resampler else self._audio.end
         self._input.forget_before(needed)

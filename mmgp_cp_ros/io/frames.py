@@ -1,5 +1,6 @@
 """A run of samples with its place in time: what files, bags, devices and topics all deliver."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from mmgp_cp_ros.errors import InputError
 Samples = NDArray[np.float32]
 
 NS_PER_SECOND = 1_000_000_000
-_DATAGRAM_VALUES = 16000  # fit in one UDP datagram
+_FRAME_VALUES = 32000  # fit in two UDP datagrams
 _MAX_LAG_NS = NS_PER_SECOND // 4  # between a stream's stamps and its count; more is a restart
 
 
@@ -62,10 +63,10 @@ def keeps_count(earlier: Frame, frame: Frame) -> bool:
     return count > 0 and count % length == 0 and abs(lag_ns) < _MAX_LAG_NS
 
 
-def frame_length(sample_rate: int, channel_count: int) -> int:
+def frame_length(sample_rate: int, channel_count: int, longest: float = math.inf) -> int:
     """Samples in a published frame. Each message costs CPU time, but large ones overflow DDS's buffers."""
-    length = round(defaults.FRAME_DURATION * sample_rate)
-    return length if length * channel_count <= _DATAGRAM_VALUES else length // 2
+    lengths = [round(seconds * sample_rate) for seconds in defaults.FRAME_DURATIONS if seconds <= longest]
+    return next((length for length in lengths if length * channel_count <= _FRAME_VALUES), lengths[-1])
 
 
 def samples_to_ns(count: int, sample_rate: int) -> int:

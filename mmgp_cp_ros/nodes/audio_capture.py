@@ -22,7 +22,7 @@ from mmgp_cp_ros.io.frames import NS_PER_SECOND, Frame, check_channel_count, che
 from mmgp_cp_ros.io.input_warnings import input_warnings_to
 from mmgp_cp_ros.io.joining.aligner import steady_time
 from mmgp_cp_ros.io.recording import Recording
-from mmgp_cp_ros.model.file import load_array, load_devices, load_settings
+from mmgp_cp_ros.model.header import load_array, load_devices, load_settings
 from mmgp_cp_ros.msg import AudioFrame
 from mmgp_cp_ros.rigs.hardware.card import find_card, find_cards, renamed
 from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice
@@ -138,7 +138,7 @@ class AudioCapture(ReportingNode[CaptureParameters]):
     def _publish_live(self, frame: Frame) -> None:
         age = (self._ros_time_ns() - frame.stamp_ns) / 1e9
         # Bounded, because ROS time can stand still or jump.
-        self._publish(frame, min(max(age, defaults.FRAME_DURATION), _OLDEST_FRAME))
+        self._publish(frame, min(max(age, len(frame.samples) / frame.sample_rate), _OLDEST_FRAME))
 
     def _group(self) -> DeviceGroup:
         """Without a model, a device that is absent has no known channel count, so it can be awaited only with one."""

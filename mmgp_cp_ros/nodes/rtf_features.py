@@ -14,7 +14,7 @@ from mmgp_cp_ros.io.frames import Frame, keeps_count
 from mmgp_cp_ros.io.joining.aligner import steady_time
 from mmgp_cp_ros.io.receiving.decoding import ANEW, MUTED
 from mmgp_cp_ros.io.receiving.history import Unsent
-from mmgp_cp_ros.model.file import load_devices, load_settings
+from mmgp_cp_ros.model.header import load_devices, load_settings
 from mmgp_cp_ros.msg import Delays, RtfFeatures
 from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice
 from mmgp_cp_ros.ros import messages, timing

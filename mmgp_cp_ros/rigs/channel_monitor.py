@@ -7,13 +7,14 @@ and the misses that the thresholds give.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
 from mmgp_cp_ros.features.covariances import FREQUENCIES, unpacked
 from mmgp_cp_ros.features.rtf import TINY
 from mmgp_cp_ros.features.settings import FeatureSettings
-from mmgp_cp_ros.features.slices import Slice
+from mmgp_cp_ros.features.slices import Correlations
 from mmgp_cp_ros.features.window import PairHealth, WindowFeatures
 from mmgp_cp_ros.rigs.screening import DEAF, INVERTED, SUSPECT, UNRELATED, WEAK, Screening, band_levels, screen
 from mmgp_cp_ros.support.numeric import SOUND_SPEED, Floats
@@ -36,6 +37,7 @@ class ChannelMonitor:
         self._silent_since: float | None = None
         self.has_heard = False  # more than digital silence
         self._is_gated = False
+        self._judged: Correlations | None = None  # the latest slice that the polarities were judged with
         self.is_uneven = False  # an array's gains differ in the latest window
 
     def screen(self, features: WindowFeatures, now: float) -> Screening:
@@ -88,22 +90,33 @@ class ChannelMonitor:
         self, features: WindowFeatures, levels: dict[int, Floats], working: set[int], array: Floats
     ) -> None:
         channels, self.is_uneven = self._settings.channels, False
-        for channel, level in levels.items():
-            others = [other for one, other in levels.items() if one != channel]
-            if len(others) < (1 if channel in working else 2):  # of two, one may be touched, or be noisy
+        for channel, deficit in _deficits(levels).items():
+            if len(levels) < (2 if channel in working else 3):  # of two, one may be touched, or be noisy
                 continue
-            deficit = float(np.median(np.sort(others, axis=0)[(len(others) - 1) // 2] - level))
             self.is_uneven |= abs(deficit) > UNEVEN
             if deficit > MAX_IMBALANCE:
                 self._broken.setdefault(channel, WEAK)
             elif channel in working and self._broken.get(channel) == WEAK:
                 del self._broken[channel]
-        if (rows := _inverted_microphones(features.slices, array)) is not None:
+        voiced = [one.correlations for one in features.slices if one.voiced]
+        if not voiced or voiced[-1] is self._judged:
+            return
+        self._judged = voiced[-1]
+        if (rows := _inverted_microphones(voiced, array)) is not None:
             others_kept = {one: why for one, why in self._broken.items() if why != INVERTED}
             self._broken = {channels[row]: INVERTED for row in rows} | others_kept
 
 
-def _inverted_microphones(slices: Sequence[Slice], positions: Floats) -> list[int] | None:
+def _deficits(levels: dict[int, Floats]) -> dict[int, float]:
+    """By how many dB each channel is below the median of the others, in the median band."""
+    if len(levels) < 2:
+        return {}
+    table, middle = np.array(list(levels.values())), (len(levels) - 2) // 2
+    lower, upper = np.sort(table, axis=0)[middle : middle + 2]
+    return dict(zip(levels, map(median, (np.where(table > lower, lower, upper) - table).tolist()), strict=True))
+
+
+def _inverted_microphones(voiced: Sequence[Correlations], positions: Floats) -> list[int] | None:
     """The rows of (microphones, 3) `positions` whose polarity is the rarer one. None unless a voice shows all of them.
 
     Two microphones much less than a wavelength apart hear any sound nearly in phase, wherever it comes from. That is
@@ -111,8 +124,7 @@ def _inverted_microphones(slices: Sequence[Slice], positions: Floats) -> list[in
     Other sounds than a voice do not count, since a shaken board moves its microphones in opposite directions.
     """
     count = len(positions)
-    voiced = (one.correlations for one in slices if one.voiced and len(one.correlations.links) == 2 * count**2 + 3)
-    heard = [unpacked(one.scaled) for one in voiced]
+    heard = [unpacked(one) for one in voiced if len(one.links) == 2 * count**2 + 3]
     if not heard:
         return None
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)

@@ -5,25 +5,21 @@ spectra, (references, pairs, bins) with 32 bits for a real number, and then its 
 """
 
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.features.window import Spectra, spectra_bins
+from mmgp_cp_ros.model.container import Header
+from mmgp_cp_ros.model.header import read_declared, read_microphone_array, read_settings
 from mmgp_cp_ros.model.model import AnyModel, Model
 from mmgp_cp_ros.rigs.array.model import ArrayModel
 from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.devices import format as devices_format
 from mmgp_cp_ros.rigs.devices.rig import DevicesRig
-from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
-from mmgp_cp_ros.rigs.hardware.devices import card_settings
 from mmgp_cp_ros.rigs.manifold.regressor import Hyperparameters
 from mmgp_cp_ros.rigs.wired import format as wired_format
-
-Header = dict[str, Any]
 
 _IMPLIED = ("slipping", "playback", "is_wide")  # settings that follow from the arrays
 _DTYPES = {"rtf": "<c8", "coherence": "<f4", "power": "<f4", "change": "<c8", "onset": "<c8"}
@@ -51,33 +47,17 @@ def written(model: AnyModel) -> tuple[Header, list[bytes]]:
 
 
 def read_model(header: Header, arrays: memoryview) -> AnyModel:
-    if "array" not in header:
+    if (array := read_microphone_array(header)) is None:
         return _room(header, arrays)
     if len(arrays):
         raise InputError("an array's model must end with its header")
-    return _array(header)
-
-
-def read_settings(header: Header) -> FeatureSettings:
-    if "array" in header:
-        return _array(header).settings
-    return FeatureSettings(**header["settings"], **card_settings(devices_format.read_declared(header)))
-
-
-def read_microphone_array(header: Header) -> MicrophoneArray | None:
-    return _array(header).array if "array" in header else None
-
-
-def _array(header: Header) -> ArrayModel:
-    named = {name: str(header["array"][name]) for name in ("name", "card", "firmware")}
-    array = MicrophoneArray(**{**header["array"], **named})
     above_floor = None if header["above_floor"] is None else float(header["above_floor"])
     deviation, scores = (tuple(map(float, header[name])) for name in ("deviation", "scores"))
     return ArrayModel(array, above_floor, float(header["window"]), deviation, scores)
 
 
 def _room(header: Header, arrays: memoryview) -> Model:
-    settings, devices = read_settings(header), devices_format.read_declared(header)
+    settings, devices = read_settings(header), read_declared(header)
     positions = np.array(header["positions"], float)
     if not 0 <= header["unlabelled"] <= limits.MAX_UNLABELLED:
         raise InputError(f"it must hold 0 to {limits.MAX_UNLABELLED} unlabelled windows")

@@ -83,7 +83,7 @@ def of_posterior(posterior: Mixture, floor: FloorGrid) -> Floats:
 
 def of_directions(slices: Sequence[Slice], steering: Steering, pose: Pose, floor: FloorGrid) -> Floats:
     """Rays from an array, which fade towards the edge of the map: it hears direction, and hardly distance."""
-    maps = [steering(unpacked(one.correlations.scaled)) for one in slices]
+    maps = [steering(unpacked(one.correlations)) for one in slices]
     if not maps:
         return np.zeros(floor.shape)
     scores = np.sum([one.total for one in maps], axis=0).max(axis=1)

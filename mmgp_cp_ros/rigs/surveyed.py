@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.window import WindowFeatures
-from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator, Sound
+from mmgp_cp_ros.rigs.evidence import NOWHERE, Links, Locator, Sound
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.manifold.rig import ManifoldRig, RoomRig
 from mmgp_cp_ros.rigs.rig import Inputs
 from mmgp_cp_ros.rigs.screening import Screening
+from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.support.wording import join_reasons
 from mmgp_cp_ros.tracking.belief import longest
 from mmgp_cp_ros.tracking.feed import Hop
 from mmgp_cp_ros.tracking.talkers import TalkerTracker
 
-KEPT_BOUNDS = 64  # that stay in memory, since a listed talker's are asked for at every hop
 ONLY_RTF = "no delays are arriving, so the intervals are the wider ones of the RTFs alone"
 FEW_DELAYS = "too few microphones are heard together for the survey, so the intervals are those of the RTFs alone"
 MENDED = "microphones have changed since the RTFs were calibrated, and `refit` mends only the survey"
@@ -49,10 +49,11 @@ class SurveyedRig(RoomRig):
         return replace(inputs, note=join_reasons(why, inputs.note))
 
 
-def heard_as_call(slices: tuple[Slice, ...], locator: Locator) -> Evidence:
-    """A take, through the tracker that serves the nodes. One in which that finds no utterance is located whole."""
-    hop = Hop(slices[-1].end, slices[-1].end - slices[0].start, slices, is_last=True)
-    call = longest(TalkerTracker().follow(hop, locator).utterances) if len(slices) > 1 else None
-    evidence = call.evidence if call else locator.evidence(Sound(slices))
-    assert evidence is not None
-    return evidence
+def call_in(take: tuple[Slice, ...], locator: Locator) -> tuple[Sound, Floats]:
+    """What the tracker that serves the nodes would locate of a take, and without which sources; or else all of it.
+
+    This is most of the work of scoring a take, so a rig does it once, with all its microphones.
+    """
+    hop = Hop(take[-1].end, take[-1].end - take[0].start, take, is_last=True)
+    call = longest(TalkerTracker().follow(hop, locator).utterances) if len(take) > 1 else None
+    return (Sound(call.slices), call.without) if call else (Sound(take), NOWHERE)

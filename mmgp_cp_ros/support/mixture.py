@@ -59,18 +59,19 @@ class Mixture:
     def merged(self, groups: NDArray[np.intp] | None = None) -> "Mixture":
         """For each of the (n,) groups, or for all, the one Gaussian with the same weight, mean and covariance."""
         groups = np.zeros(len(self.weights), np.intp) if groups is None else groups
-        labels, groups = np.unique(groups, return_inverse=True)
-        members = (groups == np.arange(len(labels))[:, None]) * self.weights
+        labels = np.bincount(groups).nonzero()[0]
+        members = (groups == labels[:, None]) * self.weights
         shares = members / (weights := members.sum(axis=1))[:, None]
-        off = self.means - (means := shares @ self.means)[groups]
-        return Mixture(weights, means, np.tensordot(shares, self.covariances + off[:, :, None] * off[:, None], 1))
+        off = self.means - (means := shares @ self.means)[labels.searchsorted(groups)]
+        moments = shares @ (self.covariances + off[:, :, None] * off[:, None]).reshape(len(off), -1)
+        return Mixture(weights, means, moments.reshape(*means.shape, -1))
 
     def condensed(self, count: int, kinds: NDArray[np.bool_]) -> "Mixture":
         """The `count` heaviest, once each has joined the heaviest of its kind within which it lies. It is one pass."""
         rows = self._ranked(4 * count)
         own, kinds = self.take(rows), kinds[rows]
         inverses, off = np.linalg.inv(own.covariances), own.means - own.means[:, None]
-        distances = ((off @ inverses) * off).sum(axis=2) + np.tensordot(inverses, own.covariances, ((1, 2), (1, 2)))
+        distances = ((off @ inverses) * off).sum(axis=2) + np.einsum("aij,bij->ab", inverses, own.covariances)
         leaders = ((distances < 2 * own.means.shape[1]) & (kinds == kinds[:, None])).argmax(axis=0)
         return own.merged(leaders).heaviest(count)
 
@@ -93,12 +94,13 @@ class Mixture:
         return result.take(np.argsort(-result.weights))
 
     def _ranked(self, count: int) -> NDArray[np.intp]:
-        rows = np.argsort(-self.weights, kind="stable")[:count]
+        rows = (-self.weights).argsort(kind="stable")[:count]
         return np.asarray(rows[self.weights[rows] > NEGLIGIBLE * self.weights[rows[0]]])
 
 
 def joined(parts: list[Mixture]) -> Mixture:
-    return Mixture(*(np.concatenate([getattr(one, name) for one in parts]) for name in vars(parts[0])))
+    columns = zip(*((one.weights, one.means, one.covariances) for one in parts), strict=True)
+    return Mixture(*map(np.concatenate, columns))
 
 
 def product(first: Mixture, second: Mixture) -> Mixture:

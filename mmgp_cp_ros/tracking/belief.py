@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from mmgp_cp_ros.features.slices import Slice
-from mmgp_cp_ros.rigs.evidence import Evidence
+from mmgp_cp_ros.rigs.evidence import NOWHERE, Evidence
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.people import Seen
@@ -26,6 +27,14 @@ class Turn:
     others: tuple[Track, ...]  # the sources to leave out of them
 
 
+class Alternatives(NamedTuple):
+    """To standing where the pooled evidence says; see Belief. A silent talker's stay the same."""
+
+    standing: float
+    otherwise: Mixture | None
+    walks: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Belief:
     """Where one talker is: standing where the pooled evidence says, or else somewhere in a mixture."""
@@ -42,6 +51,7 @@ class Belief:
     ignored: float = 0.0  # the probability that it came from an ignored box
     is_voice: bool = True  # or else the source has also been heard when nobody spoke
     slices: tuple[Slice, ...] = ()  # behind the evidence
+    without: Floats = field(default_factory=NOWHERE.copy)  # the places of the sources that were left out of them
     seen: Seen | None = None  # the people who may be the talker
 
     @property
@@ -51,6 +61,10 @@ class Belief:
     @property
     def stands(self) -> bool:
         return self.standing > 0.5
+
+    @property
+    def alternatives(self) -> Alternatives:
+        return Alternatives(self.standing, self.otherwise, bool(self.velocity.any()))
 
 
 @dataclass(frozen=True)

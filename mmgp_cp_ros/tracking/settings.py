@@ -28,6 +28,7 @@ class TrackerSettings:
     stray: float = 0.02  # odds that another source wins a slice of somebody's speech
     chance: float = 6.0  # odds that noise and echoes often reach where a source is expected; less counts for little
     pooled: float = 2.5  # slices that the source of a whole turn counts as having won, at least
+    renewed: float = 0.4  # share of a talker's slices that are new, from which all are pooled and located again
     sway: float = 0.025  # m by which a mouth is not where a slice puts it
     height_error: float = 0.12  # m; the same, upwards
     timing: float = 0.05  # s by which a slice shows a walker at another moment than its centre

@@ -12,7 +12,8 @@ import numpy as np
 from mmgp_cp_ros.defaults import SLICE
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.evidence import Evidence, Locator, Sound
-from mmgp_cp_ros.support.mixture import joined
+from mmgp_cp_ros.support.memo import remembered
+from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.belief import Belief, Beliefs, Turn
 from mmgp_cp_ros.tracking.feed import Hop
@@ -58,11 +59,16 @@ class TalkerTracker:
 
         source = None
         for turn in self._speaking(hop):
-            source = self._locate(turn, hop.latest_of(turn), locator, hop.now)
+            filled = hop.filled(turn, hop.now)
+            if (known := turn.track) and known.evidence and self._adds_little(turn, known):
+                source = self._spoken(turn, known, known.evidence, locator, hop.now)
+                filled -= max(turn.end - known.pooled[-1].end, 0) / hop.window
+            else:
+                source = self._locate(turn, hop.latest_of(turn), locator, hop.now)
             latest = turn.speech[-1]
             is_ousted = bool(latest.sources) and latest.sources[0] not in (turn.track, *turn.others)
             is_ending = is_ousted or hop.now - latest.last > SLICE
-            is_partial = hop.is_sliced and (is_ending or hop.filled(turn, hop.now) < locator.needs)
+            is_partial = hop.is_sliced and (is_ending or filled < locator.needs)
             source = source and replace(source, is_partial=is_partial)
         return Beliefs(source, self._listed(locator, hop.now), tuple(utterances))
 
@@ -145,6 +151,15 @@ class TalkerTracker:
         others = tuple(one for one in self._unwanted(own[-1].last) if one is not track and one.last_heard > since)
         return Turn(own[0].first, own[-1].last, track, tuple(own), tuple(stood or [own[-1].slice]), others)
 
+    def _adds_little(self, turn: Turn, track: Track) -> bool:
+        """Whether the slices since the track's were pooled are few, and have each shown it where it stood."""
+        known, new = track.evidence, set(turn.slices) - set(track.pooled)
+        if known is None or not known.is_sure or known.outlier or turn.others:
+            return False
+        has_stood = track.walking < 1 - self.settings.confirmed and track.walked_until < track.pooled[0].centre
+        won = {one.slice for one in turn.speech if one.sources[:1] == (track,)}
+        return has_stood and new <= won and len(new) < self.settings.renewed * len(turn.slices)
+
     def _locate(self, turn: Turn, sound: Sound, locator: Locator, time: float, is_whole: bool = False) -> Belief | None:
         """Where the talker of a turn is at `time`."""
         settings, track = self.settings, turn.track
@@ -166,16 +181,20 @@ class TalkerTracker:
             heard = {source for one in turn.speech for source in one.sources}
             track = self.tracks.pool(evidence, heard, turn.slices[0].centre, turn.slices[-1].centre) or track
 
-        ignored, odds = evidence.chance_in(self.ignored), speakers(turn.speech, track, settings)
         if track is not None and (evidence.is_sure or track.walking > 0.5):
-            track.evidence = evidence
+            track.evidence, track.pooled = evidence, turn.slices
             if is_whole:
                 track.called, track.called_until = evidence, turn.end
-            if ignored <= 0.5:
+            if evidence.chance_in(self.ignored) <= 0.5:
                 self.tracks.name(track)
+        return self._spoken(turn, track, evidence, locator, time)
+
+    def _spoken(self, turn: Turn, track: Track | None, evidence: Evidence, locator: Locator, time: float) -> Belief:
+        odds = speakers(turn.speech, track, self.settings)
         rivals = {one: min(odds[one] / odds[track], 1) for one in odds if track and one not in (track, *turn.others)}
         belief = self._believe(track, locator.recall(evidence, time), turn.end, time, rivals)
-        return replace(belief, start=turn.start, ignored=ignored, slices=turn.slices)
+        ignored = evidence.chance_in(self.ignored)
+        return replace(belief, start=turn.start, ignored=ignored, slices=turn.slices, without=_places(turn.others))
 
     def _listed(self, locator: Locator, now: float) -> tuple[Belief, ...]:
         """Everybody who was heard lately, by id."""
@@ -194,16 +213,12 @@ class TalkerTracker:
         number = track.id if track and track in self.tracks else 0
         if track is None or evidence.standing == np.inf:
             return Belief(evidence, end, end, number)
-        own = track.ahead(time if track.walking > 0.5 else end, self.settings, evidence.standing)
-        is_walking = walks(own)
-        standing, velocity = float(own.weights @ ~is_walking), np.zeros(3)
-        if standing > 0.5:
-            own = own.take(is_walking)
-        else:
-            velocity[:2] = np.average(own.means[:, 3:], axis=0, weights=own.weights * is_walking)
-        parts = [one.ahead(time, self.settings).scaled(odds) for one, odds in rivals.items()]
-        share = 1 / (1 + sum(rivals.values()))
-        otherwise, is_voice = joined([own, *parts]).scaled(share), track.voice >= self.settings.confirmed
+        standing, otherwise, velocity = _unless_standing(
+            track.ahead(time if track.walking > 0.5 else end, self.settings, evidence.standing)
+        )
+        share, is_voice = 1 / (1 + sum(rivals.values())), track.voice >= self.settings.confirmed
+        if parts := [one.ahead(time, self.settings).scaled(odds) for one, odds in rivals.items()]:
+            otherwise = joined([otherwise, *parts]).scaled(share)
         return Belief(evidence, end, end, number, standing * share, otherwise, velocity, is_voice=is_voice)
 
     def _shared(self, speech: list[Heard]) -> dict[Track | None, list[Heard]]:
@@ -218,6 +233,15 @@ class TalkerTracker:
 
     def _is_ignored(self, track: Track) -> bool:
         return track.sighting is not None and track.sighting.chance_in(self.ignored) > 0.5
+
+
+@remembered
+def _unless_standing(belief: Mixture) -> tuple[float, Mixture, Floats]:
+    """The probability of standing; all that the pooled evidence does not stand for; and the velocity."""
+    is_walking, velocity = walks(belief), np.zeros(3)
+    if (standing := float(belief.weights @ ~is_walking)) <= 0.5:
+        velocity[:2] = np.average(belief.means[:, 3:], axis=0, weights=belief.weights * is_walking)
+    return standing, belief.take(is_walking | (standing <= 0.5)), velocity
 
 
 def _places(tracks: Iterable[Track]) -> Floats:

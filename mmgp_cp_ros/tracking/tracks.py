@@ -12,7 +12,9 @@ from itertools import count
 import numpy as np
 
 from mmgp_cp_ros import limits
+from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.rigs.evidence import SAME_TALKER, Evidence
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.motion import born, corrected, predicted, standing, walks
@@ -34,6 +36,7 @@ class Track:
     walked_until: float = -math.inf  # s; the last slice at which it clearly walked
     sighting: Evidence | None = None  # of the latest slice that showed its place
     evidence: Evidence | None = None  # of its latest speech, pooled
+    pooled: tuple[Slice, ...] = ()  # behind that
     called: Evidence | None = None  # the same, of its latest whole utterance
     called_until: float = -math.inf  # s; the end of that
 
@@ -44,16 +47,26 @@ class Track:
     @property
     def walking(self) -> float:
         """The probability of that."""
-        return float(self.belief.weights @ walks(self.belief))
+        return _walking(self.belief)
 
     def ahead(self, time: float, settings: TrackerSettings, standing: float = 1.0) -> Mixture:
         """Its belief at a time within the same speech, given a further likelihood ratio for having stood."""
-        belief = self.belief.scaled(np.where(walks(self.belief), 1 / standing, 1)).normalized()
-        return predicted(belief, min(max(time - self.time, 0), settings.lost), settings)
+        return _ahead(self.belief, min(max(time - self.time, 0), settings.lost), standing, settings)
 
     def weigh_voice(self, likelihood_ratio: float) -> None:
         weight = self.voice * likelihood_ratio
         self.voice = max(weight / (weight + 1 - self.voice), 1e-30)
+
+
+@remembered
+def _ahead(belief: Mixture, seconds: float, standing: float, settings: TrackerSettings) -> Mixture:
+    belief = belief.scaled(np.where(walks(belief), 1 / standing, 1)).normalized()
+    return predicted(belief, np.full(len(belief.weights), seconds), settings)[0]
+
+
+@remembered
+def _walking(belief: Mixture) -> float:
+    return float(belief.weights @ walks(belief))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +154,8 @@ class Tracks:
         if tracks:
             owners = np.repeat(range(len(tracks)), [len(track.belief.weights) for track in tracks])
             ahead = np.array([max(time - track.time, 0) for track in tracks])[owners]
-            prior, owners = predicted(joined([track.belief for track in tracks]), ahead, settings), np.tile(owners, 3)
+            prior, rows = predicted(joined([track.belief for track in tracks]), ahead, settings)
+            owners = owners[rows]
             posterior, rows = corrected(prior.scaled(activities[owners]), evidence, settings)
             total += posterior.weights.sum()
             for index in np.flatnonzero(np.bincount(owners[rows], posterior.weights) > NEGLIGIBLE * total):

@@ -15,7 +15,7 @@ from ros_harness import Inbox, Rig
 from scipy.signal import resample
 
 from mmgp_cp_ros.bringup.installed import executable, shared_file
-from mmgp_cp_ros.defaults import FRAME_DURATION, SAMPLE_RATE
+from mmgp_cp_ros.defaults import SAMPLE_RATE, TIMED_FRAME
 from mmgp_cp_ros.io.atomic import atomic_write
 from mmgp_cp_ros.io.bags.bag import write_bag
 from mmgp_cp_ros.io.frames import Frame
@@ -38,7 +38,7 @@ class Host:
         heard = pair_sound[round(self.begins * SAMPLE_RATE) :]
         samples = resample(heard, round(len(heard) * (1 + self.ppm * 1e-6))).astype(np.float32)
         period = len(heard) / len(samples) / SAMPLE_RATE
-        length = round(FRAME_DURATION * SAMPLE_RATE)
+        length = round(TIMED_FRAME * SAMPLE_RATE)
         for first in range(0, len(samples), length):
             stamp_ns = EPOCH_NS + round((self.begins + self.offset + first * period) * 1e9)
             yield Frame(samples[first : first + length], SAMPLE_RATE, first, stamp_ns)

@@ -7,7 +7,7 @@ import struct
 from hypothesis import strategies as st
 
 from mmgp_cp_ros import api
-from mmgp_cp_ros.model.file import MAGIC
+from mmgp_cp_ros.model.container import MAGIC
 
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.integers(-2, 40) | st.floats() | st.text(max_size=3),

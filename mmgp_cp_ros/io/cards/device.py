@@ -1,6 +1,7 @@
 """Live capture through PortAudio."""
 
 import copy
+import math
 import queue
 import threading
 import time
@@ -62,7 +63,7 @@ class DeviceInput:
         self._ended, self._dither = threading.Event(), _DITHER if dithered else 0.0
         self.sample_rate = self._choose_rate(sample_rate)
         self._clock = clock
-        self._kept = max(1, round(backlog * self.sample_rate / frame_length(self.sample_rate, self.channel_count)))
+        self._kept = max(1, round(backlog * self.sample_rate / self._block_length(self.sample_rate)))
         self._reset()
 
     def reopened(self) -> "DeviceInput":
@@ -168,8 +169,12 @@ class DeviceInput:
                     self.overflows += 1
             self._frames.put_nowait(frame)
 
+    def _block_length(self, rate: int) -> int:
+        longest = defaults.TIMED_FRAME if self._dither else math.inf
+        return frame_length(rate, self.channel_count, longest) + round(self._dither * rate)
+
     def _open(self, rate: int) -> InputStream:
-        length = frame_length(rate, self.channel_count) + round(self._dither * rate)
+        length = self._block_length(rate)
         return InputStream(self._device.index, self.channel_count, rate, length, self._receive, self._ended.set)
 
     def _choose_rate(self, wanted: int | None) -> int:

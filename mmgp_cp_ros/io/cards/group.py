@@ -23,7 +23,7 @@ from mmgp_cp_ros.io.frames import NS_PER_SECOND, ArrivedFrame, Frame
 from mmgp_cp_ros.io.joining.aligner import Aligner, StampClock, steady_ns, steady_time
 
 # Frames go out on the clock, and not as the devices deliver, so that another computer can time them in its turn.
-_DELAY = defaults.FRAME_DURATION + 0.015  # s
+_DELAY = defaults.TIMED_FRAME + 0.015  # s
 _RETRY = 0.01  # s between looks for a block that is late, or for a turn
 _LONGEST_WAIT = 0.1  # s
 _WORKER = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _work; _work(sys.argv[1])"

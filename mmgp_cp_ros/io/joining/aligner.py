@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mmgp_cp_ros import defaults
+from mmgp_cp_ros.defaults import TIMED_FRAME
 from mmgp_cp_ros.features.resampling import Interpolator
 from mmgp_cp_ros.io.frames import NS_PER_SECOND, Frame, Samples, frame_length, keeps_count
 from mmgp_cp_ros.io.joining.arrival_clock import ArrivalClock
@@ -61,7 +62,7 @@ class Aligner:
     ) -> None:
         self.names, self.channel_count, self.sample_rate = list(names), sum(channel_counts), sample_rate
         self._lanes = [_Lane(count, sample_rate) for count in channel_counts]
-        self._length = frame_length(sample_rate, self.channel_count)
+        self._length = frame_length(sample_rate, self.channel_count, TIMED_FRAME)
         self._stamp, self._delay = stamp, delay
         self._origin: float | None = None
         self._index = 0

@@ -1,7 +1,7 @@
 """What one array has heard: the bearings of one slice, and all the calls of one caller."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from mmgp_cp_ros.rigs.array.direction import Direction
 from mmgp_cp_ros.rigs.array.poses import Pose, wrapped
 from mmgp_cp_ros.rigs.array.triangulation import Caller, Triangulation
 from mmgp_cp_ros.rigs.evidence import Evidence, Linearized
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.mixture import Mixture
 from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.ignored import IgnoredBoxes
@@ -51,7 +52,6 @@ class ArrayEvidence(Evidence):
     triangulation: Triangulation
     scores: tuple[float, ...]  # of positions
     calibrated: bool  # the array has takes, and stood still as it did for those
-    chances: dict[IgnoredBoxes, float] = field(default_factory=dict)  # a listed talker's is asked for at every hop
 
     @property
     def heard(self) -> Direction:
@@ -80,9 +80,12 @@ class ArrayEvidence(Evidence):
         return tail_bounds(self.caller.quantiles, self.scores, miss_rate, self.calibrated)
 
     def chance_in(self, boxes: IgnoredBoxes) -> float:
-        if boxes not in self.chances:
-            self.chances[boxes] = self.triangulation.chance_in(boxes, self.caller)
-        return self.chances[boxes]
+        return _chance_in(self.caller, boxes, self.triangulation)
+
+
+@remembered
+def _chance_in(caller: Caller, boxes: IgnoredBoxes, triangulation: Triangulation) -> float:
+    return triangulation.chance_in(boxes, caller)
 
 
 def _bearings(pose: Pose, odds: Floats, azimuths: Floats, scales: Floats, places: Floats) -> Linearized:

@@ -19,6 +19,7 @@ from mmgp_cp_ros.rigs.array.steering import AZIMUTHS, GRID_STEP
 from mmgp_cp_ros.rigs.array.tilt import Rays
 from mmgp_cp_ros.rigs.array.triangulation import BearingMeasurement, Triangulation
 from mmgp_cp_ros.rigs.evidence import CERTAIN, NOWHERE, Evidence, Locator, Outlier, Sound
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.numeric import Floats, vertex
 
 if TYPE_CHECKING:
@@ -35,6 +36,12 @@ NO_ODOMETRY = "there is no odometry, so the array may have moved since they spok
 SHARPNESS, CHANCE, ECHO, FINE = 10.0, 0.26, 0.01, 0.6
 PEAKS = 3
 APART = math.radians(20)  # from a source that is left out
+_BEFORE, _AFTER = (np.roll(np.arange(len(AZIMUTHS)), shift) for shift in (1, -1))
+
+
+@remembered
+def _from_pose(evidence: ArrayEvidence, pose: Pose, doubt: str, outlier: Outlier | None) -> ArrayEvidence:
+    return replace(evidence, direction=evidence.caller.direction_from(pose), pose=pose, doubt=doubt, outlier=outlier)
 
 
 class ArrayLocator(Locator):
@@ -58,10 +65,11 @@ class ArrayLocator(Locator):
         pose, heard = self.pose(piece.centre), self.motors.map_of(piece, is_masked=bool(len(without)))
         profile = heard.total.max(axis=1) - heard.means.sum()
         at = SHARPNESS * (profile / (heard.weights.sum() + 1e-9) - CHANCE)
-        before, after = np.roll(at, 1), np.roll(at, -1)
-        known = pose.own_azimuths(without[:, :2], usual_rise(pose.z))
-        is_apart = (np.abs(wrapped(AZIMUTHS[:, None] - known)) > APART).all(axis=1)
-        peaks = np.flatnonzero((at > before) & (at >= after) & (profile > 0) & is_apart)
+        before, after = at[_BEFORE], at[_AFTER]
+        peaks = np.flatnonzero((at > before) & (at >= after) & (profile > 0))
+        if len(without):
+            known = pose.own_azimuths(without[:, :2], usual_rise(pose.z))
+            peaks = peaks[(np.abs(wrapped(AZIMUTHS[peaks, None] - known)) > APART).all(axis=1)]
         if not len(peaks := peaks[np.argsort(-at[peaks])[:PEAKS]]):
             return None
         bends = (2 * at - before - after)[peaks].astype(float)
@@ -98,9 +106,7 @@ class ArrayLocator(Locator):
         is_old = self.odometry is None and time - heard_at > UNMOVED
         doubt = self._model.doubt or evidence.doubt or (NO_ODOMETRY if is_old else self._doubt(time, time))
         unplaced = Outlier(self.odometry.unplaced, moving=True) if self.odometry and self.odometry.unplaced else None
-        return replace(
-            evidence, direction=evidence.caller.direction_from(pose), pose=pose, doubt=doubt, outlier=unplaced
-        )
+        return _from_pose(evidence, pose, doubt, unplaced)
 
     def _of(self, slices: tuple[Slice, ...], earlier: Evidence | None, doubt: str) -> ArrayEvidence:
         model, time = self._model, slices[-1].centre

@@ -1,21 +1,20 @@
 """One compact array that may move. It needs no calibration, and is the better for one."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
-from mmgp_cp_ros.features.settings import ARRAY, FeatureSettings
+from mmgp_cp_ros.features.settings import FeatureSettings
 from mmgp_cp_ros.rigs.array.deviation import TERMS
 from mmgp_cp_ros.rigs.array.error_model import ErrorModel, shipped
 from mmgp_cp_ros.rigs.array.poses import MAX_HEIGHT
 from mmgp_cp_ros.rigs.array.rig import ArrayRig
 from mmgp_cp_ros.rigs.array.steering import Steering
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
-from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice, card_settings
+from mmgp_cp_ros.rigs.hardware.devices import array_settings
 
-_FFT_SIZE = 512  # the RTFs only show whether each channel works, so they are coarse
 REVERSED = (
     "this HAT's driver can exchange opposite microphones whenever the card opens, so the caller may be in the "
     "opposite direction. Use another array, or see docs/files.md#the-respeaker-hats"
@@ -49,12 +48,7 @@ class ArrayModel:
 
     @cached_property
     def settings(self) -> FeatureSettings:
-        channels = sorted(self.array.channels)
-        firsts = (min(first, len(channels) - 2) for first in range(0, len(channels), 2))
-        pairs = tuple((channels[first], channels[first + 1]) for first in firsts)
-        count = self.array.channel_count
-        settings = FeatureSettings(count, pairs, ARRAY, fft_size=_FFT_SIZE, overlap=0, window=self.window)
-        return replace(settings, is_wide=self.array.is_wide, **card_settings([DeclaredDevice(count, self.array)]))
+        return array_settings(self.array, self.window)
 
     @cached_property
     def steering(self) -> Steering:

@@ -65,5 +65,5 @@ class Motors:
         return own[bool(motors)]
 
     def _covariances(self, piece: Slice) -> Covariances:
-        heard = unpacked(piece.correlations.scaled)
+        heard = unpacked(piece.correlations)
         return equalized(heard) if self.equalizes else heard

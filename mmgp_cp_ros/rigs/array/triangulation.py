@@ -41,6 +41,8 @@ _OFFSETS = stdtrit(FREEDOM, _ACROSS)
 _STEPS = (np.arange(_RANGES) + np.arange(_RAYS)[:, None] * 0.618 % 1) / _RANGES
 _LOG_STEP = math.log(FURTHEST / NEAREST) / _RANGES
 _DISTANCES = NEAREST * (FURTHEST / NEAREST) ** _STEPS
+_CELLS = np.square(_LOG_STEP * _DISTANCES).reshape(-1, 1, 1) / 12 * np.eye(2)  # the covariance of each
+_STRETCHES = np.arange(_DISTANCES.size) % _RANGES // _STRETCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +91,7 @@ class Cloud:
     @cached_property
     def mixture(self) -> Mixture:
         """Over x and y, with a component for each stretch of the ray."""
-        cells = np.square(_LOG_STEP * _DISTANCES).reshape(-1, 1, 1) / 12 * np.eye(2)
-        points = Mixture(self.weights.sum(axis=1) + 1e-300, self.places, cells)
-        return points.merged(np.arange(len(self.places)) % _RANGES // _STRETCH)
+        return Mixture(self.weights.sum(axis=1) + 1e-300, self.places, _CELLS).merged(_STRETCHES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,16 +222,16 @@ def _quantiles(places: Floats, weights: Floats, shares: Floats) -> Floats:
     The height is profiled out: the probability beyond a place is the largest that any one height gives it, against
     the likeliest height's total. So the tails hold for a caller at every height, and not just on average.
     """
-    likelihoods = weights / shares
-    likelihoods /= likelihoods.sum(axis=0).max()
-    usual, tail, rows = weights.sum(axis=1), LEVELS[: len(LEVELS) // 2], []
+    likelihoods = weights / (shares * (weights.sum(axis=0) / shares).max())
+    usual, tail, rows = weights @ np.ones_like(shares), LEVELS[: len(LEVELS) // 2], []
     for axis in places.T:
         order = axis.argsort()
-        values, below = axis[order], likelihoods[order].cumsum(axis=0)
-        above = below[-1] - below + likelihoods[order]
+        values, ranked = axis[order], likelihoods.take(order, axis=0).T.copy()
+        below = ranked.cumsum(axis=1)
+        above = below[:, -1:] - below + ranked
         median = np.interp(usual.sum() / 2, usual[order].cumsum() - usual[order] / 2, values)
-        lower = np.minimum(np.interp(tail, below.max(axis=1), values), median)
-        upper = np.maximum(np.interp(tail, above.max(axis=1)[::-1], values[::-1]), median)
+        lower = np.minimum(np.interp(tail, below.max(axis=0), values), median)
+        upper = np.maximum(np.interp(tail, above.max(axis=0)[::-1], values[::-1]), median)
         rows.append(np.concatenate([lower, [median], upper[::-1]]))
     return np.array(rows)
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from mmgp_cp_ros.rigs.devices.subarrays import wrapped
 from mmgp_cp_ros.rigs.health import Clock
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import FREEDOM, SOUND_SPEED, Floats, student
 
@@ -95,7 +96,7 @@ class ClockBelief:
         return likely.means[0, self.count :], float(np.sqrt(_variances(likely)[0, self.count :].max()))
 
     def report(self, time: float) -> tuple[Clock, ...]:
-        likely = self._likely(self.at(time))
+        likely = self._likely_at(time)
         offsets, rates = np.split(likely.means[0], 2)
         doubts = np.sqrt(_variances(likely)[0, : self.count])
         rows = wrapped(offsets, self.period), rates, np.where(doubts > LOST, np.inf, doubts)
@@ -106,7 +107,7 @@ class ClockBelief:
 
         So one device that is unplugged or has restarted does not count as the loss of all.
         """
-        covariance = self._likely(self.at(time)).covariances[0, : self.count, : self.count]
+        covariance = self._likely_at(time).covariances[0, : self.count, : self.count]
         apart = (covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance)[
             np.triu_indices(self.count, 1)
         ]
@@ -125,6 +126,10 @@ class ClockBelief:
         mixture = joined([kind.reduced(HYPOTHESES, slice(1, count)) for kind in kinds]).normalized()
         kept = np.argsort(-mixture.weights)[: min(HYPOTHESES + 2, np.count_nonzero(mixture.weights > NEGLIGIBLE))]
         return ClockBelief(mixture.take(kept), time, self.period)
+
+    @remembered
+    def _likely_at(self, time: float) -> Mixture:
+        return self._likely(self.at(time))
 
     def _likely(self, mixture: Mixture) -> Mixture:
         likely = mixture.take(mixture.weights >= LIKELY * mixture.weights[0])

@@ -13,8 +13,6 @@ from mmgp_cp_ros.rigs.calibration import Calibration
 from mmgp_cp_ros.rigs.devices.errors import Errors
 from mmgp_cp_ros.rigs.devices.subarrays import Placement, Subarray, subarrays_of
 from mmgp_cp_ros.rigs.devices.survey import DeviceSurvey, TimedTake
-from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray
-from mmgp_cp_ros.rigs.hardware.devices import DeclaredDevice, check_devices
 from mmgp_cp_ros.rigs.wired.format import numbers, packed, read_slices, slice_rows, unpacked
 from mmgp_cp_ros.rigs.wired.survey import FOLDS
 from mmgp_cp_ros.support.mixture import Mixture
@@ -40,16 +38,6 @@ def header(calibration: Calibration, survey: DeviceSurvey | None) -> dict[str, A
 
 def arrays(takes: Sequence[TimedTake]) -> list[bytes]:
     return [packed(one.correlations) for take in takes for one in take.slices]
-
-
-def read_declared(keys: dict[str, Any]) -> tuple[DeclaredDevice, ...]:
-    devices = tuple(
-        DeclaredDevice(one["channel_count"], one["array"] and MicrophoneArray(**one["array"]), str(one["device"]))
-        for one in keys.get("devices", ())
-    )
-    if devices:
-        check_devices(devices)
-    return devices
 
 
 def read_takes(keys: dict[str, Any], rest: memoryview, settings: FeatureSettings) -> tuple[TimedTake, ...]:

@@ -20,6 +20,7 @@ from mmgp_cp_ros.rigs.devices.posterior import posterior, with_drifts
 from mmgp_cp_ros.rigs.evidence import NOWHERE, SAME_TALKER, Evidence, Links, Locator, Outlier, Sound
 from mmgp_cp_ros.rigs.region import MARGIN, Region
 from mmgp_cp_ros.rigs.wired.search import CANDIDATES
+from mmgp_cp_ros.support.memo import remembered
 from mmgp_cp_ros.support.mixture import Mixture, joined
 from mmgp_cp_ros.support.numeric import Floats
 
@@ -51,6 +52,7 @@ class DeviceEvidence(Evidence):
     calibrated: Calibrated
     misfit: float = 0.0  # see changes.py; a single slice is not tested
 
+    @remembered
     def box(self, miss_rate: float, axis_count: int) -> Floats:
         """The posterior's quantiles, by bisection."""
         found = self.posterior.marginal(slice(axis_count))

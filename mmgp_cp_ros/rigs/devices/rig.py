@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -17,12 +17,12 @@ from mmgp_cp_ros.rigs.devices.observation import Observer
 from mmgp_cp_ros.rigs.devices.state import DeviceHealth, DevicesState
 from mmgp_cp_ros.rigs.devices.subarrays import subarrays_of
 from mmgp_cp_ros.rigs.devices.survey import DeviceSurvey, survey_devices
-from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator
+from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator, Sound
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.manifold.rig import ManifoldRig
 from mmgp_cp_ros.rigs.region import Region, typical_labels
 from mmgp_cp_ros.rigs.screening import Screening
-from mmgp_cp_ros.rigs.surveyed import KEPT_BOUNDS, SurveyedRig, heard_as_call
+from mmgp_cp_ros.rigs.surveyed import SurveyedRig, call_in
 from mmgp_cp_ros.rigs.wired.survey import why_not
 from mmgp_cp_ros.support.numeric import Floats
 
@@ -46,7 +46,6 @@ class DevicesRig(SurveyedRig):
         self._scoring = threading.Lock()
         self.on = lru_cache(1)(self._on)
         self._jackknife = Jackknife[tuple[Links, bool]](self.labels, lambda state: self.left_out(*state))
-        self._calibrated = lru_cache(KEPT_BOUNDS)(self._bounds)
 
     @property
     def is_timed(self) -> bool:
@@ -76,7 +75,7 @@ class DevicesRig(SurveyedRig):
         return self._usable(offered, excluded)
 
     def left_out(self, links: Links, is_clocked: bool) -> list[DeviceEvidence]:
-        """This takes a second, so a thread waits for another's result, and does not work it out again."""
+        """This takes a while, so a thread waits for another's result, and does not work it out again."""
         with self._scoring:
             return self._scored(links, is_clocked)
 
@@ -103,20 +102,28 @@ class DevicesRig(SurveyedRig):
 
     def _on(self, links: Links, clocks: ClockBelief | None) -> DeviceLocator:
         survey = self._observer, self.floor, self.region, self.survey.errors
-        return DeviceLocator(*survey, links, clocks or self.unknown, self._calibrated, self._misfits)
+        return DeviceLocator(*survey, links, clocks or self.unknown, self._bounds, self._misfits)
 
     def _left_out(self, links: Links, is_clocked: bool) -> list[DeviceEvidence]:
         """Each labelled call as these links alone heard it, by the survey that did not see it."""
-        survey, found = self.survey, {}
-        for fold, placement in enumerate(survey.folds):
-            locator = replace(self._on(links, None), floor=Floor(placement, self.region, survey.heights), usual=None)
-            for row in range(fold, len(self._takes), len(survey.folds)):
-                take, clocks = self._takes[row], self.unknown
-                if is_clocked and survey.clocks is not None:
-                    clocks = replace(clocks, mixture=survey.clocks.take([row]), time=take.slices[0].start)
-                call = take.slices[: take.scored]
-                found[row] = cast(DeviceEvidence, heard_as_call(call, replace(locator, clocks=clocks)))
-        return [found[row] for row in range(len(self._takes))]
+        locators = self._by_fold(links, is_clocked)
+        return [cast(DeviceEvidence, own.evidence(*call)) for own, call in zip(locators, self._calls, strict=True)]
+
+    @cached_property
+    def _calls(self) -> list[tuple[Sound, Floats]]:
+        takes = (take.slices[: take.scored] for take in self._takes)
+        return list(map(call_in, takes, self._by_fold(self.links, is_clocked=False)))
+
+    def _by_fold(self, links: Links, is_clocked: bool) -> list[DeviceLocator]:
+        """For each take."""
+        survey, locators = self.survey, []
+        floors = [Floor(placement, self.region, survey.heights) for placement in survey.folds]
+        for row, take in enumerate(self._takes):
+            clocks = self.unknown
+            if is_clocked and survey.clocks is not None:
+                clocks = replace(clocks, mixture=survey.clocks.take([row]), time=take.slices[0].start)
+            locators.append(replace(self._on(links, clocks), floor=floors[row % len(floors)], usual=None))
+        return locators
 
 
 def _among(channels: Sequence[int]) -> list[tuple[int, int]]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from mmgp_cp_ros import limits
 from mmgp_cp_ros.errors import InputError
+from mmgp_cp_ros.features.settings import ARRAY, FeatureSettings
 from mmgp_cp_ros.io.yaml_file import Node, write_yaml
 from mmgp_cp_ros.rigs.hardware.array import MicrophoneArray, preset_names, read_array
 
@@ -63,6 +64,15 @@ def card_settings(devices: Sequence[DeclaredDevice]) -> dict[str, Any]:
                 playback.append((first + array.playback, tuple(first + one for one in sorted(array.channels))))
         first += device.channel_count
     return {"slipping": tuple(slipping), "playback": tuple(playback)}
+
+
+def array_settings(array: MicrophoneArray, window: float) -> FeatureSettings:
+    """For one array on its own. Its RTFs only show whether each channel works, so they are coarse."""
+    channels, count = sorted(array.channels), array.channel_count
+    firsts = (min(first, len(channels) - 2) for first in range(0, len(channels), 2))
+    pairs = tuple((channels[first], channels[first + 1]) for first in firsts)
+    settings = FeatureSettings(count, pairs, ARRAY, fft_size=512, overlap=0, window=window)
+    return replace(settings, is_wide=array.is_wide, **card_settings([DeclaredDevice(count, array)]))
 
 
 def name_device(index: int, devices: Sequence[DeclaredDevice]) -> str:

@@ -1,7 +1,8 @@
 """A rig that is wired to one card: its locators for any set of links, and the scores of its takes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -10,11 +11,11 @@ from mmgp_cp_ros import defaults
 from mmgp_cp_ros.conformal.intervals import Bounds, tolerance_limit
 from mmgp_cp_ros.conformal.jackknife import Jackknife
 from mmgp_cp_ros.features.slices import Correlations
-from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator
+from mmgp_cp_ros.rigs.evidence import Evidence, Links, Locator, Sound
 from mmgp_cp_ros.rigs.health import Health
 from mmgp_cp_ros.rigs.manifold.rig import ManifoldRig
 from mmgp_cp_ros.rigs.screening import Screening
-from mmgp_cp_ros.rigs.surveyed import KEPT_BOUNDS, SurveyedRig, heard_as_call
+from mmgp_cp_ros.rigs.surveyed import SurveyedRig, call_in
 from mmgp_cp_ros.rigs.wired.gcc import Gcc
 from mmgp_cp_ros.rigs.wired.geometry import Geometry
 from mmgp_cp_ros.rigs.wired.locator import GeometricEvidence, GeometricLocator
@@ -40,7 +41,7 @@ class WiredRig(SurveyedRig):
         self.ends, self.links = np.array(settings.links), tuple(survey.links.tolist())
         self.region = survey.region(manifold.labels[list(soundings.rows)])
         self.mouth_height = float(np.median(survey.heights[survey.kept]))
-        self._calls = [soundings.calls[take] for take in survey.kept]
+        self._takes = [soundings.calls[take] for take in survey.kept]
         self._fold_of = survey.kept % len(survey.folds)
         self._shape = Gcc.of(soundings.takes[0], survey.links[:1], settings.sample_rate)
         self._folds = [
@@ -51,7 +52,6 @@ class WiredRig(SurveyedRig):
         self.on, self._in_air = lru_cache(KEPT)(self._on), lru_cache(KEPT)(self._locator_in_air)
         self._usable, self.is_better = lru_cache(KEPT)(self._usable_of), lru_cache(2 * KEPT)(self._is_better)
         self._jackknife = Jackknife(self.labels, self.left_out)
-        self._calibrated = lru_cache(KEPT_BOUNDS)(self._bounds)
 
     @property
     def microphones(self) -> dict[int, Floats]:
@@ -109,16 +109,22 @@ class WiredRig(SurveyedRig):
     def _locator(self, geometry: Geometry, links: Links) -> GeometricLocator:
         search = Search(geometry, self.ends[list(links)], self.region, self.survey.tolerance, self._shape)
         mirror = self.mouth_height if self.labels.shape[1] == 2 else None
-        return GeometricLocator(search, links, self.settings.sample_rate, mirror, self._calibrated)
+        return GeometricLocator(search, links, self.settings.sample_rate, mirror, self._bounds)
 
     def _left_out(self, links: Links) -> list[GeometricEvidence]:
         """Each labelled call as these links alone heard it, by the survey that did not see its position."""
-        found = {}
+        found = {row: locator.evidence(*self._calls[row]) for row, locator in self._by_fold(links)}
+        return [cast(GeometricEvidence, found[row]) for row in range(len(found))]
+
+    @cached_property
+    def _calls(self) -> dict[int, tuple[Sound, Floats]]:
+        return {row: call_in(self._takes[row], locator) for row, locator in self._by_fold(self.links)}
+
+    def _by_fold(self, links: Links) -> Iterator[tuple[int, GeometricLocator]]:
+        """Each take with its locator. Those are large, so one is made at a time."""
         for fold, geometry in enumerate(self.survey.folds):
             locator = self._locator(geometry, links)
-            for row in np.flatnonzero(self._fold_of == fold).tolist():
-                found[row] = cast(GeometricEvidence, heard_as_call(self._calls[row], locator))
-        return [found[row] for row in range(len(self._calls))]
+            yield from ((row, locator) for row in np.flatnonzero(self._fold_of == fold).tolist())
 
     def _bounds(self, evidence: GeometricEvidence, miss_rate: float) -> Bounds:
         shifts, allowance = self._shifts(evidence)[:, : len(self.axes)], UNNAMED_CHANGE * evidence.is_doubted

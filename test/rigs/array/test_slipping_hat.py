@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 from mmgp_cp_ros import api
 from mmgp_cp_ros.features.slips import BLOCK, Unslipper
 from mmgp_cp_ros.io.audio import read_audio, write_wav
-from mmgp_cp_ros.model.file import load_settings
+from mmgp_cp_ros.model.header import load_settings
 from mmgp_cp_ros.record.checks import check_take
 from mmgp_cp_ros.record.take import TakeAudio
 from mmgp_cp_ros.rigs.hardware.array import read_array
