@@ -34,7 +34,7 @@ from mmgp_cp_ros.ros.inlet import subscribe
 from mmgp_cp_ros.simulation.mixing import Audio
 from mmgp_cp_ros.simulation.presets import living_room, living_room_with_arrays
 
-SECONDS = 40.0  # for which the nodes are measured
+SECONDS = 30.0  # for which the nodes are measured
 SOAK_MINUTES, SOAK_RATE = 60, 3.0  # of audio, and how many times faster it is played
 
 

@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from mmgp_cp_ros import defaults
 from mmgp_cp_ros.errors import InputError
@@ -96,6 +97,6 @@ def page(args: Namespace, timeout: float = defaults.STALE_AFTER) -> "Iterator[Bo
     board = Board(timeout)
     with serving(board, (args.bind or LOOPBACK).strip("[] "), args.web) as url:
         print(f"The page is at {url}", flush=True)
-        if args.bind not in (None, LOOPBACK, "localhost", "::1"):
-            print("It has no password: whoever can reach it sees where people are, and their words.", flush=True)
+        if urlsplit(url).path != "/":
+            print("Keep that address to yourself: whoever has it sees where people are, and their words.", flush=True)
         yield board

@@ -74,7 +74,8 @@ class BoardFeed:
         if board.estimate is None:
             topics = self._node.get_topic_names_and_types()
             sources = {name for name, types in topics if "mmgp_cp_ros/msg/SourceEstimate" in types}
-            board.other_topics = tuple(sorted(sources - {board.topic}))
+            others = (name.rpartition("/") for name in sorted(sources - {board.topic}))
+            board.other_namespaces = tuple(prefix or "/" for prefix, _, name in others if name == "source")
         if board.is_watched and not self._grounds:
             self._grounds = [
                 self._subscribe(OccupancyGrid, sound_map.TOPIC, self._on_heat),
@@ -111,7 +112,8 @@ class BoardFeed:
         else:
             self._array_poses.append((from_stamp(message.markers[0].header.stamp), array))
         if (region := source_reader.region_of(message)) is not None:
-            self._board.plan = FloorPlan(region, source_reader.microphones_of(message), array)
+            self._board.plan = FloorPlan(region, source_reader.places_of(message, "microphones"), array)
+        self._board.people = Timed(tuple(source_reader.places_of(message, "people").values()))
 
     def _on_heat(self, message: Any) -> None:
         if (heat := sound_map.from_grid(message)) is not None:
@@ -137,10 +139,10 @@ class BoardFeed:
         # Stamps may be on a bag's clock, so they only say how long ago it began.
         start = time.monotonic() - ((self._stamp_ns if self._stamp_ns > end_ns else end_ns) - start_ns) / 1e9
         _, array = min(self._array_poses, key=lambda one: abs(one[0] - end_ns), default=(0, None))
-        key, frame = f"{start_ns}-{end_ns}-{utterance.talker}", utterance.estimate.header.frame_id
+        stamps, frame = f"{start_ns}-{end_ns}-{utterance.talker}", utterance.estimate.header.frame_id
         estimate = source_reader.from_call(message)
         seconds = (end_ns - start_ns) / 1e9
-        self._board.add_utterance(Said(key, frame, start, seconds, utterance.talker, estimate, array, message.text))
+        self._board.add_utterance(Said(stamps, frame, start, seconds, utterance.talker, estimate, array, message.text))
 
     def _on_diagnostics(self, message: Any) -> None:
         topics = (f"{self._prefix}/{name}" for name in ("source", "rtf", "audio", "speech"))

@@ -1,7 +1,8 @@
-"""RViz markers: the calibrated region, the estimate and its status, every talker, and the surveyed microphones."""
+"""RViz markers: the calibrated region, the estimate and its status, every talker, the people seen and the rig."""
 
 import math
 from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -41,20 +42,21 @@ class Canvas:
     def __init__(self) -> None:
         self._drawn: set[tuple[str, int]] = set()
 
-    def draw(self, source: Any, talkers: Any, model: Model, changed_channels: Collection[int]) -> Any:
-        rig = _microphones(source.header, model, changed_channels)
-        return self._with_rig(source, talkers, model.region, model.height, rig)
+    def draw(self, source: Any, talkers: Any, seen: Floats, model: Model, changed_channels: Collection[int]) -> Any:
+        """`seen` is (people, 2), in the frame of `source`."""
+        others = chain(_microphones(source.header, model, changed_channels), _people(source.header, seen))
+        return self._with(source, talkers, model.region, model.height, others)
 
-    def draw_array(self, source: Any, talkers: Any, bearing: Bearing, pose: Pose, height: float) -> Any:
-        """`pose` is the array's, in the frame of `source`. The region is the floor around it."""
-        region = pose.position[:, None] + [-_REACH, _REACH]
-        return self._with_rig(source, talkers, region, height, _array(source.header, bearing, pose))
+    def draw_array(self, source: Any, talkers: Any, seen: Floats, bearing: Bearing, pose: Pose, height: float) -> Any:
+        """`pose` is the array's, in that frame too. The region is the floor around it."""
+        others = chain(_array(source.header, bearing, pose), _people(source.header, seen))
+        return self._with(source, talkers, pose.position[:, None] + [-_REACH, _REACH], height, others)
 
-    def _with_rig(self, source: Any, talkers: Any, region: Floats, height: float, rig: Iterator[Any]) -> Any:
+    def _with(self, source: Any, talkers: Any, region: Floats, height: float, others: Iterator[Any]) -> Any:
         """`region` is (axes, 2)."""
         header, bounds = source.header, np.array([*region, (height, height)][:3])
-        people = (marker for talker in talkers.talkers for marker in _talker(talker, bounds))
-        drawn = [*_source(source, bounds), *people, *rig]
+        listed = (marker for talker in talkers.talkers for marker in _talker(talker, bounds))
+        drawn = [*_source(source, bounds), *listed, *others]
         before, self._drawn = self._drawn, {(marker.ns, marker.id) for marker in drawn}
         gone = [Marker(header=header, ns=ns, id=key, action=Marker.DELETE) for ns, key in sorted(before - self._drawn)]
         return MarkerArray(markers=drawn + gone)
@@ -79,6 +81,11 @@ def _talker(talker: Any, bounds: Floats) -> Iterator[Any]:
         arrow = _marker(header, "talker_velocities", Marker.ARROW, place, _ARROW, (*colour, 1.0), key)
         arrow.points = [Point(), Point(**_named(velocity))]
         yield arrow
+
+
+def _people(header: Any, places: Floats) -> Iterator[Any]:
+    for key, place in enumerate(places):
+        yield _marker(header, "people", Marker.CYLINDER, [*place, 0], [0.4, 0.4, 0], (*_REGION_COLOUR, 0.6), key)
 
 
 def _array(header: Any, bearing: Bearing, pose: Pose) -> Iterator[Any]:

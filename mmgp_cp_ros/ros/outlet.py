@@ -47,13 +47,12 @@ class Outlet:
         self._talkers.publish(listed)
         if not self._markers.get_subscription_count():
             return
+        shown = source, listed, self._tracks.seen(stamp_ns)
         if tracker.rig.is_mobile:
             bearing, pose = bearing_of(estimate), self._tracks.pose(stamp_ns)
-            self._markers.publish(self._canvas.draw_array(source, listed, bearing, pose, tracker.state.height))
+            self._markers.publish(self._canvas.draw_array(*shown, bearing, pose, tracker.state.height))
         else:
-            self._markers.publish(
-                self._canvas.draw(source, listed, cast(Model, tracker.model), tracker.changed_channels)
-            )
+            self._markers.publish(self._canvas.draw(*shown, cast(Model, tracker.model), tracker.changed_channels))
 
     def publish_utterances(self, utterances: Sequence[results.Utterance]) -> None:
         for one in utterances:

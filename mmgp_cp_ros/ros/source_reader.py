@@ -44,9 +44,9 @@ def array_pose_of(markers: Any) -> Pose | None:
     return next((pose for pose in poses if np.isfinite([pose.x, pose.y, pose.yaw]).all()), None)
 
 
-def microphones_of(markers: Any) -> dict[int, Floats]:
-    """The (2,) place of each channel that the MarkerArray shows."""
-    shown = (marker for marker in markers.markers if marker.ns == "microphones" and marker.action == marker.ADD)
+def places_of(markers: Any, kind: str) -> dict[int, Floats]:
+    """The (2,) place of each of the "microphones" or "people" that the MarkerArray shows, by its id."""
+    shown = (marker for marker in markers.markers if marker.ns == kind and marker.action == marker.ADD)
     return {marker.id: np.array([marker.pose.position.x, marker.pose.position.y]) for marker in shown}
 
 

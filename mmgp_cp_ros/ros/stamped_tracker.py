@@ -9,6 +9,8 @@ from mmgp_cp_ros.features.window import WindowFeatures
 from mmgp_cp_ros.io.frames import NS_PER_SECOND
 from mmgp_cp_ros.model.model import AnyModel
 from mmgp_cp_ros.rigs.array.poses import Pose
+from mmgp_cp_ros.rigs.evidence import NOWHERE
+from mmgp_cp_ros.support.numeric import Floats
 from mmgp_cp_ros.tracking.results import Update, Utterance
 from mmgp_cp_ros.tracking.robot_feed import RobotFeed
 from mmgp_cp_ros.tracking.tracker import Tracker
@@ -40,6 +42,11 @@ class StampedTracker:
     def pose(self, stamp_ns: int) -> Pose:
         """Of an array, in the frame of its positions."""
         return self.tracker.state.pose(self._time(stamp_ns))
+
+    def seen(self, stamp_ns: int) -> Floats:
+        """(people, 2) in that frame."""
+        seen = self.tracker.people.at(self._time(stamp_ns), self.tracker.label_error)
+        return seen.places if seen else NOWHERE[:, :2]
 
     def breaks_with(self, features: WindowFeatures, stamp_ns: int) -> bool:
         """Whether time has jumped, or delays have begun. Then call `finish`, and use its times, before `update`."""

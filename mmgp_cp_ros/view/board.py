@@ -22,6 +22,7 @@ KEPT_UTTERANCES = 30
 TRAIL = 20.0  # s for which a talker's way is shown
 TRAIL_STEP = 0.1  # m between its points
 REPORT_LIFE = 3.0  # s; the nodes report once a second
+TOGETHER = 1.0  # s within which a call that arrives twice is one call
 LINGER = 3.0  # s after a browser's last request, for which it counts as watching
 
 Value = TypeVar("Value")
@@ -63,7 +64,7 @@ class NodeReport:
 
 @dataclass(frozen=True, eq=False)
 class Said:
-    key: str  # the same in a call and in the command that is made of it
+    stamps: str  # the same in a call and in the command that is made of it, and again when a bag is played again
     frame: str
     start: float
     seconds: float
@@ -71,6 +72,7 @@ class Said:
     estimate: Estimate
     array: Pose | None  # as it stood at the end
     words: str = ""
+    arrived: float = field(default_factory=time.monotonic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,7 @@ class Snapshot:
     bearing: Bearing | None = None
     talkers: tuple[Talker, ...] = ()  # their `last_heard` is in seconds from now
     heat: Heat | None = None
+    people: tuple[Floats, ...] = ()
 
     @property
     def array(self) -> Pose | None:
@@ -97,10 +100,11 @@ class Board:
         self.timeout = timeout  # s after which an estimate is stale
         self.topic, self.frame = "/source", ""
         self.notice = ""  # why there are no estimates, where that is as it should be
-        self.other_topics: tuple[str, ...] = ()
+        self.other_namespaces: tuple[str, ...] = ()  # that have a localizer
         self.estimate: Timed[Estimate] | None = None
         self.bearing: Timed[Bearing] | None = None
         self.talkers: Timed[tuple[Talker, ...]] | None = None
+        self.people: Timed[tuple[Floats, ...]] | None = None  # who are seen
         self.trails: Mapping[int, tuple[Timed[Floats], ...]] = {}
         self.plan: FloorPlan | None = None
         self.heat: Timed[Heat] | None = None
@@ -132,6 +136,7 @@ class Board:
             on_floor(bearing, array) if bearing and math.isfinite(bearing.azimuth) else None,
             self._fresh(self.talkers) or (),
             self._fresh(self.heat),
+            self._fresh(self.people) or (),
         )
 
     def add_estimate(self, estimate: Estimate, frame: str) -> None:
@@ -143,8 +148,9 @@ class Board:
         self.talkers, self.trails = Timed(talkers), {one.id: self._trail_of(one) for one in talkers}
 
     def add_utterance(self, said: Said) -> None:
-        """A call and its words come on two topics, in either order."""
-        known = next((one for one in self.utterances if one.key == said.key), None)
+        """A call and its words come on two topics, in either order. The words can come seconds later."""
+        same = (one for one in self.utterances if one.stamps == said.stamps)
+        known = next((one for one in same if said.words or said.arrived - one.arrived < TOGETHER), None)
         if known is None:
             self.utterances = (said, *self.utterances)[:KEPT_UTTERANCES]
         elif said.words:
@@ -158,8 +164,8 @@ class Board:
         if (latest := self.estimate) is not None:
             age = time.monotonic() - latest.at
             return "STALE", f"nothing on {self.topic} for {age:.0f} s; is the localizer running?"
-        others = f"--namespace selects one of {', '.join(self.other_topics)}"
-        advice = others if self.other_topics else "start the localizer, with the same ROS_DOMAIN_ID"
+        others = " or ".join(f"--namespace {one}" for one in self.other_namespaces)
+        advice = f"try {others}" if others else "start the localizer, with the same ROS_DOMAIN_ID"
         return "WAITING", f"nothing on {self.topic} yet; {advice}"
 
     def _trail_of(self, talker: Talker) -> tuple[Timed[Floats], ...]:

@@ -42,7 +42,7 @@ def test_a_terminal_gets_the_map_of_its_namespace_then_stale_and_is_restored(rig
     with subprocess.Popen([*WATCH, "--namespace", "kitchen"], env=environment, stdout=slave, stderr=slave) as watch:
         try:
             wait_for_screen("OK", marks=1)
-            elsewhere.wait_for_log("--namespace selects one of /kitchen/source")
+            elsewhere.wait_for_log("try --namespace /kitchen")
             localizer.kill()
             wait_for_screen("STALE", marks=0)
             watch.send_signal(signal.SIGINT)

@@ -1,6 +1,6 @@
 import pytest
 from browser import Browser
-from ros_fixtures import adaptive_talk, calls, rig, talk  # noqa: F401
+from ros_fixtures import adaptive_talk, array_talk, calls, rig, talk  # noqa: F401
 
 
 @pytest.fixture(scope="session")

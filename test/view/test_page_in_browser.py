@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import takewhile
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from browser import needs_chromium
 from matplotlib.image import imread
@@ -20,8 +21,11 @@ from ros_harness import wait_until
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
+from mmgp_cp_ros.defaults import SAMPLE_RATE
 from mmgp_cp_ros.demo.scenes import SCENES
+from mmgp_cp_ros.io.audio import write_wav
 from mmgp_cp_ros.msg import AxisInterval, Call, SourceEstimate
+from mmgp_cp_ros.rigs.wired.locator import POOR_FIT
 
 pytestmark = [pytest.mark.slow, needs_chromium]
 
@@ -111,6 +115,81 @@ def test_a_room_is_shown_with_its_grounds_and_the_page_recovers_from_each_silenc
     assert server.interrupt() == 0
 
 
+def with_quiet(samples, seconds):
+    """Followed by the room's own noise, with which it begins."""
+    return np.concatenate([samples, np.resize(samples[: SAMPLE_RATE // 2], (seconds * SAMPLE_RATE, samples.shape[1]))])
+
+
+def play(rig, model, recording, **parameters):
+    localizer = rig.start("localizer", model=model, **parameters)
+    return localizer, rig.start("rtf_features", model=model), rig.start("audio_capture", file=recording)
+
+
+def open_page(rig, browser):
+    browser.open(watch(rig)[1])
+    browser.wait_for("#status", "WAITING")
+
+
+def test_a_bag_that_is_played_again_gives_new_rows(rig, browser, living_room, calls, run):
+    recording = replace(calls, samples=with_quiet(calls.first(2).samples, 1)).written(rig.folder)
+    assert run("bag", recording, "--out", rig.folder / "bag")[0] == 0
+    open_page(rig, browser)
+    for max_width, rows in (0.5, ["✓ OK"] * 2), (0.1, ["↔ TOO_WIDE"] * 2 + ["✓ OK"] * 2):
+        nodes = play(rig, living_room.model_path, rig.folder / "bag", max_width=max_width)
+        browser.wait_until(lambda rows=rows: browser.texts("#utterances button > b") == rows)
+        assert [node.interrupt() for node in nodes] == [0, 0, 0]
+
+
+@pytest.mark.parametrize(("max_width", "status"), [(1.0, "OK"), (0.1, "TOO_WIDE")])
+def test_the_last_calls_verdict_and_box_stay_in_view(rig, browser, living_room, calls, max_width, status):
+    open_page(rig, browser)
+    recording = replace(calls, samples=with_quiet(calls.first(1).samples, 30)).written(rig.folder)
+    play(rig, living_room.model_path, recording, max_width=max_width)
+    when = r"Last call, ([4-9]|\d\d) s ago · now nobody is talking"
+    browser.wait_until(lambda: re.fullmatch(when, browser.texts("#when")[0]))
+    assert status in browser.texts("#status")[0]
+    assert math.dist(drawn_at(browser, ".last .box"), calls.labels[0]) < 0.2
+    top = "".join(browser.texts("#reason, #remedy"))
+    assert top.startswith("At x") if status == "OK" else "max_width is 0.1 m" in top and "speak again" in top
+    assert "trust only" in browser.texts("#legend")[0]
+
+
+def test_one_dead_channel_of_an_array_stays_marked_through_silence_with_its_own_remedy(rig, browser, array_talk):
+    hiss = 0.003 * np.random.default_rng(0).standard_normal((30 * SAMPLE_RATE, 6), np.float32)
+    samples = np.concatenate([hiss[: 3 * SAMPLE_RATE], array_talk.samples, hiss]) * [1, 1, 1, 1, 1, 0]
+    samples[:, 2] = 0.003 * np.random.default_rng(1).standard_normal(len(samples))  # an unplugged input still hisses
+    write_wav(rig.folder / "dead.wav", samples, SAMPLE_RATE)
+    open_page(rig, browser)
+    source = rig.listen("source", SourceEstimate)
+    play(rig, array_talk.model, rig.folder / "dead.wav")
+    browser.wait_for("#reason", "Channel 2 of")
+    heard = len(source.messages())
+    wait_until(lambda: len(source.messages()) > heard + 32, "the talk to have left the window")
+    assert browser.texts("#levels .left-out b") == ["✕2"] and "FAULT" in browser.texts("#status")[0]
+    top = browser.texts("#banner")[0]
+    assert "covered or loose microphone" in top and "firmware" not in top
+
+
+def test_on_a_phone_the_top_keeps_its_height_and_no_reason_is_hidden(rig, browser):
+    browser.resize(390, 700)
+    open_page(rig, browser)
+    height = browser.run("banner.offsetHeight")
+    source, calls = rig.publisher("source", SourceEstimate), rig.publisher("calls", Call)
+    reason = f"{POOR_FIT.format(', least of all on channels 2 and 3')}; channel 5 is dead"
+    estimate, call = SourceEstimate(status=SourceEstimate.UNFAMILIAR, reason=reason), Call()
+    rig.node.create_timer(0.2, lambda: source.publish(estimate))
+    browser.wait_for("#remedy", "Check the cables")
+    assert browser.run("banner.offsetHeight") == height
+    assert browser.run("reason.parentElement.scrollHeight <= reason.parentElement.clientHeight")
+
+    call.utterance.estimate = estimate
+    browser.wait_until(lambda: calls.publish(call) or browser.texts("#utterances button"))
+    assert browser.run("utterances.firstChild.offsetHeight") >= 44
+    browser.click("#utterances button")
+    shown = browser.run("document.getElementById('chosen').getBoundingClientRect().toJSON()")
+    assert height <= shown["top"] < shown["bottom"] <= 701 and browser.wait_for("#chosen", "Check the cables")
+
+
 def test_whatever_a_message_holds_stays_text_and_a_restarted_server_is_found_again(rig, browser):
     server, url = watch(rig)
     browser.open(url)
@@ -158,6 +237,8 @@ def test_the_demo_waits_for_its_page_shows_the_robots_wedge_and_keeps_the_uttera
     with watched_demo("robot", browser, tmp_path) as demo:
         browser.wait_for("#bearing-status", "OK")
         browser.wait_until(lambda: browser.run(HOTTEST) and browser.texts(".wedge"))
+        browser.wait_until(lambda: len(browser.texts("#map .person")) == 3)
+        browser.wait_for("#confirmed li", "Confirmed calls")
         assert any("until you press Ctrl-C" in line for line in demo.stdout)
         browser.wait_for("#reason", "The demo is over")
         browser.click("#utterances li:last-child button")

@@ -3,6 +3,7 @@
 import errno
 import ipaddress
 import json
+import secrets
 import socket
 import sys
 import threading
@@ -26,6 +27,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
 _PATIENCE = 10.0  # s for which a connection may stall
@@ -47,6 +49,8 @@ class _Server(ThreadingTCPServer):
         own = socket.gethostname().lower()
         self.names = {"localhost", address.lower(), own, f"{own.partition('.')[0]}.local"}
         super().__init__((address, port), _Handler)
+        is_private = ipaddress.ip_address(self.socket.getsockname()[0]).is_loopback
+        self.root = "/" if is_private else f"/{secrets.token_urlsafe(16)}/"  # of every path that is served
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exc_info()[1], OSError):  # which only says that the browser has gone
@@ -60,10 +64,13 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def do_GET(self) -> None:
-        path = self.path.partition("?")[0]
+        asked, root = self.path.partition("?")[0], self.server.root
+        path = asked[len(root) - 1 :]
         if not self._is_for_us():
             advice = b"This page is not served under that name. Use localhost, or this computer's address.\n"
             self._answer(HTTPStatus.FORBIDDEN, "text/plain", advice)
+        elif not secrets.compare_digest(asked[: len(root)].encode(), root.encode()):
+            self._answer(HTTPStatus.FORBIDDEN, "text/plain", b"Open the whole address that mmgp-cp has printed.\n")
         elif path == "/state":
             self.server.board.asked_at = time.monotonic()
             state = json.dumps(state_of(self.server.board), allow_nan=False, separators=(",", ":"))
@@ -71,7 +78,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif path in self.server.files:
             self._answer(HTTPStatus.OK, *self.server.files[path])
         else:
-            self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"The page is at /.\n")
+            self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"There is no such page.\n")
 
     def log_message(self, format: str, *args: Any) -> None:
         """A page asks several times a second."""
@@ -97,7 +104,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(board: Board, address: str, port: int) -> Iterator[str]:
-    """Yields the page's URL. With port 0, the system chooses one."""
+    """Yields the page's URL, with a random token if other computers can reach it. The system chooses a port for 0."""
     try:
         server = _Server(board, address, port)
     except (OSError, UnicodeError, TypeError) as error:  # the last two are for names that cannot be encoded
@@ -110,7 +117,7 @@ def serving(board: Board, address: str, port: int) -> Iterator[str]:
     try:
         bound, port = server.socket.getsockname()[:2]
         host = socket.gethostname() if ipaddress.ip_address(bound).is_unspecified else address
-        yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+        yield f"http://{f'[{host}]' if ':' in host else host}:{port}{server.root}"
     finally:
         server.shutdown()
         server.server_close()

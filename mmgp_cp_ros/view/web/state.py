@@ -5,6 +5,7 @@ Lengths are in metres and angles in radians. `null` stands for a number that is 
 
 import base64
 import math
+import re
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -40,47 +41,59 @@ _REMEDIES = {
     "fall short of": "The widths follow the confirmed calls. If this stays, check their frame and label_error.",
     "no fresh audio": "Check that the device is plugged in and that audio_capture runs. A file may have ended.",
     "no delays are arriving": "Check that rtf_features has the same model as the localizer.",
-    "who are seen fit": "Ask the talker to call again, from another spot or after the robot has moved.",
+    "who are seen fit": "Ask the talker to call again, once they or the robot stand elsewhere.",
     "max_width is": "Ask the talker to speak again: for longer, louder, or nearer.",
     "max_angle is": "Ask the talker to speak again: for longer, louder, or nearer.",
     "too faint": "Ask the talker to speak again, louder or for longer.",
     "outside the calibrated region": "Ask the talker to come inside the region, or calibrate there too.",
 }
-_NO_DISTANCE = "One array hears distance poorly until the robot has moved. Drive along the bearing, and listen again."
+_NO_DISTANCE = "One array hears distance poorly. Drive along the bearing and a little aside, and ask for another call."
+_RADIANS = re.compile(r"(\d+\.?\d*) rad wide; max_angle is (\d+\.?\d*)")
 
 
 def remedies(text: str) -> list[str]:
-    return list(dict.fromkeys(remedy for phrase, remedy in _REMEDIES.items() if phrase in text))
+    """A text with a second sentence has its own."""
+    return [] if ". " in text else list(dict.fromkeys(one for phrase, one in _REMEDIES.items() if phrase in text))
 
 
 def state_of(board: Board) -> Json:
     now = board.snapshot()
     source = _estimate(now.estimate) if now.estimate else {"status": now.status, "reason": _text(now.reason)}
-    lacks_distance = now.status == "TOO_WIDE" and now.bearing is not None and now.bearing.status == Status.OK
     reports = now.reports
     warnings = _warnings(reports, source)
-    advice = [one for one in remedies(source["reason"]) if not any(one in warning["remedies"] for warning in warnings)]
+    given = {one for warning in warnings for one in warning["remedies"]}
+    advice = [one for one in _advice(now.status, now.reason, now.bearing) if one not in given]
     return {
         "topic": board.topic,
         "frame": _text(board.frame),
         "live": now.estimate is not None,
-        "source": {**source, "remedies": [_NO_DISTANCE] if lacks_distance else advice},
+        "source": {**source, "remedies": advice},
         "bearing": now.bearing and _bearing(now.bearing, now.array),
         "layout": now.plan and _plan(now.plan),
         "robot": _pose(now.array or board.robots.get(board.frame.lstrip("/"))),
         "heat": now.heat and _heat(now.heat),
         "talkers": [_talker(one, board) for one in now.talkers],
+        "people": [_numbers(place) for place in now.people],
         "levels": [
             {"channel": channel, "level": _numbers(level.value) if level.within(_LEVEL_LIFE) else None}
             for channel, level in sorted(board.levels.items())
         ],
         "left_out": sorted({channel for report in reports.values() for channel in report.left_out}),
         "voice": _voice(board),
-        "clocks": [{**vars(one), "channels": sorted(one.channels)} for own in reports.values() for one in own.clocks],
+        "clocks": [
+            {**vars(one), "channels": sorted(one.channels)} | ({} if node in reports else {"reading": None})
+            for node, report in board.reports.items()
+            for one in report.value.clocks
+        ],
         "confirmed": [list(map(_text, row)) for own in reports.values() for row in own.confirmed.items()],
         "warnings": warnings,
         "utterances": [_utterance(one) for one in board.utterances],
     }
+
+
+def _advice(status: str, reason: str, bearing: Bearing | None) -> list[str]:
+    lacks_distance = status == "TOO_WIDE" and bearing is not None and bearing.status == Status.OK
+    return [_NO_DISTANCE] if lacks_distance and "max_width is" in reason else remedies(reason)
 
 
 def _estimate(estimate: Estimate) -> Json:
@@ -94,8 +107,15 @@ def _estimate(estimate: Estimate) -> Json:
 def _bearing(bearing: Bearing, array: Pose | None) -> Json | None:
     if array is None or not math.isfinite(bearing.azimuth):
         return None
+    reason = _RADIANS.sub(_in_degrees, bearing.reason)
     angles = {name: _numbers(getattr(bearing, name)) for name in ("azimuth", "lower", "upper")}
-    return {"status": bearing.status.name, "reason": _text(bearing.reason), "array": _pose(array), **angles}
+    return {"status": bearing.status.name, "reason": _text(reason), "array": _pose(array), **angles}
+
+
+def _in_degrees(widths: re.Match[str]) -> str:
+    """As the page gives every other angle."""
+    width, most = (f"{math.degrees(float(one)):.0f}°" for one in widths.groups())
+    return f"{width} wide; max_angle allows {most}"
 
 
 def _plan(plan: FloorPlan) -> Json:
@@ -139,7 +159,8 @@ def _utterance(said: Said) -> Json:
     bearing = said.estimate.bearing
     return {
         **_estimate(said.estimate),
-        "key": said.key,
+        "key": f"{said.stamps}-{said.arrived}",
+        "remedies": _advice(said.estimate.status.name, said.estimate.reason, bearing),
         "frame": _text(said.frame),
         "age": _numbers(time.monotonic() - said.start),
         "seconds": _numbers(said.seconds),

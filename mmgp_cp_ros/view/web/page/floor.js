@@ -1,6 +1,7 @@
 // Draws the floor from above.
 
 import { byId, svg } from "./elements.js";
+import { label } from "./labels.js";
 import { cornersOf, View } from "./view.js";
 import { runs, signed } from "./wording.js";
 
@@ -8,9 +9,11 @@ const TOGETHER = 30; // px within which microphones share a label
 const LEAST_BOX = 6; // px
 const ROBOT = 0.17; // m, its radius
 const REACH = 4; // m, of a wedge
+const PERSON = 0.2; // m, their radius
 const SOUND = [47, 111, 208, 190]; // the colour of the strongest sound, and its opacity
 
-export function drawFloor(state, chosen) {
+// `call` is the one that was chosen from the list, or else the last.
+export function drawFloor(state, call, isChosen) {
   const { clientWidth: width, clientHeight: height } = byId("floor");
   if (!state.layout) {
     drawHeat(null, null, width, height);
@@ -19,9 +22,9 @@ export function drawFloor(state, chosen) {
     return;
   }
   const { source, talkers, bearing, robot } = state;
-  const shown = chosen?.frame === state.frame ? chosen : null;
+  const shown = call?.frame === state.frame ? call : null;
   const trusted = [source, ...talkers].filter((one) => one.status === "OK");
-  const points = [robot, ...[...trusted, shown].map((one) => one?.position)].filter(Boolean);
+  const points = [robot, ...[...trusted, (isChosen || shown?.status === "OK") && shown].map((one) => one?.position)].filter(Boolean);
   const view = new View(state.layout, points, width, height);
   const located = talkers.filter((one) => one.position);
   const isListed = (one) => Math.hypot(...[0, 1].map((axis) => one.position[axis] - source.position[axis])) < 0.35;
@@ -32,13 +35,15 @@ export function drawFloor(state, chosen) {
     { ...frame, viewBox: Object.values(frame) },
     ...(state.layout.is_array ? [] : [rectangle(view, "region", ...cornersOf(state.layout.region))]),
     ...microphones(view, state.layout.microphones, state.left_out, state.clocks),
+    ...state.people.filter((one) => view.holds(one)).map((one) => person(view, one)),
     ...(bearing ? [wedge(view, bearing)] : []),
     ...(robot && view.holds(robot) ? [drawRobot(view, robot)] : []),
     ...located.map((one) => talker(view, one)),
     ...(source.position ? [estimate(view, source, "source", located.some(isListed) ? "" : "speaking")] : []),
-    ...(shown?.position ? [utterance(view, shown)] : []),
+    ...(shown?.position ? [utterance(view, shown, isChosen)] : []),
   );
   byId("map").replaceChildren(...grid(view), clipped);
+  byId("person-key").hidden = !state.people.length;
 }
 
 function drawHeat(heat, view, width, height) {
@@ -82,16 +87,6 @@ function rectangle(view, kind, lower, upper) {
   return svg("rect", { class: kind, x: (left + right - width) / 2, y: (top + bottom - height) / 2, width, height });
 }
 
-// A label that stays on the map.
-function label(view, kind, [x, y], text) {
-  const half = (kind.includes("name") ? 4.4 : 3.6) * text.length;
-  const inside = {
-    x: Math.min(Math.max(x, view.left + half), view.right - half),
-    y: Math.min(Math.max(y, view.top + 12), view.bottom - 3),
-  };
-  return svg("text", { class: kind, ...inside }, text);
-}
-
 // Those of one device among several are called by its number, as the warnings call it.
 function* microphones(view, placed, leftOut, devices) {
   const groups = [];
@@ -113,6 +108,11 @@ function* microphones(view, placed, leftOut, devices) {
     const name = owner < 0 ? runs(channels) : `device ${owner}`;
     yield label(view, kind, [x, Math.min(...group.map((one) => one.y)) - 9], name);
   }
+}
+
+function person(view, place) {
+  const [cx, cy] = view.at(place);
+  return svg("circle", { class: "person", cx, cy, r: Math.max(PERSON * view.scale, 8) });
 }
 
 function drawRobot(view, [x, y, yaw]) {
@@ -158,10 +158,10 @@ function talker(view, one) {
   return group;
 }
 
-function utterance(view, said) {
-  const group = estimate(view, said, "chosen", said.time, 38);
+function utterance(view, said, isChosen) {
+  const group = isChosen ? estimate(view, said, "chosen", said.time, 38) : estimate(view, said, "last", "last call", 18);
   const [x, y] = view.at(view.within(said.position));
-  group.prepend(svg("circle", { class: "halo", cx: x, cy: y, r: 22 }));
+  if (isChosen) group.prepend(svg("circle", { class: "halo", cx: x, cy: y, r: 22 }));
   if (said.bearing) group.prepend(wedge(view, said.bearing));
   return group;
 }

@@ -1,24 +1,9 @@
-// Fills in the banner and the lists.
+// Fills in the lists.
 
 import { byId, html, setChildren, setText } from "./elements.js";
 import { direction, intervals, place, sentence, signed } from "./wording.js";
 
 const FLOOR = -80; // dBFS at which a level's bar is empty
-
-export function showBanner({ source, bearing, topic, live, layout }) {
-  const { status, reason, position, remedies } = source;
-  byId("banner").dataset.status = status;
-  byId("banner").classList.toggle("two", Boolean(live && layout?.is_array && status !== "FAULT"));
-  for (const [id, shown] of [["status", status], ["bearing-status", bearing?.status ?? "NO_SIGNAL"]]) {
-    byId(id).dataset.status = shown;
-    setText(byId(id), signed(shown));
-  }
-  const where = position && `At ${place(source)}`;
-  setText(byId("reason"), status === "OK" && where ? where : sentence(reason));
-  const about = status === "OK" ? [position && intervals(source), sentence(reason)] : [];
-  setText(byId("detail"), [bearing && direction(bearing), ...about, ...remedies].filter(Boolean).join(" · "));
-  document.title = `${status} ${topic}`;
-}
 
 export function showWarnings(warnings) {
   byId("warnings-panel").hidden = !warnings.length;
@@ -56,7 +41,7 @@ export function showMeters({ levels, left_out: leftOut, voice, clocks }) {
     html(
       "li",
       isKnown ? {} : { class: "unknown" },
-      html("p", {}, html("span", {}, device), html("span", { class: "quiet" }, "clock: ", html("b", {}, reading))),
+      html("p", {}, html("span", {}, device), html("span", { class: "quiet" }, "clock: ", html("b", {}, reading ?? "–"))),
       html("ul", { class: "meters" }, ...levels.filter((one) => channels.includes(one.channel)).map(meter)),
     );
   const others = levels.filter((one) => !clocks.some(({ channels }) => channels.includes(one.channel)));
@@ -83,12 +68,18 @@ export function showUtterances(utterances, chosenKey, frame) {
   });
   while (list.children.length > utterances.length) list.lastChild.remove();
   byId("no-utterances").hidden = utterances.length > 0;
+  // On a phone the list is far below the floor, so the chosen call is repeated there.
+  const chosen = utterances.find((said) => said.key === chosenKey);
+  byId("chosen").hidden = !chosen;
+  byId("chosen").dataset.status = chosen?.status ?? "";
+  setChildren(byId("chosen"), chosen ? describe(chosen, frame) : []);
 }
 
 function describe(said, frame) {
   const more = [
     said.position && `At ${place(said)}: ${intervals(said)}`,
     sentence(said.reason),
+    ...said.remedies.map((remedy) => `→ ${remedy}`),
     said.frame !== frame && `It is in the frame ${said.frame}, so this floor cannot show it`,
   ];
   return [

@@ -6,6 +6,11 @@ export const signed = (status) => `${SIGNS[status] ?? "○"} ${status}`;
 
 export const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
 
+export function ago(seconds) {
+  const [size, unit] = seconds < 90 ? [1, "s"] : seconds < 5400 ? [60, "min"] : [3600, "h"];
+  return `${Math.max(Math.round(seconds / size), 0)} ${unit} ago`;
+}
+
 const metres = (value) => value.toFixed(2);
 const degrees = (angle) => `${Math.round((angle * 180) / Math.PI)}°`;
 const between = (low, high, unit) => (low === null || high === null ? "unbounded" : `${unit(low)} to ${unit(high)}`);
