@@ -46,7 +46,7 @@ def run(args: Namespace) -> int:
         print(f"wrote {args.picture}")
         if board is not None:
             with suppress(KeyboardInterrupt):
-                print("The page keeps the utterances until you press Ctrl-C.", flush=True)
+                print("The page keeps the calls until you press Ctrl-C.", flush=True)
                 while True:
                     time.sleep(1)
     return 0

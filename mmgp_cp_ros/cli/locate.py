@@ -1,4 +1,4 @@
-"""`mmgp-cp locate`: an estimate for each window, or each utterance, of each recording."""
+"""`mmgp-cp locate`: an estimate for each window, or each call, of each recording."""
 
 import json
 import math
@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=float,
         nargs="+",
         metavar="M",
-        help="x y, or x y z, of each recording's first utterance; it settles the devices' clocks",
+        help="x y, or x y z, of each recording's first call; it settles the devices' clocks",
     )
     add_voices_only(parser)
     kinds = parser.add_mutually_exclusive_group()
@@ -86,7 +86,7 @@ def run(args: Namespace) -> int:
     options.update(frame_id=args.frame_id, mount=number_list("--mount", args.mount, float), odom=args.odom)
     check_hop(args.hop)
     if args.clips and args.talkers:
-        raise InputError("--clips gives a result for each utterance, and --talkers one for each window; choose one")
+        raise InputError("--clips gives a result for each call, and --talkers one for each window; choose one")
     model = api.load(args.model)
     if args.poses is not None:
         if len(args.recordings) > 1 or not model.rig.is_mobile:

@@ -18,9 +18,9 @@ FAR = 0.2  # times the miss rate: the probability that may lie so far beyond one
 
 
 def widened(standing: Bounds, belief: Alternatives, miss_rate: float) -> Bounds:
-    if belief.otherwise is None or 1 - belief.standing <= FAR * miss_rate:
-        return standing
     margin = np.maximum(0 if standing.margin is None else standing.margin[:2], np.full(2, LEAST_WIDTH / 2))
+    if belief.otherwise is None or 1 - belief.standing <= FAR * miss_rate or not np.isfinite(margin).all():
+        return standing
     own = np.array([standing.position, standing.lower, standing.upper])
     own[:, :2] = _spanned(own[:, :2], belief.otherwise.marginal(slice(2)), belief, margin, miss_rate, WRONG_DISTANCE)
     calibrated = standing.calibrated and belief.standing > 0.5

@@ -4,6 +4,8 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from mmgp_cp_ros.features.background import ACTIVE
 from mmgp_cp_ros.features.settings import FeatureSettings, adjacent_pairs
 from mmgp_cp_ros.features.slices import Slice
 from mmgp_cp_ros.features.timeline import Timeline
-from mmgp_cp_ros.io.frames import NS_PER_SECOND, Frame
+from mmgp_cp_ros.io.frames import NS_PER_SECOND, Frame, ns_to_samples
 from mmgp_cp_ros.record.take import POLL, START_TIMEOUT, Read, TakeBuffer
 from mmgp_cp_ros.record.terminal import metered
 
@@ -61,6 +63,7 @@ class Cue:
         Once it has `shortest` seconds, the take also ends with the speech.
         """
         self._forget_before(self._onset - LEAD)
+        self._cut_at(self._onset - LEAD)
 
         def read(timeout: float) -> tuple[int, Frame] | None:
             if self._kept:
@@ -114,6 +117,16 @@ class Cue:
         ended = [at for at, (stream, frame) in enumerate(self._kept) if stream == 0 and frame.end_stamp_ns <= stamp_ns]
         for _ in range(max(ended, default=0)):
             self._kept.popleft()
+
+    def _cut_at(self, moment: float) -> None:
+        """Cut the first stream's frame that spans it in two, and forget what came before."""
+        for at, (stream, frame) in enumerate(self._kept):
+            count = ns_to_samples(round(moment * NS_PER_SECOND) - frame.stamp_ns, frame.sample_rate)
+            if stream == 0 and 0 < count < len(frame.samples):
+                head = replace(frame, samples=frame.samples[:count])
+                tail = Frame(frame.samples[count:], frame.sample_rate, frame.first_sample + count, head.end_stamp_ns)
+                self._kept = deque([(0, head), (0, tail), *islice(self._kept, at + 1, None)])
+                return
 
 
 def _sounding(piece: Slice) -> list[float]:

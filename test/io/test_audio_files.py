@@ -150,7 +150,7 @@ def test_a_payload_is_interleaved():
     assert unpack([], 3).shape == (0, 3)
 
 
-@pytest.mark.parametrize("rate, channels, length", [(16000, 10, 800), (44100, 2, 2205), (48000, 32, 1200)])
-def test_frames_are_50_ms_long_unless_that_makes_a_large_message(tmp_path, rate, channels, length):
+@pytest.mark.parametrize("rate, channels, length", [(16000, 10, 2000), (44100, 8, 2205), (48000, 32, 1200)])
+def test_frames_are_125_ms_long_unless_that_makes_a_large_message(tmp_path, rate, channels, length):
     write_wav(tmp_path / "a.wav", np.zeros((3 * length, channels)), rate)
     assert [len(frame.samples) for frame in read_frames(tmp_path / "a.wav")] == [length] * 3

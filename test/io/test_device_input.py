@@ -48,7 +48,7 @@ def test_the_first_channels_of_a_larger_array_are_opened_by_index_and_stamped_by
         with DeviceInput(str(index), 5, clock=lambda: 7 * 10**9, backlog=60) as device:
             frame = device.read(5)
     assert (device.name, frame.end_stamp_ns) == (card.name, 7 * 10**9)
-    np.testing.assert_allclose(frame.samples, NOISE[:800, :5], atol=1e-7)
+    np.testing.assert_allclose(frame.samples, NOISE[:2000, :5], atol=1e-7)
 
 
 @needs_portaudio
@@ -65,7 +65,7 @@ def test_what_the_device_lacks_is_named_and_no_other_is_opened(plug_in):
 
 @needs_portaudio
 def test_a_slow_reader_loses_the_oldest_audio_as_a_counted_gap(plug_in):
-    with plug_in() as card, DeviceInput(card.name, 6, backlog=0.2) as device:
+    with plug_in() as card, DeviceInput(card.name, 6, backlog=0.5) as device:
         deadline = time.monotonic() + 10
         while device.overflows < 5 and time.monotonic() < deadline:
             time.sleep(0.02)
@@ -73,8 +73,8 @@ def test_a_slow_reader_loses_the_oldest_audio_as_a_counted_gap(plug_in):
         frames = [device.read(0) for _ in range(4)]
         with pytest.raises(InputError):  # the backlog held no more
             device.read(0)
-    assert frames[0].first_sample >= 800 * device.overflows >= 4000
-    np.testing.assert_allclose(frames[0].samples, NOISE[800 * device.overflows :][:800], atol=1e-7)
+    assert frames[0].first_sample >= 2000 * device.overflows >= 10000
+    np.testing.assert_allclose(frames[0].samples, NOISE[2000 * device.overflows :][:2000], atol=1e-7)
 
 
 @needs_portaudio
@@ -92,7 +92,7 @@ def test_a_lost_device_is_reported_and_can_be_opened_again(plug_in, fault):
             DeviceInput(card.name, 6)
         card.plug_in()
         with DeviceInput(card.name, 6, backlog=60) as device:
-            np.testing.assert_allclose(device.read(5).samples, NOISE[:800], atol=1e-7)
+            np.testing.assert_allclose(device.read(5).samples, NOISE[:2000], atol=1e-7)
 
 
 def test_a_name_matches_whole_or_by_its_card_or_address():
@@ -141,7 +141,7 @@ def test_an_index_is_reopened_as_the_same_input_in_the_same_format(plug_in):
         with first.reopened() as device:
             frame = device.read(5)
     assert (device.name, frame.sample_rate) == (card.name, 48000)
-    np.testing.assert_allclose(frame.samples, NOISE[:2400, :4], atol=1e-7)
+    np.testing.assert_allclose(frame.samples, NOISE[:6000, :4], atol=1e-7)
 
 
 def test_a_card_is_found_again_at_another_address_and_no_other_card_at_its_old_one():

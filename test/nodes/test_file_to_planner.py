@@ -123,11 +123,11 @@ def test_a_looped_file_is_one_unbroken_stream_at_the_chosen_hop(rig, array_talk)
     received = wait_for_answers(source, 8)
     assert set(np.diff([stamp(estimate) for estimate in received])) == {10**9}
     assert stamp(received[0]) - stamp(audio.messages()[0]) == located(talk.model, talk.path)[0].stamp_ns
-    wait_until(lambda: len(audio.messages()) > 101, "the second pass")
-    frames = audio.messages()[:102]
-    assert [frame.first_sample for frame in frames] == list(range(0, 102 * 800, 800))
+    wait_until(lambda: len(audio.messages()) > 41, "the second pass")
+    frames = audio.messages()[:42]
+    assert [frame.first_sample for frame in frames] == list(range(0, 42 * 2000, 2000))
     heard = np.concatenate([frame.data for frame in frames]).reshape(-1, 6)
-    np.testing.assert_array_equal(heard, np.concatenate([talk.samples, talk.samples[:1600]]))
+    np.testing.assert_array_equal(heard, np.concatenate([talk.samples, talk.samples[:4000]]))
 
 
 @pytest.mark.once

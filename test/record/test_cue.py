@@ -37,7 +37,7 @@ def takes(samples, streams=1, block=800, seconds=2.0):
     cue = Cue(lambda timeout: frames.pop(), [f"/{stream}" for stream in range(streams)], delay=0.5)
     found = []
     while cue.wait(give_up=lambda: not frames):
-        buffer, spoken = cue.take(seconds)
+        buffer, spoken = cue.take(seconds, shortest=np.inf)
         take = np.hstack([track.samples for track in buffer.tracks()])
         start = int(np.nanargmin(np.abs(samples[:, :2] - take[0, :2]).sum(axis=1)))
         np.testing.assert_array_equal(take, samples[start : start + len(take)])

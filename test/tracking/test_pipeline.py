@@ -35,17 +35,26 @@ def noisy(living_room, clean):
 
 
 @pytest.mark.parametrize("snr", [15.0, 5.0])
-def test_the_published_interval_is_that_of_the_window_alone(living_room, people, snr):
+def test_the_published_interval_is_that_of_a_recent_window_alone(living_room, people, snr):
     """But for a window in which the tracker's memory of earlier ones gives a slice to another source."""
     rng, model, same = np.random.default_rng(31), living_room.model, []
     for person in people[:4]:
-        tracker = api.Tracker(model, WANTED)
+        tracker, alone = api.Tracker(model, WANTED), []
         for number, window in enumerate(windows(living_room, calls(living_room.scene, [person], rng, 3.0, 0.0), snr)):
+            alone.append(model.locate(window, WANTED))
             if (published := tracker.update(window).estimate).has_position:
-                alone = model.locate(window, WANTED)
-                same.append(np.allclose([published.lower, published.upper], [alone.lower, alone.upper], atol=1e-6))
+                box = published.lower, published.upper
+                same.append(any(np.allclose(box, [one.lower, one.upper], atol=1e-6) for one in alone[-4:]))
                 assert same[-1] or number > 8  # until then, the window holds all that was said
     assert len(same) >= 30 and np.mean(same) >= 0.8
+
+
+def test_a_walker_has_a_position_at_a_confidence_that_leaves_their_box_unbounded(living_room):
+    scene, rng = living_room.scene, np.random.default_rng(0)
+    sound = scene.walk(synthetic_speech(3.0, rng), scene.stroll(scene.person(rng).mouth, 0.8, 4.0, rng), before=0.5)
+    located = api.locate(living_room.model, noisy(living_room, sound), sample_rate=16000, confidence=0.99)
+    walkers = [one.estimate for window in located for one in window.talkers if one.velocity.any()]
+    assert walkers and all(np.isfinite(one.position).all() and np.isinf(one.lower).all() for one in walkers)
 
 
 def test_takes_are_scored_at_the_lengths_of_calls(living_room):

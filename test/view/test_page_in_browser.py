@@ -246,7 +246,7 @@ def test_the_demo_waits_for_its_page_shows_the_robots_wedge_and_keeps_the_uttera
         (x, y), start, caller = drawn_at(browser, ".chosen .wedge"), (3.4, 1.0), (1.5, 3.4)
         towards = math.atan2(caller[1] - start[1], caller[0] - start[0])
         assert math.atan2(y - start[1], x - start[0]) == pytest.approx(towards, abs=0.25)
-        assert math.dist(drawn_at(browser, ".robot"), start) > 1
+        assert 0.7 < math.dist(drawn_at(browser, ".robot"), SCENES["robot"].speeches[-1].places[0]) < 1.6
         demo.send_signal(signal.SIGINT)
         assert demo.wait(30) == 0
 
