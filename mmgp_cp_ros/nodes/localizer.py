@@ -55,7 +55,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
         self._preparer = Preparer()
         self._robot = RobotInlet(self, self._tracks.robot)
-        self._confirmed = ConfirmedInlet(self, self._tracks, self.parameters)
+        self._confirmed = ConfirmedInlet(self, self._tracks, self.parameters, self._robot.mailbox)
         self._outlet = Outlet(self, self._tracks)
         self._robot_speaking = RobotSpeaking(self)
         self._known_place = KnownPlace(self, self._tracks, self.parameters.frame_id)
@@ -119,6 +119,7 @@ class Localizer(ReportingNode[LocalizerParameters]):
 
     def _locate(self, rounds: Iterable[Fused], now: float) -> None:
         for fused in rounds:
+            self._robot.mailbox.collect()
             if breaks := self._tracks.breaks_with(fused.features, fused.stamp_ns):
                 self._finish(now)
             own_voice = self._robot_speaking.spans(fused.stamp_ns, now, is_new_clock=breaks)

@@ -22,7 +22,7 @@ from mmgp_cp_ros.msg import Bearing, Call, SourceEstimate, Talkers
 from mmgp_cp_ros.rigs.array.mounting import pose_of
 from mmgp_cp_ros.rigs.array.poses import Pose
 from mmgp_cp_ros.ros import meters, rig_report, sound_map, source_reader, timing
-from mmgp_cp_ros.ros.inlet import Inlet
+from mmgp_cp_ros.ros.inlet import Inlet, Mailbox
 from mmgp_cp_ros.ros.robot_inlet import POSE_KINDS
 from mmgp_cp_ros.tracking.robot_feed import ROOM_POSE_TOPICS
 from mmgp_cp_ros.view.board import Board, FloorPlan, NodeReport, Said, Timed
@@ -51,10 +51,18 @@ class BoardFeed:
         self._subscribe(Bearing, "bearing", self._on_bearing)
         self._subscribe(MarkerArray, "markers", self._on_markers)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, _SEVERAL)
+        self._poses = Mailbox(node)
         self._inlets = [
             *(Inlet(node, f"{prefix}/{topic}", {Call: self._on_call}, depth=20) for topic in ("calls", "commands")),
             *(
-                Inlet(node, f"{prefix}/{topic}", dict.fromkeys(kinds, self._on_pose), depth=1, latched=True)
+                Inlet(
+                    node,
+                    f"{prefix}/{topic}",
+                    dict.fromkeys(kinds, self._on_pose),
+                    depth=1,
+                    latched=True,
+                    mailbox=self._poses,
+                )
                 for topic, kinds in _POSE_TOPICS.items()
             ),
         ]
@@ -67,6 +75,7 @@ class BoardFeed:
     def _refresh(self) -> None:
         """The nodes work out the grounds only for a subscriber, so there is one only while a page is open."""
         board = self._board
+        self._poses.collect()
         for inlet in self._inlets:
             inlet.refresh()
         if not all(held.within(timing.TICK) for held in self._held.values()):  # its partner was lost

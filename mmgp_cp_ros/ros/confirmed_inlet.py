@@ -11,7 +11,7 @@ from rclpy.node import Node
 
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.model.confirmed_file import identity, load_confirmations, save_confirmations
-from mmgp_cp_ros.ros.inlet import Inlet
+from mmgp_cp_ros.ros.inlet import Inlet, Mailbox
 from mmgp_cp_ros.ros.parameters import LocalizerParameters
 from mmgp_cp_ros.ros.stamped_tracker import StampedTracker
 from mmgp_cp_ros.support.wording import join_reasons
@@ -21,8 +21,8 @@ _WARNING_TIME = 10.0  # s
 
 
 class ConfirmedInlet:
-    def __init__(self, node: Node, tracks: StampedTracker, parameters: LocalizerParameters) -> None:
-        self._node, self._tracks, self._parameters = node, tracks, parameters
+    def __init__(self, node: Node, tracks: StampedTracker, parameters: LocalizerParameters, robot: Mailbox) -> None:
+        self._node, self._tracks, self._parameters, self._robot = node, tracks, parameters, robot
         self.inlet = Inlet(node, TOPIC, {PointStamped: self._on_point}, depth=20)
         self._refusal, self._refused_until = "", -math.inf
         self.open()
@@ -65,6 +65,7 @@ class ConfirmedInlet:
                 self._unwritten = f"confirmed calls are not kept: {error}"
 
     def _on_point(self, message: Any, _transit: float) -> None:
+        self._robot.collect()
         try:
             self._tracks.robot.confirm(self._tracks.tracker, message)
         except InputError as error:

@@ -2,8 +2,11 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import islice
 from typing import Any
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
@@ -15,9 +18,38 @@ except ImportError:  # Humble
 
 Receiver = Callable[[Any, float], None]  # a message, and its transit time in seconds
 
+_HAS_INFO = hasattr(Subscription, "CallbackType")  # Humble gives a callback only the message
+
+
+class Mailbox(MutuallyExclusiveCallbackGroup):
+    """The messages of its subscriptions wait for `collect`. Waking the executor for each costs more than its work."""
+
+    DEPTH = 400  # the most that Fast DDS keeps by default
+
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        self._node = node
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def collect(self) -> None:
+        own: list[Any] = [one for one in self._node.subscriptions if one.callback_group is self]
+        for one in own:
+            with one.handle:
+                waiting = list(islice(iter(partial(one.handle.take_message, one.msg_type, False), None), self.DEPTH))
+            for message, info in waiting:
+                one.callback(*(message, info)[: 1 + _HAS_INFO])
+
 
 def subscribe(
-    node: Node, kind: Any, topic: str, receiver: Receiver, qos: QoSProfile, since_receipt: bool = False
+    node: Node,
+    kind: Any,
+    topic: str,
+    receiver: Receiver,
+    qos: QoSProfile,
+    since_receipt: bool = False,
+    mailbox: Mailbox | None = None,
 ) -> Any:
     start = "received_timestamp" if since_receipt else "source_timestamp"
 
@@ -27,9 +59,9 @@ def subscribe(
     def without_transit(message: Any) -> None:
         receiver(message, 0.0)
 
-    callback: Any = with_transit if hasattr(Subscription, "CallbackType") else without_transit  # Humble gives no info
+    callback: Any = with_transit if _HAS_INFO else without_transit
     quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # an Inlet mends the mismatch that they log
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
+    return node.create_subscription(kind, topic, callback, qos, callback_group=mailbox, event_callbacks=quiet)
 
 
 def is_remapped(node: Node, topic: str) -> bool:
@@ -56,9 +88,10 @@ class Inlet:
         depth: int,
         latched: bool = False,
         since_receipt: bool = False,
+        mailbox: Mailbox | None = None,
     ) -> None:
         self._node, self._topic, self._receivers, self._depth, self._latched = node, topic, receivers, depth, latched
-        self._since_receipt = since_receipt
+        self._since_receipt, self._mailbox = since_receipt, mailbox
         self._subscription: Any = None
         self._choice = (next(iter(receivers)), True, latched)
         self.unreadable_types: list[str] = []  # what is published on the topic, if none of it can be read
@@ -94,7 +127,7 @@ class Inlet:
                 durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
             )
             self._subscription = subscribe(
-                self._node, kind, self._topic, self._receivers[kind], qos, self._since_receipt
+                self._node, kind, self._topic, self._receivers[kind], qos, self._since_receipt, self._mailbox
             )
         elif self._choice != previous:
             # The next call subscribes again: until the executor lets go of this one, DDS refuses another type.

@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from mmgp_cp_ros.ros.inlet import Inlet
+from mmgp_cp_ros.ros.inlet import Inlet, Mailbox
 from mmgp_cp_ros.ros.tf_link import TfLink
 from mmgp_cp_ros.support.wording import join_reasons
 from mmgp_cp_ros.tracking.robot_feed import ROOM_POSE_TOPICS, RobotFeed
@@ -16,9 +16,11 @@ POSE_KINDS = (Odometry, PoseStamped, PoseWithCovarianceStamped)
 
 class RobotInlet:
     def __init__(self, node: Node, feed: RobotFeed) -> None:
-        self._node, self._feed, self._tf = node, feed, TfLink(node, feed.mounting)
-        self._odom = Inlet(node, "odom", dict.fromkeys(POSE_KINDS, lambda one, _: feed.add_odometry(one)), depth=50)
-        self._people = Inlet(node, "people", {PoseArray: lambda one, _: feed.add_people(one)}, depth=20)
+        self.mailbox = mailbox = Mailbox(node)  # collect it before anything reads the feed
+        self._feed, self._tf = feed, TfLink(node, feed.mounting, mailbox)
+        poses = dict.fromkeys(POSE_KINDS, lambda one, _: feed.add_odometry(one))
+        self._odom = Inlet(node, "odom", poses, mailbox.DEPTH, mailbox=mailbox)
+        self._people = Inlet(node, "people", {PoseArray: lambda one, _: feed.add_people(one)}, 20, mailbox=mailbox)
         receivers = {PoseWithCovarianceStamped: self._on_room_pose}
         self._room_poses = [Inlet(node, topic, receivers, depth=1, latched=True) for topic in ROOM_POSE_TOPICS]
         self.refresh()
@@ -30,6 +32,7 @@ class RobotInlet:
     def refresh(self, has_confirmations: bool = False) -> None:
         """Call this a few times a second. AMCL is silent while parked, so its pose holds for as long as it runs."""
         feed = self._feed
+        self.mailbox.collect()
         for inlet in self._people, *([self._odom] if feed.is_mobile else self._room_poses):
             inlet.refresh()
         if not any(inlet.is_published for inlet in self._room_poses):

@@ -12,18 +12,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from mmgp_cp_ros.errors import InputError
 from mmgp_cp_ros.io.transforms import Transforms
 from mmgp_cp_ros.rigs.array.mounting import FLOOR_FRAME, Mounting
+from mmgp_cp_ros.ros.inlet import Mailbox, subscribe
 
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_FROM_ANY = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+_FROM_ANY = QoSProfile(depth=Mailbox.DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _DISCOVERY = 2.0  # s in which the robot's own transforms arrive, before a mount is added to them
 
 
 class TfLink:
     """As in Nav2, a robot in a namespace has its tree there. The global one serves until somebody publishes that."""
 
-    def __init__(self, node: Node, mounting: Mounting) -> None:
+    def __init__(self, node: Node, mounting: Mounting, mailbox: Mailbox) -> None:
         self._node, self._mounting, self._due = node, mounting, time.monotonic() + _DISCOVERY
-        self._prefix = "/"
+        self._prefix, self._mailbox = "/", mailbox
         self._sent: tuple[str, float] | None = None  # the base, and its height
         self._subscriptions: dict[str, Any] = {}
         self._publishers: dict[str, Any] = {}  # by topic
@@ -47,11 +48,13 @@ class TfLink:
             self._broadcast({own[0], self._node.resolve_topic_name(f"{self._prefix}tf_static")})
 
     def _hear(self, name: str, qos: QoSProfile) -> None:
-        def add(message: Any) -> None:
+        def add(message: Any, _transit: float) -> None:
             self._mounting.transforms.add(message.transforms, is_static=name == "tf_static")
 
         if name not in self._subscriptions:
-            self._subscriptions[name] = self._node.create_subscription(self._kind, self._prefix + name, add, qos)
+            self._subscriptions[name] = subscribe(
+                self._node, self._kind, self._prefix + name, add, qos, mailbox=self._mailbox
+            )
 
     def _leave_global(self, own: str) -> None:
         self._prefix = ""

@@ -1,7 +1,7 @@
 // Draws the floor from above.
 
 import { byId, svg } from "./elements.js";
-import { label } from "./labels.js";
+import { keepClear, label } from "./labels.js";
 import { cornersOf, View } from "./view.js";
 import { runs, signed } from "./wording.js";
 
@@ -10,6 +10,7 @@ const LEAST_BOX = 6; // px
 const ROBOT = 0.17; // m, its radius
 const REACH = 4; // m, of a wedge
 const PERSON = 0.2; // m, their radius
+const SILENT = 2; // s after which a talker fades, or goes if their box is not to be trusted
 const SOUND = [47, 111, 208, 190]; // the colour of the strongest sound, and its opacity
 
 // `call` is the one that was chosen from the list, or else the last.
@@ -26,7 +27,7 @@ export function drawFloor(state, call, isChosen) {
   const trusted = [source, ...talkers].filter((one) => one.status === "OK");
   const points = [robot, ...[...trusted, (isChosen || shown?.status === "OK") && shown].map((one) => one?.position)].filter(Boolean);
   const view = new View(state.layout, points, width, height);
-  const located = talkers.filter((one) => one.position);
+  const located = talkers.filter((one) => one.position && (one.status === "OK" || one.silent < SILENT));
   const isListed = (one) => Math.hypot(...[0, 1].map((axis) => one.position[axis] - source.position[axis])) < 0.35;
   drawHeat(state.heat, view, width, height);
   const frame = { x: view.left, y: view.top, width: view.right - view.left, height: view.bottom - view.top };
@@ -124,6 +125,7 @@ function drawRobot(view, [x, y, yaw]) {
     svg("circle", { class: "robot", r }),
     svg("path", { class: "nose", d: `M${0.8 * r} 0L${-0.5 * r} ${0.5 * r}L${-0.2 * r} 0L${-0.5 * r} ${-0.5 * r}Z` }),
   );
+  keepClear(view, { x: left, y: top + 3, half: r });
   return svg("g", {}, body, label(view, "", [left, top + r + 14], "robot"));
 }
 
@@ -153,7 +155,7 @@ function estimate(view, { status, position, lower, upper }, kind, name, below = 
 
 function talker(view, one) {
   const below = one.trail.at(-3)?.[1] > one.position[1] + 0.1 ? 18 : 0; // clear of the trail
-  const group = estimate(view, one, `talker${one.silent >= 2 ? " silent" : ""}`, `talker ${one.id}`, below);
+  const group = estimate(view, one, `talker${one.silent >= SILENT ? " silent" : ""}`, `talker ${one.id}`, below);
   group.prepend(svg("polyline", { class: "trail", points: one.trail.map((point) => view.at(point)) }));
   return group;
 }

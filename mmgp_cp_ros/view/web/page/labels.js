@@ -7,6 +7,9 @@ const SHIFTS = [0, ...[1, 2, 3, 4, 5, 6].flatMap((lines) => [-lines * LINE, line
 const ruler = document.createElement("canvas").getContext("2d");
 const taken = new WeakMap(); // by the view
 
+// Of a line of text at x and y, `half` wide to each side.
+export const keepClear = (view, area) => taken.set(view, [...(taken.get(view) ?? []), area]);
+
 export function label(view, kind, [x, y], text) {
   ruler.font = `${kind ? "bold" : ""} ${kind === "name" ? 13 : 12}px system-ui, sans-serif`;
   const half = ruler.measureText(text).width / 2 + 2;
@@ -18,6 +21,6 @@ export function label(view, kind, [x, y], text) {
   const isClear = (one) =>
     others.every((other) => Math.abs(other.x - one.x) >= other.half + half || Math.abs(other.y - one.y) >= LINE);
   const place = places.find(isClear) ?? places[0];
-  taken.set(view, [...others, { ...place, half }]);
+  keepClear(view, { ...place, half });
   return svg("text", { class: kind, ...place }, text);
 }
